@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from sepcore.errors import SepcoreError
-from sepcore.limits import MAX_MIXTURE_SECONDS, MAX_MIXTURES, MAX_MODEL_RATE, MAX_SOURCES, MIN_RATE
+from sepcore.limits import MAX_MIXTURE_SECONDS, MAX_MIXTURES, MAX_MODEL_RATE, MAX_SOURCES, MAX_TRACK, MIN_RATE
 from sepcore.plan.config_file import merged, read_config
 from sepcore.plan.settings import Seed
 from sepcore.plan.values import Name, OneOrMore, PathText, Real, Section, Whole, Word, suggestion, validated
@@ -55,6 +55,12 @@ class Recordings(Section):
     files: Paths = Field(description="A file, folder or glob, or a list of them.")
     sources: SourceNames | None = Field(None, description="The sources in them. Unset, all, or those of the model.")
     methods: MethodNames | None = Field(None, description="The methods to run. Unset, all but `ideal` ones.")
+    track: Whole | None = Field(
+        None,
+        ge=1,
+        le=MAX_TRACK,
+        description="Which sound track of each file to separate, counted from 1. Unset, the file's default track.",
+    )
     out: PathText | None = Field(
         None,
         description="Write the stems of one method to `<out>/<item>/` instead, where they are never pruned.",
