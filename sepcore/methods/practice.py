@@ -27,7 +27,7 @@ _ODDS_OF_LOW_PASS = 0.06
 
 
 def example_clips(
-    signals: Sequence[Iterable[Array]],
+    signals: Iterable[Iterable[Array]],
     sounding: Sequence[Array],
     hop: int,
     rate: int,

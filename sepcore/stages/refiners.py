@@ -1,13 +1,13 @@
 """Refiners: the learned mask filter, trained on mixtures of the examples."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
 
 import numpy as np
 
 from sepcore.dsp.blocks import Array, blocks_of
 from sepcore.dsp.seeds import generator
 from sepcore.io.model import read_part
+from sepcore.io.shard_pool import ShardPool
 from sepcore.methods.examples import first_frames, measured, sound_order
 from sepcore.methods.practice import example_clips
 from sepcore.methods.refiner_training import train_refiner
@@ -30,9 +30,8 @@ def _clips(task: Task, place: int) -> list[Array]:
     settings, name = task.settings, f"examples_{place}"
     rate, hop = settings["sample_rate"], settings["grids"][0]["hop"]
     seconds = settings["training"][place]["max_seconds"]
-    with ExitStack() as stack:
-        shards = [stack.enter_context(task.read(name, index)) for index in range(len(task.inputs[name]))]
-        examples = {item: measured(shard.frames(item)) for shard in shards for item in shard.items}
+    with ShardPool(shard["path"] for shard in task.inputs[name]) as features:
+        examples = {item: measured(features.frames(item)) for item in features.items}
         items = sorted((item for item in examples if examples[item].sounding), key=lambda i: sound_order(examples[i]))
         kept = first_frames([examples[item] for item in items], seconds and round(seconds * rate / hop))
         sounding = [np.concatenate([block.any(1) for block in blocks_of(example.magnitude)]) for example in kept]
@@ -40,5 +39,6 @@ def _clips(task: Task, place: int) -> list[Array]:
     def signal(item: str) -> Iterator[Array]:
         yield from signal_at(rate, task.audio[item])
 
-    signals = [signal(item) for item in items[: len(kept)]]
+    # One at a time: a signal that is not read to its end keeps its file open until it is dropped.
+    signals = map(signal, items[: len(kept)])
     return example_clips(signals, sounding, hop, rate, len(settings["training"]), generator(settings["seed"], "clips"))
