@@ -38,11 +38,7 @@ def load_artefact(path: str | os.PathLike[str]) -> Artefact:
         if isinstance(value, h5py.Dataset):
             arrays[name] = value[()]
 
-    try:
-        reader = ArtefactReader(Path(path))
-    except KeyError:
-        raise SepcoreError(f"{path}: not an artefact of a cache; `load_model` reads models") from None
-    with reader:
+    with ArtefactReader(Path(path)) as reader:
         if "arrays" in reader.file:
             reader.file["arrays"].visititems(collect)
         header = reader.header

@@ -14,26 +14,46 @@ import numpy as np
 
 from sepcore.dsp.blocks import Array, Frames, View
 from sepcore.errors import SepcoreError
-from sepcore.io.cache import FORMAT_VERSION, check_version, require_whole
+from sepcore.io.cache import FORMAT_VERSION, check_version, holds
+from sepcore.io.seals import append_seal, hdf5_seal
 
 Item = dict[str, Any]
 _CHUNK_BYTES = 2**17
 _FULL_SCALE = np.iinfo(np.uint16).max
 
 
-def open_hdf5(path: Path | str) -> h5py.File:
-    """For reading: with no lock, which NFS may refuse, and no chunk cache, which only costs memory here."""
+def open_hdf5(path: Path | str, verify: bool = True) -> h5py.File:
+    """For reading. `verify` reads a sealed file through first, so that HDF5 never parses a damaged one."""
     try:
-        file = h5py.File(path, "r", locking=False, rdcc_nbytes=0)
-    except OSError:
-        problem = "is damaged, or is not HDF5" if Path(path).exists() else "does not exist"
-        raise SepcoreError(f"{path}: {problem}") from None
+        seal = hdf5_seal(path)
+        if verify and seal and not holds(str(path), seal):
+            mend = "run the same command again" if seal.written_ns else "use another copy, or train it again"
+            raise SepcoreError(f"{path}: is damaged, and no longer matches its checksum; {mend}")
+        file = _opened(path)
+    except FileNotFoundError:
+        raise SepcoreError(f"{path}: does not exist") from None
+    except (OSError, ValueError) as error:
+        if number := getattr(error, "errno", None):
+            raise SepcoreError(f"{path}: cannot be read: {os.strerror(number)}") from error
+        raise SepcoreError(f"{path}: is damaged, or is not HDF5") from None
     try:
         check_version(file.attrs.get("format_version"), path)
     except SepcoreError:
         file.close()
         raise
     return file
+
+
+def _opened(path: Path | str) -> h5py.File:
+    """With no lock, which NFS may refuse, and no chunk cache, which only costs memory here."""
+    # HDF5 shares a file that this process has open already, but only if both ask for the same locking.
+    for locking in (False, "best-effort"):
+        try:
+            return h5py.File(path, "r", locking=locking, rdcc_nbytes=0)
+        except OSError as error:
+            if "flag values don't match" not in str(error):
+                raise
+    return h5py.File(path, "r", locking=True, rdcc_nbytes=0)
 
 
 def _create_hdf5(path: Path) -> h5py.File:
@@ -66,6 +86,7 @@ class ArtefactWriter(_OpenFile):
     def __init__(self, path: Path, header: Mapping[str, Any]) -> None:
         self.file = _create_hdf5(path)
         self.items: dict[str, Item] = {}
+        self._path = path
         self._header = header
         self._frames: h5py.Dataset | None = None
 
@@ -82,6 +103,7 @@ class ArtefactWriter(_OpenFile):
             if number := re.search(r"errno = (\d+)", str(failure)):
                 raise OSError(int(number[1]), os.strerror(int(number[1]))) from failure
             raise
+        append_seal(self._path)
 
     def add_array(self, name: str, values: Any, axes: str = "", units: str = "") -> None:
         dataset = self.file.create_dataset(f"arrays/{name}", data=values)
@@ -114,13 +136,18 @@ class ArtefactWriter(_OpenFile):
 
 class ArtefactReader(_OpenFile):
     def __init__(self, path: Path | str) -> None:
-        require_whole(str(path))
+        self.file = open_hdf5(path)
         try:
-            self.file = open_hdf5(path)
+            if "model" in self.file:
+                raise SepcoreError(f"{path}: is a model, not an artefact of a cache; `load_model` reads it")
             self.header: dict[str, Any] = json.loads(self.file["header"][()])
             self.items: dict[str, Item] = json.loads(self.file["items"][()])
         except (KeyError, OSError, RuntimeError, ValueError):
+            self.file.close()
             raise SepcoreError(f"{path}: is damaged inside; delete it, and run the same command again") from None
+        except SepcoreError:
+            self.file.close()
+            raise
         self._frames = self.file.get("frames")
         self.holds_shares = self._frames is not None and self._frames.dtype == np.uint16
 

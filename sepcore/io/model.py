@@ -11,18 +11,35 @@ from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
 from sepcore.io.artefact import arrays_in, open_hdf5
 from sepcore.io.cache import FORMAT_VERSION
+from sepcore.io.seals import append_seal
 
 Parts = dict[str, dict[str, Array]]
+# A refiner's weights mean something only to the code in refine/cues.py and refine/network.py that trained them.
+# Raise a version when that code changes what it computes. A model that records none has version 1.
+REFINER_VERSIONS = {"cues": 1, "network": 1}
 
 
 def write_model(path: Path, header: Mapping[str, Any], parts: Parts) -> None:
     with h5py.File(path, "w", locking=False) as file:
         file.attrs["format_version"] = FORMAT_VERSION
+        if "refiner" in parts:
+            file.attrs.update({f"{name}_version": version for name, version in REFINER_VERSIONS.items()})
         file["model"] = json.dumps(header)
         file["part_names"] = json.dumps(list(parts))
         for part, arrays in parts.items():
             for name, values in arrays.items():
                 file[f"parts/{part}/{name}"] = values
+    append_seal(path, timed=False)
+
+
+def check_refiner_versions(file: h5py.File, path: Path) -> None:
+    for name, known in REFINER_VERSIONS.items() if "parts/refiner" in file else ():
+        version = file.attrs.get(f"{name}_version", 1)
+        if str(version) != str(known):
+            raise SepcoreError(
+                f"{path}: its refiner was trained for version {version} of the {name}, and this sepcore has version "
+                f"{known}; use the sepcore that wrote it, or train it again"
+            )
 
 
 def read_part(path: Path | str, group: str) -> dict[str, Array]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import read_json
-from sepcore.io.cache import FILE, wav_path
+from sepcore.io.cache import FILE, require_whole_wav, wav_path
 from sepcore.layout import RESULTS, Layout, MethodLayout, SetLayout
 from sepcore.outputs.ledger import Output
 
@@ -49,6 +49,7 @@ def read_index(path: str) -> dict:
 
 
 def _write_stem(cached: str, name: str, encoding: str, target: Path) -> str | None:
+    require_whole_wav(cached)
     if encoding == "float":
         shutil.copyfile(cached, target)
         return None

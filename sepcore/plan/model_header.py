@@ -23,8 +23,10 @@ class ModelHeader:
 def read_model_header(path: Path) -> ModelHeader:
     # Late, so that planning pays for h5py only when a config names a model.
     from sepcore.io.artefact import open_hdf5
+    from sepcore.io.model import check_refiner_versions
 
     with open_hdf5(path) as file:
+        check_refiner_versions(file, path)
         try:
             header = json.loads(file["model"][()])
             sources = [checked_name(name) for name in header["sources"]]

@@ -5,13 +5,15 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sepcore.io.cache import STAGES, is_whole
+from sepcore.io.cache import STAGES, bytes_in, is_whole
 from sepcore.plan.nodes import Graph, Node
 from sepcore.plan.resources import Cost, cost_of
 
 _MOST_THREADS = 8
 _START_MINUTES = 3
 _TIME_MARGIN = 4
+# Jobs check all that they read. The plan checks this much of it too, so that the same run can rebuild it.
+_CHECKED_BYTES = 2**28
 
 
 @dataclass(frozen=True)
@@ -68,9 +70,13 @@ def pending_nodes(graph: Graph, dropped: Collection[str], forced: Collection[str
                 redone.add(node.key)
     pending: list[Node] = []
     needed: set[str] = set()
+    allowance = _CHECKED_BYTES
     for node in reversed(graph.nodes.values()):
         wanted = node.stage not in dropped or node.key in needed
-        if node.key in redone or (wanted and not is_whole(node.path)):
+        size = bytes_in(node.path) if node.key in needed and node.key not in redone else 0
+        if read_all := 0 < size <= allowance:
+            allowance -= size
+        if node.key in redone or (wanted and not is_whole(node.path, read_all)):
             pending.append(node)
             needed.update(parent.key for parent in node.upstream())
     return pending[::-1], redone

@@ -10,6 +10,7 @@ import soundfile
 from sepcore.dsp.blocks import Array, Tape
 from sepcore.dsp.resample import resample
 from sepcore.io.audio import read_blocks
+from sepcore.io.cache import require_whole_wav
 
 MAX_SECONDS = 15
 _MAX_RATE = 48000
@@ -28,6 +29,8 @@ class Sound:
     def read(self, start: int, frames: int) -> Array:
         if not self.cached:
             return Tape(read_blocks(Path(self.paths[0]), lambda _: None)).read(start, start + frames)
+        for path in self.paths:
+            require_whole_wav(path)
         parts = (soundfile.read(path, frames, start, dtype="float32", always_2d=True)[0] for path in self.paths)
         return sum(parts, np.zeros(1, np.float32))
 

@@ -95,9 +95,10 @@ def _compute_seconds(path: str) -> tuple[str, float | None]:
     if path.endswith(".json"):
         return stage, read_json(path, {}).get("compute_seconds")
     try:
-        with open_hdf5(path) as file:
+        # One number is not worth reading the whole cache for.
+        with open_hdf5(path, verify=False) as file:
             return stage, float(file.attrs["compute_seconds"])
-    except SepcoreError:
+    except (SepcoreError, KeyError, OSError, RuntimeError):
         return stage, None
 
 

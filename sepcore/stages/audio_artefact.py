@@ -7,7 +7,8 @@ from typing import Any
 
 from sepcore.io.atomic import replacing, write_json
 from sepcore.io.audio_out import StemWriter
-from sepcore.io.cache import FORMAT_VERSION, wav_path
+from sepcore.io.cache import FORMAT_VERSION, sealed_index, wav_path
+from sepcore.io.seals import seal_of
 from sepcore.stages.task import Task
 
 
@@ -30,6 +31,6 @@ def writing_audio(task: Task) -> Iterator[AudioWriter]:
     with ExitStack() as renames, task.files_unchanged():
         out = AudioWriter(task.path, renames)
         yield out
-        sizes = {name: partial.stat().st_size for name, partial in out.partials.items()}
-    index = {"format_version": FORMAT_VERSION, "header": task.header, "items": out.items, "sizes": sizes}
-    write_json(Path(task.path), index | {"compute_seconds": task.seconds_spent})
+        seals = {name: seal_of(partial) for name, partial in out.partials.items()}
+    index = {"format_version": FORMAT_VERSION, "header": task.header, "items": out.items}
+    write_json(Path(task.path), sealed_index(index | {"compute_seconds": task.seconds_spent}, seals))

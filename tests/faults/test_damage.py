@@ -1,7 +1,8 @@
-"""Cached files that are cut short, deleted or from a later version."""
+"""Cached files that are cut short, overwritten, deleted or from a later version."""
 
 import json
 import os
+import shutil
 
 import h5py
 import pytest
@@ -9,6 +10,10 @@ import pytest
 from sepcore.errors import SepcoreError
 from sepcore.io.artefact import ArtefactReader
 from sepcore.io.cache import FORMAT_VERSION, is_whole
+from sepcore.io.seals import Seal
+from sepcore.plan.config import checked_config
+from sepcore.plan.planner import make_plan
+from sepcore.plan.schedule import pending_nodes
 from tests.support.runs import Run
 
 pytestmark = pytest.mark.slow
@@ -82,3 +87,77 @@ def test_a_newer_model_is_refused_before_any_job(finished, fresh):
     done = fresh.run(check=False)
     assert done.returncode and "upgrade sepcore" in done.stderr and "Traceback" not in done.stderr
     assert fresh.artefacts() == {}
+
+
+def overwrite(path, share, keep_time):
+    """Replace some bytes. A failing disk keeps the file's time, and a program does not."""
+    before = path.stat()
+    with path.open("r+b") as file:
+        file.seek(int(share * before.st_size))
+        file.write(b"\x5a" * 512)
+    assert path.stat().st_size == before.st_size
+    if keep_time:
+        os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+
+def test_files_overwritten_in_place_are_rebuilt_by_the_next_run(finished, undisturbed):
+    for pattern in ("bases/*.h5", "masks/*.h5", "stems/*/*.wav", "mixtures/*/*.wav"):
+        overwrite(cached(finished, pattern)[0], 0.5, keep_time=False)
+    shutil.rmtree(finished.folder / "results/stems")
+    assert finished.computed() == dict.fromkeys(("mixtures", "bases", "masks", "stems"), 1)
+    assert finished.outputs() == undisturbed.outputs()
+
+
+def test_silent_damage_is_rebuilt_by_the_run_that_needs_it(finished, undisturbed):
+    for path in (*cached(finished, "masks/*.h5"), *cached(finished, "activations/*.h5")):
+        overwrite(path, 0.5, keep_time=True)
+    shutil.rmtree(finished.folder / "results/cache/stems")
+    assert finished.computed() == dict.fromkeys(("activations", "masks", "stems"), 2)
+    assert finished.outputs() == undisturbed.outputs()
+
+
+@pytest.mark.parametrize(("pattern", "share"), [("stems/*/*.wav", 0.5), ("scores/*.h5", 0.3)])
+def test_silent_damage_is_never_published(finished, undisturbed, pattern, share):
+    overwrite(cached(finished, pattern)[0], share, keep_time=True)
+    shutil.rmtree(finished.folder / "results/stems")
+    (finished.folder / "results/scores.csv").unlink()
+    done = finished.run(check=False)
+    assert done.returncode and "is damaged" in done.stderr and "Traceback" not in done.stderr
+    assert finished.outputs().items() < undisturbed.outputs().items()
+    assert finished.computed() == {pattern.split("/")[0]: 1}
+    assert finished.outputs() == undisturbed.outputs()
+
+
+@pytest.mark.parametrize("pattern", ["scores/*.h5", "mixtures/*.json"])
+def test_a_flipped_bit_is_noticed_wherever_it_is(finished, pattern):
+    path = cached(finished, pattern)[0]
+    whole, missed = path.read_bytes(), []
+    # The last eight bytes of an HDF5 file are its time, which says nothing about its content.
+    for at in (*range(64), *range(64, len(whole) - 20, 7), *range(len(whole) - 20, len(whole) - 8)):
+        damaged = path.with_name(f"{at}{path.suffix}")
+        damaged.write_bytes(whole[:at] + bytes([whole[at] ^ 0x10]) + whole[at + 1 :])
+        if path.suffix == ".json":
+            damaged.with_suffix("").symlink_to(path.stem)
+        missed += [at] * is_whole(str(damaged), read_all=True)
+    assert is_whole(str(path), read_all=True) and missed == []
+
+
+def test_an_artefact_edited_with_h5py_is_not_whole(finished):
+    path = cached(finished, "masks/*.h5")[0]
+    with h5py.File(path, "r+") as file:
+        file["frames"][0] = 1
+    assert not is_whole(str(path))
+
+
+def test_an_idle_plan_reads_a_copied_cache_once_and_then_never(finished, monkeypatch):
+    monkeypatch.chdir(finished.folder)
+    graph, read = make_plan(checked_config(finished.config)).graph, []
+    matches = Seal.matches
+    monkeypatch.setattr(Seal, "matches", lambda seal, path: read.append(path) or matches(seal, path))
+    assert pending_nodes(graph, (), ())[0] == read == []
+    files = [*cached(finished, "*/*.h5"), *cached(finished, "*/*/*.wav")]
+    for path in files:
+        path.touch()
+    for _ in range(2):
+        assert pending_nodes(graph, (), ())[0] == []
+        assert len(read) == len(files)

@@ -21,6 +21,12 @@ def test_a_stored_model_gives_the_stem_that_it_gave_then(folder):
 
 
 @every_version
+def test_it_does_so_over_the_whole_reach_of_its_cues(folder):
+    stems = sepcore.load_model(folder / "model.h5").separate(melody("low", 6, 4) + melody("high", 6, 4), RATE)
+    np.testing.assert_allclose(stems["low"][::37], np.load(folder / "long-low.npy"), atol=2e-5)
+
+
+@every_version
 def test_stored_artefacts_open_whole(folder):
     bases, masks = (sepcore.load_artefact(folder / f"{stage}.h5") for stage in ("bases", "masks"))
     assert (bases.stage, bases.settings["training"]["rank"]) == ("bases", 3)

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from sepcore.io.artefact import ArtefactWriter
-from sepcore.io.cache import MIXTURE, wav_path
+from sepcore.io.cache import MIXTURE, sealed_index, wav_path
+from sepcore.io.seals import seal_of
 from sepcore.layout import ItemLayout, Layout, MethodLayout, SetLayout
 from sepcore.outputs.ledger import publish
 from sepcore.plan.mixtures import item_name
@@ -31,11 +32,15 @@ def new_path(stage, suffix):
 def audio_artefact(ids, parts, rate=RATE):
     """Every item holds the same `parts`."""
     index = new_path("stems", ".json")
+    seals = {}
     for part, samples in parts.items():
         first = write(wav_path(index, ids[0], part), samples, rate)
+        seals |= dict.fromkeys((f"{item}.{part}.wav" for item in ids), seal_of(first))
         for item in ids[1:]:
             os.link(first, wav_path(index, item, part))
-    Path(index).write_text(json.dumps({"items": {item: {} for item in ids}, "compute_seconds": 1.5}))
+    Path(index).write_text(
+        json.dumps(sealed_index({"items": {item: {} for item in ids}, "compute_seconds": 1.5}, seals))
+    )
     return index
 
 
