@@ -1,0 +1,88 @@
+"""Naming recordings, so that their folders stay apart on any file system."""
+
+import itertools
+import os
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
+
+from sepcore.io.fingerprints import digest_of
+from sepcore.io.folders import NOT_PORTABLE, forbids
+from sepcore.layout import RESULTS
+
+_LONGEST_ITEM = 200
+_TAG_DIGITS = 6
+
+
+def folded(name: str) -> str:
+    """Equal for names that macOS, Windows or exFAT take for one."""
+    # exFAT compares in upper case, which joins a few letters that case folding leaves apart.
+    return unicodedata.normalize("NFD", unicodedata.normalize("NFD", name).upper().casefold()).rstrip(". ")
+
+
+def item_names(paths: Sequence[str], out: str | None, owners: Mapping[str, str]) -> list[str]:
+    """Each file's name without its extension or, where that clashes, the first of its other names that does not.
+
+    `owners` has the recording whose stems each folder under `out` holds. A recording keeps such a folder.
+    """
+    present = _entries(out) if out else {}
+    spellings = {folded(name) for name in present}
+    is_forbidden = cache(lambda character: forbids(out or RESULTS, character))
+    owned = {path: name for name, path in sorted(owners.items(), key=lambda entry: -len(entry[0]))}
+    names = {path: owned[path] for path in paths if path in owned}
+    taken = {folded(name) for name in owners}
+    alike = Counter(map(folded, {*paths, *owners.values()}))
+    waiting = {path: _choices(path, alike[folded(path)] > 1, is_forbidden) for path in paths if path not in names}
+    while waiting:
+        claims: dict[str, dict[str, str]] = defaultdict(dict)
+        for path, choices in waiting.items():
+            name = next(choices)
+            key = folded(name)
+            if key not in taken and present.get(name, key not in spellings):
+                claims[key][path] = name
+        taken.update(claims)
+        for rivals in claims.values():
+            if path := _winner(rivals, present):
+                names[path] = rivals[path]
+                del waiting[path]
+    return [names[path] for path in paths]
+
+
+def _entries(folder: str) -> dict[str, bool]:
+    """Whether each is a folder."""
+    try:
+        with os.scandir(folder) as listing:
+            return {entry.name: entry.is_dir() for entry in listing}
+    except (FileNotFoundError, NotADirectoryError, PermissionError):
+        return {}
+
+
+def _winner(rivals: dict[str, str], present: Mapping[str, bool]) -> str:
+    """The one whose folder exists, or with no last dot or space. Never the first, which other files would change."""
+    if len(rivals) == 1:
+        return next(iter(rivals))
+    for preferred in (lambda name: name in present, lambda name: name == name.rstrip(". ")):
+        if len(found := [path for path, name in rivals.items() if preferred(name)]) == 1:
+            return found[0]
+    return ""
+
+
+def _choices(path: str, has_twin: bool, is_forbidden: Callable[[str], bool]) -> Iterator[str]:
+    for name in _spellings(path, has_twin):
+        yield NOT_PORTABLE.sub(lambda found: "_" if is_forbidden(found[0]) else found[0], name)
+
+
+def _spellings(path: str, has_twin: bool) -> Iterator[str]:
+    """`take`, `take-a-wav`, `take-inbox-a-wav`, ..., `take-3fa91c`. No folder tells a file from its twin."""
+    *folders, file = path.split(os.sep)
+    stem, suffix = os.path.splitext(file)
+    yield stem if stem.strip(". ") else f"recording{stem}{suffix}"
+    parents = [] if has_twin else [part for part in folders if part.strip(".")]
+    for depth in range(1, max(len(parents), not has_twin) + 1):
+        name = "-".join(filter(None, [stem, *parents[-depth:], suffix[1:]]))
+        yield os.fsencode(name)[-_LONGEST_ITEM:].decode(errors="ignore")
+    start = os.fsencode(stem)[:_LONGEST_ITEM].decode(errors="ignore")
+    # The file's name first, which stays the same when its folder moves.
+    for mark in itertools.chain([file], ([path, attempt] for attempt in itertools.count())):
+        yield f"{start}-{digest_of(mark)[:_TAG_DIGITS]}"
