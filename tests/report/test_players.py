@@ -6,6 +6,8 @@ import pytest
 import soundfile as sf
 from PIL import Image
 
+from sepcore.io.cache import sealed_index
+from sepcore.io.seals import seal_of
 from sepcore.report.assets import Assets
 from sepcore.report.metrics import described
 from sepcore.report.pictures import frequency_ticks
@@ -110,7 +112,9 @@ def test_the_recording_itself_is_played_when_no_stems_add_up_to_it():
 
 def test_a_recording_that_failed_is_named_and_the_others_are_played():
     entry = recording_set({"a": LOW, "b": HIGH}, items=("bad", "good"))
-    Path(entry.methods[0].stems[0]).write_text(json.dumps({"items": {"0": {"error": "{file}: is empty"}, "1": {}}}))
+    index = Path(entry.methods[0].stems[0])
+    seals = {path.name: seal_of(path) for path in index.with_suffix("").iterdir()}
+    index.write_text(json.dumps(sealed_index({"items": {"0": {"error": "{file}: is empty"}, "1": {}}}, seals)))
     page = write_report(layout_of(entry)).read_text()
     assert "bad.wav: is empty" in page
     assert page.count('class="card player"') == 1
