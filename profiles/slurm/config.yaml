@@ -3,7 +3,7 @@ executor: slurm
 jobs: 100 # in the queue at once
 local-cores: 1
 
-# A cancelled job, a lost node or an exceeded limit fails the job; each retry asks for more.
+# A cancelled or preempted job, a lost node or an exceeded limit fails the job; each retry asks for more.
 retries: 2
 slurm-no-requeue: true
 latency-wait: 60 # seconds for a file written on a node to show on a network file system

@@ -3,6 +3,7 @@
 import shlex
 import shutil
 from argparse import Namespace
+from pathlib import Path
 
 from sepcore.errors import SepcoreError
 from sepcore.installation import PROJECT_FILES
@@ -19,12 +20,18 @@ def main(options: Namespace) -> int:
         if (folder / name).exists():
             raise SepcoreError(f"{folder / name}: already exists, so nothing was written; name a new folder")
     for name in _COPIED:
-        source, target = PROJECT_FILES / name, folder / name
-        target.parent.mkdir(parents=True, exist_ok=True)
-        if source.is_dir():
-            shutil.copytree(source, target, copy_function=shutil.copyfile)
-        else:
-            shutil.copyfile(source, target)
+        source = PROJECT_FILES / name
+        for file in filter(Path.is_file, [source, *source.rglob("*")]):
+            _copy(file, folder / file.relative_to(PROJECT_FILES))
     print(f"Made a project. Run the demo, then open results/report.html:\n  cd {shlex.quote(str(folder))}")
     print("  snakemake --cores all\nThen point config.yaml at your own audio.")
     return 0
+
+
+def _copy(source: Path, target: Path) -> None:
+    """With the user's own permissions: an installation may be read-only, or may have lost its scripts' run bits."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    shutil.copyfile(source, target)
+    if target.suffix == ".sh":
+        mode = target.stat().st_mode
+        target.chmod(mode | (mode & 0o444) >> 2)

@@ -16,11 +16,13 @@ from sepcore.layout import RESULTS, RUNS, STATE
 from sepcore.messages import BAD_INPUT, ERROR, SOME_UNREADABLE, WARNING, describe, tell
 from sepcore.plan.changes import remember
 from sepcore.plan.config import load_config
+from sepcore.plan.destinations import check_destinations
 from sepcore.plan.planner import make_plan
 from sepcore.plan.schedule import LOCAL, QUEUED, Job, jobs_for, pending_nodes
 from sepcore.running.folder import Jobs, job_file, messages_in, run_name
 from sepcore.running.locks import locked
 from sepcore.running.references import refer_to, remove_unreferenced
+from sepcore.running.slurm_states import notice_ended_jobs
 
 _RUNS_KEPT = 5
 _NEARLY_FULL_BYTES = 2**20
@@ -50,6 +52,7 @@ class Session(Jobs):
             if not workflow.output_settings.dryrun:
                 self._lock = locked(STATE / "lock", "another run in this folder")
             self._plan = make_plan(config)
+            check_destinations(self._plan.layout)
             self._cache = Path(config.cache)
         for warning in self._plan.warnings:
             tell(WARNING, warning)
@@ -92,6 +95,7 @@ class Session(Jobs):
         return [self._receipt(job) for job in self._jobs.values() if stage in (None, job.stage)]
 
     def start(self) -> None:
+        notice_ended_jobs(self._workflow.executor_settings)
         with _told_plainly():
             for old in sorted(RUNS.glob("[0-9]*-[0-9]*-*"))[: 1 - _RUNS_KEPT]:
                 shutil.rmtree(old, ignore_errors=True)

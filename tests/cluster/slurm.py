@@ -94,6 +94,7 @@ def idle_nodes(folder: Path) -> list[str]:
         str(folder / "bin/sinfo"),
         "--noheader",
         "--Node",
+        "--partition=p",
         "--responding",
         "--states=idle",
         "--format=%N",

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import shutil
 
 import psutil
 import pytest
@@ -70,3 +71,18 @@ def test_the_cause_of_a_failure_on_a_node_reaches_the_terminal(slurm, tmp_path):
         (project.folder / "audio/takes/take.wav").write_text("something else")
         assert run.finish(check=False)
         assert "take.wav: changed after this run was planned" in run.output
+
+
+def test_a_preempted_job_is_retried(slurm, tmp_path):
+    project = Project(tmp_path).with_audio()
+    del project.config["mixtures"]
+    project.run()
+    expected = stems(project)
+    for folder in ("results/stems", "results/cache/stems"):
+        shutil.rmtree(tmp_path / folder)
+    with Run(project, *slurm.flags, environment=slurm.environment) as run:
+        node = running(slurm, run, "compute_stems").node
+        slurm.call("sbatch", "--partition=urgent", f"--nodelist={node}", "--output=/dev/null", "--wrap=true")
+        assert run.process.wait(120) == 0, run.output
+    assert [job.state for job in slurm.jobs() if job.rule == "compute_stems"] == ["PREEMPTED", "COMPLETED"]
+    assert_same_stems(project, expected, tolerance=1e-6)

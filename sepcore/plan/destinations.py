@@ -1,0 +1,54 @@
+"""Refusing, before any work, stems that could not be written or would take each other's place."""
+
+import os
+import unicodedata
+
+from sepcore.errors import SepcoreError
+from sepcore.io.folders import NOT_PORTABLE, forbids, require_writable
+from sepcore.layout import RESULTS, Layout, SetLayout
+from sepcore.plan.item_names import folded
+
+
+def check_destinations(layout: Layout) -> None:
+    suffix = ".flac" if layout.stem_format == "flac" else ".wav"
+    for entry in layout.sets:
+        for sources in {tuple(method.sources) for method in entry.methods}:
+            files = _stem_files(sources, suffix, entry.out or str(RESULTS))
+            if entry.out:
+                _check_out(entry, entry.out, files)
+
+
+def _stem_files(sources: tuple[str, ...], suffix: str, folder: str) -> dict[str, str]:
+    """Each source's file name, by its folded form."""
+    files: dict[str, str] = {}
+    for source in sources:
+        file = source + suffix
+        if (other := files.setdefault(folded(file), file)) != file:
+            raise SepcoreError(f"sources.{source}: {other} and {file} are one file on macOS and exFAT; rename one")
+        for character in NOT_PORTABLE.findall(source):
+            if forbids(folder, character):
+                raise SepcoreError(f"sources.{source}: {character!r} cannot be in a file name in {folder}; rename it")
+    return files
+
+
+def _check_out(entry: SetLayout, out: str, files: dict[str, str]) -> None:
+    where = f"recordings.{entry.name}.out"
+    require_writable(out, where)
+    for item in entry.items:
+        folder = os.path.join(out, item.name)
+        if not os.path.isdir(folder):
+            continue
+        if not os.access(folder, os.R_OK | os.W_OK | os.X_OK):
+            require_writable(folder, where)
+        for name in os.listdir(folder):
+            if (file := files.get(folded(name))) is None:
+                continue
+            path = os.path.join(folder, name)
+            if os.path.isdir(path):
+                raise SepcoreError(f"{where}: {path} is a folder, where a stem should go; move it")
+            # HFS+ lists a name in another Unicode form than it was given.
+            respelled = unicodedata.normalize("NFD", name) == unicodedata.normalize("NFD", file)
+            if not (respelled and os.path.lexists(os.path.join(folder, file))):
+                raise SepcoreError(
+                    f"{where}: {path} and {file} would be one file on macOS and exFAT; move it, or rename the source"
+                )
