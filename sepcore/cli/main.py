@@ -29,7 +29,7 @@ _SEPARATE_EXAMPLES = """examples:
   a saved model, with no examples:
     sepcore separate more.m4a --model talk.h5 --out stems"""
 
-_TAKES_TEXT = ("--source", "--out", "--model", "--save-model")
+_TAKES_TEXT = ("--source", "--out", "--model", "--save-model", "--cache")
 
 
 def _cores(text: str) -> int:
@@ -83,7 +83,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _add_separate_options(separate: argparse.ArgumentParser) -> None:
     add = separate.add_argument
-    add("files", nargs="+", metavar="FILE", help="recordings: files, folders or globs")
+    add("files", nargs="+", metavar="FILE", help="recordings: files, folders or globs, or - for standard input")
     add(
         "--source",
         action="append",
@@ -117,6 +117,8 @@ def _add_separate_options(separate: argparse.ArgumentParser) -> None:
         help="the rate at which the model works (default: 16000)",
     )
     add("--seed", default="0", metavar="N", help="seeds every random choice (default: 0)")
+    add("--track", metavar="N", help="the sound track to separate, counted from 1 (default: each file's default)")
+    add("--cache", metavar="DIR", help="where to keep the cache (default: .sepcore in this folder)")
     add("--drop", action="store_true", help="remove the bulky middle stages from the cache afterwards")
     add("--report", action="store_true", help="also write a page with spectrograms and a player")
 

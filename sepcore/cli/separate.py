@@ -4,20 +4,27 @@ import os
 import re
 import shutil
 from argparse import Namespace
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from sepcore.cli import standard_input
 from sepcore.cli.snakemake import run_workflow
+from sepcore.cli.workspace import workspace_for
 from sepcore.errors import SepcoreError
-from sepcore.io.atomic import replacing
-from sepcore.layout import RESULTS, SEPARATE_PROJECT
+from sepcore.io.atomic import read_json, replacing
+from sepcore.io.folders import require_writable
+from sepcore.layout import PUBLISHED, RESULTS, SEPARATE_PROJECT
 from sepcore.messages import SOME_UNREADABLE
+from sepcore.running.locks import locked
 
 _SET = "recordings"
 # The workflow names config keys; this user gave options.
 _KEYS_AS_OPTIONS = {
     rf"{_SET}\.{_SET}\.files: ": "",
     rf"{_SET}\.{_SET}\.sources: ": "--source: ",
+    rf"{_SET}\.{_SET}\.(out|track): ": r"--\1: ",
     r"sources\.(.+?)\.train: ": r"--source \1: ",
     r"sources\.(.+?): ": "--source: ",
     "sample_rate: ": "--sample-rate: ",
@@ -29,19 +36,17 @@ def main(options: Namespace) -> int:
     method = "model" if options.model else options.method or "best"
     sources = _sources(options.source, bool(options.model))
     out = _absolute(options.out)
-    if os.path.exists(out) and not os.path.isdir(out):
-        raise SepcoreError(f"--out: {out} is a file; name a folder")
+    require_writable(out, "--out")
     if options.save_model:
         _check_model_target(options.save_model, any(sources.values()) and method not in ("modulation", "mixture"))
-    recordings = {
-        "files": [_absolute(file) for file in options.files],
-        "out": out,
-        "sources": list(sources) or None,
-    }
+    workspace = workspace_for(options.cache and _absolute(options.cache), out)
+    project = workspace.project
+    files = [_absolute(file) for file in options.files if file not in standard_input.NAMES]
+    recordings = {"files": files, "out": out, "sources": list(sources) or None, "track": options.track}
     config: dict[str, Any] = {
         "sample_rate": options.sample_rate,
         "seed": options.seed,
-        "cache": "cache",
+        "cache": workspace.cache,
         "sources": {name: {"train": paths or None} for name, paths in sources.items()},
         "recordings": {_SET: recordings},
         "methods": {method: {"model": _absolute(options.model)} if options.model else {"preset": method}},
@@ -49,29 +54,45 @@ def main(options: Namespace) -> int:
         "report": options.report,
         "drop": ["features", "activations", "masks"] if options.drop else [],
     }
-    SEPARATE_PROJECT.mkdir(exist_ok=True)
-    code = run_workflow(config, SEPARATE_PROJECT, options.cores, options.verbose, _reworded)
-    if code in (0, SOME_UNREADABLE):
-        _say_where(options, SEPARATE_PROJECT / RESULTS / "models" / _SET / f"{method}.h5")
+    # The workflow's own lock starts after standard input is stored, and ends before the model is copied.
+    with locked(project / "lock", f"another call that uses {project}"), ExitStack() as stack:
+        piped = None
+        if len(files) < len(options.files):
+            piped = stack.enter_context(standard_input.spooled(project / "stdin"))
+            files.append(piped)
+        code = run_workflow(config, project, options.cores, options.verbose, partial(_reworded, piped=piped))
+        if code in (0, SOME_UNREADABLE):
+            if not options.cache and project != SEPARATE_PROJECT:
+                print(f"Cache: {project / workspace.cache} ({SEPARATE_PROJECT} cannot be written here; see --cache)")
+            _say_where(options, project, method, piped)
     return code
 
 
-def _say_where(options: Namespace, model: Path) -> None:
+def _say_where(options: Namespace, project: Path, method: str, piped: str | None) -> None:
+    model = project / RESULTS / "models" / _SET / f"{method}.h5"
     if options.save_model:
-        with replacing(options.save_model) as partial:
-            shutil.copyfile(model, partial)
+        with replacing(options.save_model) as copy:
+            shutil.copyfile(model, copy)
         print(f"Model: {options.save_model}")
     elif model.exists():
         print(f"Model: {model} (until the next call; --save-model keeps it)")
     if options.report:
-        print(f"Report: {SEPARATE_PROJECT / RESULTS / 'report.html'}")
+        print(f"Report: {project / RESULTS / 'report.html'}")
     suffix = "flac" if options.format == "flac" else "wav"
-    print(f"Stems: {os.path.join(options.out, '<recording>', f'<source>.{suffix}')}")
+    item = _item_of(piped, project, _absolute(options.out)) if piped and len(options.files) == 1 else None
+    print(f"Stems: {os.path.join(options.out, item or '<recording>', f'<source>.{suffix}')}")
+
+
+def _item_of(recording: str, project: Path, out: str) -> str | None:
+    records = read_json(project / PUBLISHED, {})
+    stems = (Path(path) for path, record in records.items() if record.get("recording") == recording)
+    return next((stem.parent.name for stem in stems if stem.parents[1] == Path(out) and stem.exists()), None)
 
 
 def _check_model_target(path: Path, trains: bool) -> None:
     if not trains:
         raise SepcoreError("--save-model: this call learns nothing from examples; give --source NAME=PATH")
+    require_writable(path.parent, "--save-model")
     if path.exists():
         from sepcore.plan.model_header import read_model_header
 
@@ -110,7 +131,7 @@ def _absolute(path: str) -> str:
     return os.path.abspath(path if os.path.lexists(path) else os.path.expanduser(path))
 
 
-def _reworded(message: str) -> str:
+def _reworded(message: str, piped: str | None) -> str:
     for key, option in _KEYS_AS_OPTIONS.items():
         message = re.sub(f"(?<=^sepcore: error: ){key}", option, message, count=1)
-    return message
+    return message.replace(piped, "standard input") if piped else message

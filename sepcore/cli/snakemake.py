@@ -1,6 +1,8 @@
 """Running the workflow behind a progress bar."""
 
+import getpass
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -9,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from sepcore.cli.workspace import user_cache
 from sepcore.installation import PROJECT_FILES, SNAKEFILE
 from sepcore.io.atomic import read_json
 from sepcore.layout import RUNS
@@ -47,12 +50,13 @@ def run_workflow(
         ]
         command += ["--profile", "none", "--workflow-profile", str(PROJECT_FILES / "profiles" / "default")]
         command += ["--configfile", str(config_file)]
+        environment = _environment(scratch)
         if verbose:
-            code = subprocess.run(command, cwd=folder, check=False).returncode
+            code = subprocess.run(command, cwd=folder, env=environment, check=False).returncode
         else:
             with (
                 log.open("wb") as sink,
-                subprocess.Popen(command, cwd=folder, stdout=sink, stderr=sink) as process,
+                subprocess.Popen(command, cwd=folder, env=environment, stdout=sink, stderr=sink) as process,
             ):
                 told = _follow(process, folder, log, reword)
             code = process.returncode
@@ -64,6 +68,20 @@ def run_workflow(
                 )
                 tell(ERROR, "the workflow failed; --verbose shows all")
     return code if code in (0, BAD_INPUT, SOME_UNREADABLE) else 1
+
+
+def _environment(scratch: str) -> dict[str, str]:
+    """Snakemake needs a user name and a cache folder that it can write, which a container may not have."""
+    environment = dict(os.environ)
+    if not user_cache("snakemake/source-cache"):
+        environment["XDG_CACHE_HOME"] = scratch
+    try:
+        getpass.getuser()
+    except (KeyError, OSError):
+        environment["USER"] = str(os.getuid())
+    if not os.path.isabs(os.path.expanduser("~")):
+        environment["HOME"] = scratch
+    return environment
 
 
 def _follow(process: subprocess.Popen, folder: Path, log: Path, reword: Callable[[str], str]) -> bool:
