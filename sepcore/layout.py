@@ -63,6 +63,7 @@ class SetLayout:
     ceiling: MethodLayout | None = None
     pool: str | None = None
     out: str | None = None
+    track: int | None = None
 
 
 @dataclass

@@ -2,107 +2,149 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from itertools import chain, groupby
-from typing import BinaryIO
+from contextlib import ExitStack, contextmanager
+from itertools import chain
 
 import av
 import numpy as np
-from av.container import InputContainer
 
 from sepcore.dsp.blocks import Array
+from sepcore.io.audio_bytes import Excerpt
+from sepcore.io.audio_container import kind_of, open_container, picture_of, sound_track
+from sepcore.io.audio_conversion import Converter
+from sepcore.io.audio_decoder import Decoder, NoAudioError, overrun_note
+from sepcore.io.audio_frames import Frame, Frames
 from sepcore.io.audio_headers import Header, mp3_records_length
-
-# Only containers that hold their own audio, and no protocol: a playlist cannot send FFmpeg elsewhere.
-_CONTAINERS = (
-    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dts,eac3,flac,flv,loas,matroska,mov,mp3,mpeg,mpegts,mxf,"
-    "nistsphere,ogg,tta,voc,w64,wav,wv"
-)
-_LOCAL_ONLY = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
+from sepcore.io.audio_joins import transport_sections
+from sepcore.io.audio_timeline import ROUNDING, Timeline
 
 _RECORDS_NO_DELAY = {"aac", "ac3", "avi", "eac3", "flv", "mp3", "mpeg", "mpegts", "wav"}
 # Samples of delay from the usual encoder of each codec, for the containers above.
 _USUAL_DELAY = {"aac": 1024, "ac3": 256, "eac3": 256, "adpcm_g722": 22, "mp2": 481, "mp3": 1105}
 _RECORDS_LENGTH = {"ape", "caf", "flac", "matroska", "mov", "tta", "wv"}
+# In other files with no picture, FFmpeg makes the timestamps up, or they are too rough to show a gap.
+_RECORDS_TIME = {"flv", "matroska", "mov", "mpeg", "mpegts"}
+_MP2_FRAME = re.compile(rb"\xff[\xf4\xf5\xfc\xfd]")
 _LONGEST_PADDING = 4096
 # A container's length may count the codec's delay and padding, and is often rounded.
 _SLACK_SECONDS = 0.05
 
 
-class NoAudioError(Exception):
-    """FFmpeg found nothing to decode. The message gives the cause."""
+class AvDecoder(Decoder):
+    """A sound track on the time of its picture, with the codec's delay and padding removed."""
 
-
-class Track:
-    """A file's main sound track, with the codec's delay and padding removed."""
-
-    def __init__(self, container: InputContainer, header: Header, mp3_has_length: bool) -> None:
-        if not container.streams.audio:
-            raise NoAudioError("it has no sound track")
-        marked = [s for s in container.streams.audio if s.disposition & av.stream.Disposition.default]
-        self._stream = (marked or container.streams.audio)[0]
-        if self._stream.codec_context is None:
-            raise NoAudioError("there is no decoder for its encoding")
-        self._container = container
-        self._kind = container.format.name.split(",")[0]
-        self._codec = self._stream.codec_context.codec.canonical_name
-        # FFmpeg's WMA encoder delays by one frame, but its decoder drops two, as Microsoft's encoder needs.
-        self._ffmpeg_wma = self._codec in ("wmav1", "wmav2") and "Lavf" in container.metadata.get("encoder", "")
-        if self._ffmpeg_wma:
-            self._stream.codec_context.options = {"flags2": "+skip_manual"}
-
-        self.damaged = 0  # packets that would not decode
-        self._first_packet_time: int | None = None
-        self._decoded = self._decode()
+    def __init__(self, file: Excerpt, header: Header, track: int | None, closing: ExitStack) -> None:
+        super().__init__()
+        self._overrun = header.overrun
+        with _decoding():
+            first = self._open_first_sound(file, track, closing)
+        streams = self._container.streams.audio
+        self.track, self.tracks = streams.index(self._stream) + 1, len(streams)
         # Only a decoded frame is sure of its rate and channels: HE-AAC's header states half of each.
-        first = next(self._decoded, None)
-        if first is None:
-            raise NoAudioError("it holds no samples")
-        self._first = first
+        self._converter = Converter(first, self.notes)
         self.rate, self.channels = first.sample_rate, first.layout.nb_channels
+        self.speakers = header.speakers or self._converter.speakers
+
+        picture = picture_of(self._container)
+        self._is_timed = self._kind in _RECORDS_TIME or picture is not None
+        self._delay, self._lead = self._unrecorded_delay(first), 0
+        self._start_with(float((picture.start_time or 0) * (picture.time_base or 0)) if picture else None)
 
         stated = self._stated_frames()
-        self.frames = stated or self._guessed_frames()
-        recorded = self._kind in _RECORDS_LENGTH or (self._kind == "mp3" and mp3_has_length)
-        self.promised = header.frames or round((header.seconds or 0) * self.rate) or (stated if recorded else None)
-        self.slack = self._delay() + (1152 if self._kind == "mp3" else 0)  # encoders differ by a frame
+        self.frames = stated + self._lead if stated else self._guessed_frames(file.size)
+        if self._kind in _RECORDS_LENGTH or (self._kind == "mp3" and mp3_records_length(file)):
+            self.promised = stated and self.frames
+        self.promised = header.frames or round((header.seconds or 0) * self.rate) or self.promised
+        self.slack = self._delay + (1152 if self._kind == "mp3" else 0)  # encoders differ by a frame
         if self._kind in ("asf", "caf", "matroska", "mov"):
             self.slack += round(_SLACK_SECONDS * self.rate) + 2048
 
     def blocks(self, size: int) -> Iterator[Array]:
-        """The samples, in (sample, channel) blocks of about `size`. The last may be empty."""
-        skip, position = self._delay(), 0
+        position = count = 0
         held: list[Array] = []
-        count = 0
-        for piece in self._samples():
-            held.append(piece[skip:])
-            skip = max(skip - len(piece), 0)
-            count += len(held[-1])
-            # What may turn out to be padding is held back until the end is known.
-            while count >= size + _LONGEST_PADDING:
-                joined = held[0] if len(held) == 1 else np.concatenate(held)
-                yield joined[:size]
-                held, count, position = [joined[size:]], count - size, position + size
+        with _decoding():
+            for piece in self._samples(size):
+                held.append(piece)
+                count += len(piece)
+                # What may turn out to be padding is held back until the end is known.
+                while count >= size + _LONGEST_PADDING:
+                    joined = held[0] if len(held) == 1 else np.concatenate(held)
+                    yield joined[:size]
+                    held, count, position = [joined[size:]], count - size, position + size
         padding = position + count - self.frames
-        if self._kind == "mov" and self.promised and 0 < padding < _LONGEST_PADDING:
+        # After a late start, both the start and the length are rounded down, and a cut could lose real sound.
+        if self._kind == "mov" and self.promised and not self._lead and 0 < padding < _LONGEST_PADDING:
             count -= padding
         if held:
             yield np.concatenate(held)[:count]
+        self._conclude(position + count)
 
-    def _delay(self) -> int:
+    def _open_first_sound(self, file: Excerpt, track: int | None, closing: ExitStack) -> av.AudioFrame:
+        options = {}
+        if self._overrun:
+            file, options = Excerpt(file, [(0, self._overrun.span[1])]), {"ignore_length": "1"}
+        sections = transport_sections(file)
+        causes = []
+        for place, section in enumerate(sections):
+            try:
+                self._container = open_container(section, closing, **options)
+                self._share_of_file = section.size / file.size
+                return self._first_frame(track, sections[place + 1 :])
+            except NoAudioError as error:
+                causes.append(error)
+        raise causes[0]
+
+    def _first_frame(self, track: int | None, later: list[Excerpt]) -> av.AudioFrame:
+        self._stream, self._kind = sound_track(self._container, track), kind_of(self._container)
+        self._codec = self._stream.codec_context.codec.canonical_name
+        # FFmpeg's WMA encoder delays by one frame, but its decoder drops two, as Microsoft's encoder needs.
+        self._ffmpeg_wma = self._codec in ("wmav1", "wmav2") and "Lavf" in self._container.metadata.get("encoder", "")
+        if self._ffmpeg_wma:
+            self._stream.codec_context.options = {"flags2": "+skip_manual"}
+        self._timeline = Timeline()
+        self._source = Frames(self._container, self._stream, later, self._timeline)
+        decoded = iter(self._source)
+        first = next(decoded, None)
+        if first is None or first.content is None:
+            raise NoAudioError("it holds no samples")
+        # FFmpeg may call any MPEG audio MP3, since one decoder plays all layers.
+        if self._codec == "mp3" and _MP2_FRAME.match(bytes(self._source.first_packet or b"")):
+            self._codec = "mp2"
+        self._start = first.time = first.time or 0.0
+        self._decoded: Iterable[Frame] = chain([first], decoded)
+        return first.content
+
+    def _unrecorded_delay(self, first: av.AudioFrame) -> int:
         """The delay that FFmpeg leaves in, because the container does not record it."""
         if self._ffmpeg_wma:
-            return self._first.samples
+            return first.samples
+        packet = self._source.first_packet
         from_lame_tag = self._kind == "mp3" and self._stream.start_time
         # With an edit list, an MP4's priming lies before time zero. Fragmented ones often have none.
-        no_edit_list = self._kind == "mov" and self._first_packet_time == self._first.pts == 0
+        no_edit_list = self._kind == "mov" and packet is not None and packet.pts == first.pts == 0
         if no_edit_list or (self._kind in _RECORDS_NO_DELAY and not from_lame_tag):
             return _USUAL_DELAY.get(self._codec, 0)
         return 0
 
+    def _start_with(self, picture_start: float | None) -> None:
+        """Set the silence that leads up to a late sound. Of an early one, only the codec's delay is dropped."""
+        usual = _USUAL_DELAY.get(self._codec, 0)
+        early = (picture_start or 0) - self._start
+        if self._kind == "matroska":
+            # The delay lies before the picture or, with older versions of FFmpeg, before time zero.
+            is_usual = any(abs(seconds - usual / self.rate) < ROUNDING for seconds in (early, -self._start))
+            self._delay = usual if is_usual else max(round(-self._start * self.rate), 0)
+        # These start every track at zero, whatever its delay.
+        if picture_start is None or (early == 0 and self._kind in ("asf", "avi", "mov")):
+            return
+        if (late := self._delay / self.rate - early) > ROUNDING:
+            self._lead = round(self._timeline.believed(late) * self.rate)
+
     def _stated_frames(self) -> int | None:
         """The length of this track, as opposed to that of a picture beside it."""
         stream, container = self._stream, self._container
+        if self._share_of_file < 1 or self._overrun:
+            return None
         if gapless := re.match(r"\s*(?:\w+ ){3}([0-9A-Fa-f]{16})", container.metadata.get("iTunSMPB", "")):
             return int(gapless[1], 16)
         if stream.duration and stream.time_base:
@@ -113,78 +155,54 @@ class Track:
             seconds = container.duration / av.time_base
         else:
             return None
-        return round((seconds - (self._first.time or 0)) * self.rate)
+        return max(round((seconds - self._start) * self.rate), 0)
 
-    def _guessed_frames(self) -> int:
-        if self._container.duration and self._container.duration > 0:
-            return max(self._container.duration * self.rate // av.time_base, 1)
-        return max(8 * (self._container.size or 0) * self.rate // (self._stream.bit_rate or 128_000), 1)
+    def _guessed_frames(self, size: int) -> int:
+        duration = self._container.duration
+        if duration and duration > 0 and not self._overrun:
+            return max(round(duration * self.rate / av.time_base / self._share_of_file), 1)
+        return max(8 * size * self.rate // (self._stream.bit_rate or 128_000), 1)
 
-    def _decode(self) -> Iterator[av.AudioFrame]:
-        """Decoded frames. Silence stands in for a damaged packet, so that what follows keeps its time."""
-        last, lost, position = None, 0, 0
-        for packet in self._packets():
-            try:
-                frames = self._stream.decode(packet)
-            except av.FFmpegError:
-                lost += 1
-                continue
-            for frame in frames:
-                if last is None:
-                    position = frame.pts or 0
-                elif self._kind == "flac" and frame.pts is not None:
-                    # FLAC's parser drops bad frames with no error, but good ones state their position.
-                    lost = max(frame.pts - position, 0) // last.samples
-                # Packets lost just before the decoder is drained are a cut, not damage.
-                if last is not None and packet is not None and packet.size:
-                    self.damaged += lost
-                    position += lost * last.samples
-                    yield from (_silence_like(last) for _ in range(lost))
-                last, lost, position = frame, 0, position + frame.samples
-                yield frame
+    def _samples(self, size: int) -> Iterator[Array]:
+        yield from self._silence(self._lead, size)
+        skip = self._delay
+        for frame in chain(self._timeline.aligned(self._decoded) if self._is_timed else self._decoded, [None]):
+            if frame is None:
+                pieces = self._converter.drained()
+            elif frame.content is None:
+                pieces = self._silence(round(frame.duration * self.rate), size)
+            else:
+                pieces = self._converter.converted(frame.content)
+            if frame and (shift := round(frame.shift * self.rate)):
+                pieces, skip = chain(self._silence(shift, size), pieces), skip + max(-shift, 0)
+            for piece in pieces:
+                yield piece[skip:]
+                skip = max(skip - len(piece), 0)
 
-    def _packets(self) -> Iterator[av.Packet | None]:
-        try:
-            for packet in self._container.demux(self._stream):
-                if self._first_packet_time is None:
-                    self._first_packet_time = packet.pts
-                yield packet
-        except (av.InvalidDataError, av.EOFError):
-            yield None  # the file breaks off here: drain the decoder
+    def _silence(self, frames: int, size: int) -> Iterator[Array]:
+        for start in range(0, frames, size):
+            yield np.zeros((min(size, frames - start), self.channels), np.float32)
 
-    def _samples(self) -> Iterator[Array]:
-        """Float samples at the first frame's rate and channels, which a broadcast may change midway."""
-        frames = chain([self._first], self._decoded)
-        for _, run in groupby(frames, lambda frame: (frame.format.name, frame.layout.name, frame.sample_rate)):
-            for frame in _converted(run, av.AudioResampler("flt", self._first.layout, self.rate)):
-                yield frame.to_ndarray().reshape(-1, self.channels)
-
-
-def _converted(frames: Iterable[av.AudioFrame], converter: av.AudioResampler) -> Iterator[av.AudioFrame]:
-    for frame in chain(frames, [None]):
-        yield from converter.resample(frame)
-
-
-def _silence_like(frame: av.AudioFrame) -> av.AudioFrame:
-    silence = av.AudioFrame(frame.format.name, frame.layout.name, frame.samples)
-    silence.sample_rate = frame.sample_rate
-    for plane in silence.planes:
-        plane.update((b"\x80" if frame.format.bits == 8 else b"\0") * plane.buffer_size)
-    return silence
+    def _conclude(self, frames: int) -> None:
+        self.damaged = self._source.damaged
+        # A recorded length counts any jump, so timestamps that reach it show that nothing is missing.
+        reached = (self._timeline.end - self._start) * self.rate + self._lead
+        if self.promised and reached >= self.promised - self.slack:
+            self.promised = None
+        if self._overrun and self._overrun.stated is not None:
+            start, stop = self._overrun.span
+            self.notes.append(overrun_note(frames * self._overrun.stated // (stop - start), frames, self.rate))
+        if jumps := self._timeline.jumps:
+            (position, seconds), others = jumps[0], f", and {len(jumps) - 1} more times" * (len(jumps) > 1)
+            self.notes.append(
+                f"its timestamps jump {'ahead' if seconds > 0 else 'back'} by {abs(seconds):.1f} s at {position:.2f} s"
+                f"{others}. That is not taken for real time: the sound runs on, and may be out of step with a picture."
+            )
 
 
 @contextmanager
-def open_track(file: BinaryIO, header: Header) -> Iterator[Track]:
-    """Open an already open file's sound track. FFmpeg is given no path, so the content alone counts."""
-    mp3_has_length = mp3_records_length(file)
-    options = _LOCAL_ONLY | ({"ignore_length": "1"} if header.understated else {})
-    file.seek(0)
+def _decoding() -> Iterator[None]:
     try:
-        container = av.open(file, "r", container_options=options, metadata_errors="replace")
-    except (av.FFmpegError, OSError) as error:
-        raise NoAudioError("its header is missing, broken or of no known audio format") from error
-    with container:
-        try:
-            yield Track(container, header, mp3_has_length)
-        except av.FFmpegError as error:
-            raise NoAudioError(f"decoding failed ({error.strerror})") from error
+        yield
+    except av.FFmpegError as error:
+        raise NoAudioError(f"decoding failed ({error.strerror})") from error

@@ -1,22 +1,32 @@
 """What a file's header says, where the decoders keep it to themselves.
 
 libsndfile quietly shortens a header's length to what the file holds, and FFmpeg does not tell a
-recorded length from a guessed one. Neither would reveal a file that was cut short.
+recorded length from a guessed one. Neither would reveal a file that was cut short, or one that holds more.
 """
 
-import os
 import re
 import struct
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import BinaryIO, Literal
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import islice
 
-_Order = Literal["little", "big"]
+from sepcore.io.audio_bytes import Excerpt, Span
+from sepcore.io.audio_chunks import ByteOrder, Walk, chunks, length_to_trailer, real_length, wave64_chunks
+
 _WAV_INTEGER, _WAV_EXTENSIBLE = 1, 0xFFFE
 _WAV_UNCOMPRESSED = (_WAV_INTEGER, 3, 6, 7)  # with float, A-law and mu-law
 _AU_SAMPLE_BYTES = {1: 1, 2: 1, 3: 2, 4: 3, 5: 4, 6: 4, 7: 8, 27: 1}
 _ASF_FILE_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
-_LONGEST_OGG_PAGE = 65307
+_MOST_CHUNKS = 1000
+
+
+@dataclass(frozen=True)
+class Overrun:
+    """Samples that do not end where the header says."""
+
+    span: Span
+    order: ByteOrder
+    stated: int | None  # in bytes; None if the length was never filled in
 
 
 @dataclass(frozen=True)
@@ -25,70 +35,66 @@ class Header:
     seconds: float | None = None  # the same, from a header that counts time
     unpadded: int | None = None  # of an ADPCM WAV, whose last block is filled up
     integer_bits: int = 0  # of an integer WAV
-    understated: bool = False  # the audio runs on past the length that libsndfile would stop at
+    overrun: Overrun | None = None
+    speakers: int = 0  # a WAV's speaker mask
+    wav_chunks: dict[bytes, Span] = field(default_factory=dict)  # a list goes by its type, such as INFO
+    multiplexed: bool = False  # an Ogg file with several streams side by side
 
 
-def read_header(file: BinaryIO) -> Header:
+def read_header(file: Excerpt) -> Header:
     """Read the header of any file. One that is unknown or malformed says nothing: the decoders judge it."""
-    size = file.seek(0, os.SEEK_END)
-    start = _read_at(file, 0, 1024)
+    start = file.read_at(0, 1024)
     try:
         match start[:4]:
             case b"RIFF" | b"RF64" | b"BW64":
-                return _wav(file, size, _chunks(file, 12, "little"), "little")
+                return _wav(file, partial(chunks, file, "little"), 12, "little")
             case b"RIFX":
-                return _wav(file, size, _chunks(file, 12, "big"), "big")
+                return _wav(file, partial(chunks, file, "big"), 12, "big")
             case b"riff":
-                return _wav(file, size, _wave64_chunks(file, size), "little")
+                return _wav(file, partial(wave64_chunks, file), 40, "little")
             case b"FORM":
                 return _aiff(file)
             case b".snd":
-                length, encoding, _, channels = struct.unpack_from(">4I", start, 8)
-                frames = length // (channels * _AU_SAMPLE_BYTES[encoding])
-                return Header(None if _is_placeholder(length) else frames)
+                return _au(file, start)
             case b"NIST":
                 count = re.search(rb"sample_count -i (\d+)", start)
                 return Header(int(count[1]) if count else None)
             case b"caff":
-                return _caf(file, size)
+                return _caf(file)
             case b"\x30\x26\xb2\x75":
-                return _asf(_read_at(file, 0, 65536), size)
+                return _asf(file.read_at(0, 65536), file.size)
             case b"OggS":
-                return Header(understated=_is_chained_ogg(file, size, serial=start[14:18]))
+                return Header(multiplexed=file.read_at(ogg_page_end(file, 0), 6) == b"OggS\x00\x02")
     except (struct.error, KeyError, ZeroDivisionError):
         pass
     return Header()
 
 
-def mp3_records_length(file: BinaryIO) -> bool:
-    """Whether the first frame is a Xing, Info or VBRI header. Without one, any length is a guess."""
-    offset = 0
-    while len(tag := _read_at(file, offset, 10)) == 10 and tag.startswith(b"ID3"):
-        offset += 10 + sum(byte << 7 * place for place, byte in enumerate(reversed(tag[6:])))
-    return re.search(b"Xing|Info|VBRI", _read_at(file, offset, 64)) is not None
+def ogg_page_end(file: Excerpt, offset: int) -> int:
+    segments = int.from_bytes(file.read_at(offset + 26, 1))
+    return offset + 27 + segments + sum(file.read_at(offset + 27, segments))
 
 
-def _read_at(file: BinaryIO, offset: int, count: int) -> bytes:
-    file.seek(offset)
-    return file.read(count)
+def after_id3(file: Excerpt, offset: int) -> int:
+    """The end of the ID3v2 tags at `offset`, if there are any."""
+    while len(tag := file.read_at(offset, 10)) == 10 and tag.startswith(b"ID3"):
+        footer = 10 if tag[5] & 0x10 else 0
+        offset += 10 + footer + sum(byte << 7 * place for place, byte in enumerate(reversed(tag[6:])))
+    return offset
 
 
-def _chunks(file: BinaryIO, offset: int, order: _Order) -> Iterator[tuple[bytes, int, int]]:
-    """The name, offset and stated length of each chunk of a RIFF or AIFF file."""
-    while len(head := _read_at(file, offset, 8)) == 8 and any(head):
-        length = int.from_bytes(head[4:], order)
-        yield head[:4], offset + 8, length
-        offset += 8 + length + length % 2
+def xing_bytes(file: Excerpt, frame: int) -> int | None:
+    """The size of an MP3's frames, if the one at `frame` is a Xing or Info header that states it."""
+    found = re.search(rb"(?:Xing|Info)\0\0\0[\x03\x07\x0b\x0f].{4}(.{4})", file.read_at(frame, 64), re.DOTALL)
+    return int.from_bytes(found[1]) if found else None
 
 
-def _wave64_chunks(file: BinaryIO, size: int) -> Iterator[tuple[bytes, int, int]]:
-    offset = 40
-    while offset + 24 <= size:
-        name, length = struct.unpack("<4s12xQ", _read_at(file, offset, 24))
-        if length < 24:
-            return
-        yield name, offset + 24, length - 24
-        offset += length + -length % 8
+def mp3_records_length(file: Excerpt) -> bool:
+    """Whether the first frame is a Xing, Info or VBRI header that FFmpeg trusts. If not, any length is a guess."""
+    first = after_id3(file, 0)
+    if (stated := xing_bytes(file, first)) and file.size - first > stated * 17 / 16:
+        return False
+    return re.search(b"Xing|Info|VBRI", file.read_at(first, 64)) is not None
 
 
 def _is_placeholder(length: int) -> bool:
@@ -96,52 +102,87 @@ def _is_placeholder(length: int) -> bool:
     return 0x7FFF0000 <= length <= 0x80000000 or 0xFFFF0000 <= length <= 0xFFFFFFFF or length >= 2**62
 
 
-def _wav(file: BinaryIO, size: int, chunks: Iterator[tuple[bytes, int, int]], order: _Order) -> Header:
-    found = {}
-    for name, offset, length in chunks:
-        found[name] = offset, length
-        if name == b"data":
-            break
+def _wav(file: Excerpt, walk: Walk, first: int, order: ByteOrder) -> Header:
+    found: dict[bytes, Span] = {}
+
+    def collect(start: int) -> None:
+        for name, offset, length in islice(walk(start), _MOST_CHUNKS):
+            found.setdefault(file.read_at(offset, 4) if name == b"LIST" else name, (offset, offset + length))
+            if name == b"data":
+                break
 
     def number(chunk: bytes, offset: int, width: int) -> int:
-        return int.from_bytes(_read_at(file, found[chunk][0] + offset, width), order)
+        return int.from_bytes(file.read_at(found[chunk][0] + offset, width), order)
 
+    collect(first)
     tag, channels, bits = number(b"fmt ", 0, 2), number(b"fmt ", 2, 2), number(b"fmt ", 14, 2)
+    speakers = 0
     if tag == _WAV_EXTENSIBLE:
-        tag = number(b"fmt ", 24, 4)
-    integer_bits = bits if tag == _WAV_INTEGER else 0
-    offset, length = found[b"data"]
-    if b"ds64" in found:
-        length = number(b"ds64", 8, 8)
+        speakers, tag = number(b"fmt ", 20, 4), number(b"fmt ", 24, 4)
+    offset, stop = found[b"data"]
+    stated = number(b"ds64", 8, 8) if b"ds64" in found else stop - offset
+    form_end = int.from_bytes(file.read_at(4, 4), order) + 8
+    length = real_length(file, walk, offset, stated, form_end)
     # A recorder that lost power leaves the lengths of an empty file in front of all its audio.
-    unfinished = length == 0 and int.from_bytes(_read_at(file, 4, 4), order) + 8 != size
-    if unfinished or _is_placeholder(length):
-        return Header(integer_bits=integer_bits, understated=size - offset > length)
+    unfilled = _is_placeholder(stated) or (stated == 0 and (file.size - form_end) % 2**32 != 0)
+    if unfilled and offset + length > file.size:
+        length = length_to_trailer(file, walk, offset)
+    collect(offset + length + -length % (2 if first == 12 else 8))
+    header = Header(integer_bits=bits if tag == _WAV_INTEGER else 0, speakers=speakers, wav_chunks=found)
+
+    block_bytes = channels * -(-bits // 8) if tag in _WAV_UNCOMPRESSED else number(b"fmt ", 12, 2)
+    if length // block_bytes != stated // block_bytes:
+        return replace(header, overrun=Overrun((offset, offset + length), order, None if unfilled else stated))
     if tag in _WAV_UNCOMPRESSED:
-        return Header(length // (channels * -(-bits // 8)), integer_bits=integer_bits)
+        return replace(header, frames=length // block_bytes)
+    if b"fact" not in found:
+        return header
     frames = number(b"fact", 0, 4)
-    if offset + length > size:
-        return Header(frames)
+    if offset + length > file.size:
+        return replace(header, frames=frames)
     # Some programs write a wrong count, so it is believed only if it ends within the last block.
-    blocks, block_frames = length // number(b"fmt ", 12, 2), number(b"fmt ", 18, 2)
-    return Header(unpadded=frames if 0 <= blocks * block_frames - frames < block_frames else None)
+    block_frames = number(b"fmt ", 18, 2)
+    return replace(
+        header, unpadded=frames if 0 <= length // block_bytes * block_frames - frames < block_frames else None
+    )
 
 
-def _aiff(file: BinaryIO) -> Header:
-    for name, offset, _ in _chunks(file, 12, "big"):
-        if name == b"COMM":
-            channels, frames, bits = struct.unpack(">HIH", _read_at(file, offset, 8))
-            # SoX's placeholder for a piped AIFF is 0x7F000000 bytes.
-            piped = 0 <= 0x7F000000 - frames * channels * (bits // 8) < 1024
-            return Header(None if piped else frames)
-    return Header()
+def _aiff(file: Excerpt) -> Header:
+    walk, found = partial(chunks, file, "big"), {}
+    for name, offset, length in walk(12):
+        found[name] = offset, length
+        if {b"COMM", b"SSND"} <= found.keys():
+            break
+    channels, frames, bits = struct.unpack(">HIH", file.read_at(found[b"COMM"][0], 8))
+    # SoX's placeholder for a piped AIFF is 0x7F000000 bytes.
+    if 0 <= 0x7F000000 - frames * channels * (bits // 8) < 1024:
+        return Header()
+    if b"SSND" in found:
+        offset, length = found[b"SSND"]
+        skipped = 8 + int.from_bytes(file.read_at(offset, 4))
+        offset, stated = offset + skipped, max(length - skipped, 0)
+        length = real_length(file, walk, offset, stated, int.from_bytes(file.read_at(4, 4)) + 8)
+        if length - stated >= max(channels * bits // 8, 1):
+            return Header(overrun=Overrun((offset, offset + length), "big", stated or None))
+    return Header(frames)
 
 
-def _caf(file: BinaryIO, size: int) -> Header:
-    packet_bytes, packet_frames = struct.unpack(">II", _read_at(file, 36, 8))
+def _au(file: Excerpt, start: bytes) -> Header:
+    offset, stated, encoding, _, channels = struct.unpack_from(">5I", start, 4)
+    frame_bytes = channels * _AU_SAMPLE_BYTES[encoding]
+    if _is_placeholder(stated):
+        return Header()
+    length = real_length(file, partial(chunks, file, "big"), offset, stated, file.size)
+    if length - stated >= frame_bytes:
+        return Header(overrun=Overrun((offset, offset + length), "big", stated or None))
+    return Header(stated // frame_bytes)
+
+
+def _caf(file: Excerpt) -> Header:
+    packet_bytes, packet_frames = struct.unpack(">II", file.read_at(36, 8))
     offset = 8
-    while offset < size:
-        name, length = struct.unpack(">4sQ", _read_at(file, offset, 12))
+    while offset < file.size:
+        name, length = struct.unpack(">4sQ", file.read_at(offset, 12))
         if name == b"data" and not _is_placeholder(length):
             return Header((length - 4) // packet_bytes * packet_frames)
         offset += 12 + length
@@ -154,10 +195,3 @@ def _asf(start: bytes, size: int) -> Header:
     is_broadcast = flags & 1
     cut_short = size < stated_size and not is_broadcast
     return Header(seconds=play_100ns / 1e7 - preroll_ms / 1e3 if cut_short else None)
-
-
-def _is_chained_ogg(file: BinaryIO, size: int, serial: bytes) -> bool:
-    """A recorded radio stream starts a new Ogg stream at each track, and libsndfile reads only the first."""
-    tail = _read_at(file, max(size - _LONGEST_OGG_PAGE, 0), _LONGEST_OGG_PAGE)
-    serials = re.findall(rb"OggS\x00.{9}(.{4})", tail, re.DOTALL)
-    return bool(serials) and serials[-1] != serial

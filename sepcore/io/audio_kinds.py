@@ -1,5 +1,6 @@
 """Telling audio from the other files in a folder, without loading a decoder."""
 
+import errno
 import re
 from pathlib import Path
 
@@ -48,5 +49,6 @@ def looks_like_audio(path: Path) -> bool:
             return False
         with path.open("rb") as file:
             return _SIGNATURE.match(file.read(16)) is not None
-    except OSError:
-        return suffix in AUDIO_SUFFIXES
+    except OSError as error:
+        # A file that the disk failed to deliver is kept, so that the run reports it and does not go on without it.
+        return suffix in AUDIO_SUFFIXES or error.errno in (errno.EIO, errno.ESTALE)

@@ -16,11 +16,16 @@ import soundfile
 
 from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
+from sepcore.io.audio_marks import Marks, vorbis_comments, wav_chunks
 
 _BITS = {"float": 32, "pcm16": 16, "pcm24": 24, "flac": 24}
 _RIFF_LIMIT = 0xFFFFFFFF
 _FLAC_MAX_CHANNELS = 8
 _FLAC_MAX_RATE = 655350
+_FLAC_COMMENTS_AT = 42  # after the signature and the stream's facts
+_FLAC_PADDING, _FLAC_COMMENTS, _FLAC_LAST_BLOCK = 1, 4, 0x80
+_WAV_INTEGER, _WAV_FLOAT, _WAV_EXTENSIBLE = 1, 3, 0xFFFE
+_WAV_GUID_TAIL = bytes.fromhex("00001000800000aa00389b71")
 
 
 class StemWriter:
@@ -30,18 +35,21 @@ class StemWriter:
     samples beyond full scale that an integer encoding had to clip.
     """
 
-    def __init__(self, path: Path, rate: int, channels: int, frames: int, encoding: str = "float") -> None:
+    def __init__(
+        self, path: Path, rate: int, channels: int, frames: int, encoding: str = "float", marks: Marks | None = None
+    ) -> None:
         if encoding not in _BITS:
             raise SepcoreError(f'unknown stem encoding "{encoding}"; choose from {", ".join(_BITS)}')
         if encoding == "flac":
             _require_fits_flac(rate, channels)
         self.clipped = 0
         self._path, self._channels, self._encoding = path, channels, encoding
-        self._file = path.open("wb")
+        marks = marks or Marks()
+        self._file = path.open("w+b")
         self._encoder = (
-            _Flac(self._file, rate, channels)
+            _Flac(self._file, rate, channels, marks)
             if encoding == "flac"
-            else _Wav(self._file, rate, channels, frames, _BITS[encoding])
+            else _Wav(self._file, rate, channels, frames, _BITS[encoding], marks)
         )
 
     def write(self, block: Array) -> None:
@@ -83,10 +91,11 @@ def _require_fits_flac(rate: int, channels: int) -> None:
 
 
 class _Wav:
-    def __init__(self, file: BinaryIO, rate: int, channels: int, frames: int, bits: int) -> None:
+    def __init__(self, file: BinaryIO, rate: int, channels: int, frames: int, bits: int, marks: Marks) -> None:
         self._file, self._rate, self._channels, self._bits = file, rate, channels, bits
         self._frame_bytes = channels * bits // 8
         self._expected, self._written = frames, 0
+        self._speakers, self._marks = marks.speakers, wav_chunks(marks)
         file.write(self._header())
 
     def write(self, samples: Array) -> None:
@@ -106,11 +115,17 @@ class _Wav:
         """RIFF and RF64 headers are equally long: a JUNK chunk keeps room for ds64 (EBU Tech 3306)."""
         frames, is_float = self._written // self._frame_bytes, self._bits == 32
         layout = (self._channels, self._rate, self._rate * self._frame_bytes, self._frame_bytes, self._bits)
-        if is_float:
-            chunks = struct.pack("<4sIHHIIHHH", b"fmt ", 18, 3, *layout, 0)
-            chunks += struct.pack("<4sII", b"fact", 4, min(frames, _RIFF_LIMIT))
+        tag = _WAV_FLOAT if is_float else _WAV_INTEGER
+        if self._speakers:
+            chunks = struct.pack("<4sIHHIIHH", b"fmt ", 40, _WAV_EXTENSIBLE, *layout)
+            chunks += struct.pack("<HHII", 22, self._bits, self._speakers, tag) + _WAV_GUID_TAIL
+        elif is_float:
+            chunks = struct.pack("<4sIHHIIHHH", b"fmt ", 18, tag, *layout, 0)
         else:
-            chunks = struct.pack("<4sIHHIIHH", b"fmt ", 16, 1, *layout)
+            chunks = struct.pack("<4sIHHIIHH", b"fmt ", 16, tag, *layout)
+        if is_float:
+            chunks += struct.pack("<4sII", b"fact", 4, min(frames, _RIFF_LIMIT))
+        chunks += self._marks
         overhead = 48 + len(chunks)
         size = overhead + self._written + self._written % 2
         if max(size, overhead + self._expected * self._frame_bytes) < _RIFF_LIMIT:
@@ -122,9 +137,12 @@ class _Wav:
 
 
 class _Flac:
-    def __init__(self, file: BinaryIO, rate: int, channels: int) -> None:
-        self._sink = _Sink(file)
+    def __init__(self, file: BinaryIO, rate: int, channels: int, marks: Marks) -> None:
+        self._file, self._sink, self._comments = file, _Sink(file), vorbis_comments(marks)
         self._sound = soundfile.SoundFile(self._sink, "w", rate, channels, "PCM_24", format="FLAC")
+        if self._comments:
+            # libsndfile knows only a few names, so it just keeps room for the real comments.
+            self._sound.comment = "-" * len(self._comments)
 
     def write(self, samples: Array) -> None:
         self._sound.write(samples << 8)  # libsndfile keeps the top 24 bits of an int32
@@ -133,6 +151,16 @@ class _Flac:
     def finish(self) -> None:
         self._sound.close()
         self._sink.check()
+        self._file.seek(_FLAC_COMMENTS_AT)
+        if self._comments and (head := self._file.read(4)):
+            spare = int.from_bytes(head[1:]) - len(self._comments) - 4
+            self._file.seek(_FLAC_COMMENTS_AT)
+            self._file.write(_flac_block(_FLAC_COMMENTS, self._comments))
+            self._file.write(_flac_block(_FLAC_PADDING | head[0] & _FLAC_LAST_BLOCK, bytes(spare)))
+
+
+def _flac_block(kind: int, content: bytes) -> bytes:
+    return bytes([kind]) + len(content).to_bytes(3) + content
 
 
 class _Sink:

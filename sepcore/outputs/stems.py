@@ -53,12 +53,12 @@ def _write_stem(cached: str, name: str, encoding: str, target: Path) -> str | No
     if encoding == "float":
         shutil.copyfile(cached, target)
         return None
-    from sepcore.io.audio import probe, read_blocks
+    from sepcore.io.audio import probe, read_blocks, read_marks
     from sepcore.io.audio_out import StemWriter
 
-    info = probe(Path(cached))
+    info, marks = probe(Path(cached)), read_marks(Path(cached))
     try:
-        with StemWriter(target, info.rate, info.channels, info.frames, encoding) as writer:
+        with StemWriter(target, info.rate, info.channels, info.frames, encoding, marks) as writer:
             for block in read_blocks(Path(cached), lambda _: None):
                 writer.write(block)
     except SepcoreError as error:

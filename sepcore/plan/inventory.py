@@ -1,5 +1,6 @@
 """What is known about each input file, remembered so that an idle run reads no audio."""
 
+import os
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,6 +8,8 @@ from pathlib import Path
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import read_json, write_json
 from sepcore.io.fingerprints import file_digest, stamp
+
+_BEFORE_TRACK = "\0"  # no path holds it
 
 
 @dataclass(slots=True)
@@ -26,19 +29,21 @@ class Inventory:
         self._record = record
         self._known: dict[str, list] = read_json(record, {})
         self._learned = False
+        self._examined_tracks: dict[str, InputFile] = {}
         self.files: dict[str, InputFile] = {}
 
-    def file(self, path: str, is_audio: bool = True) -> InputFile:
-        if path not in self.files:
+    def file(self, path: str, is_audio: bool = True, track: int | None = None) -> InputFile:
+        key = f"{path}{_BEFORE_TRACK}{track}" if track else path
+        if key not in self._examined_tracks:
             try:
-                self.files[path] = self._examined(path, is_audio)
+                self.files[path] = self._examined_tracks[key] = self._examined(key, path, is_audio, track)
             except OSError as error:
                 raise SepcoreError(f"{path}: cannot be read: {error.strerror}") from None
-        return self.files[path]
+        return self._examined_tracks[key]
 
-    def _examined(self, path: str, is_audio: bool) -> InputFile:
+    def _examined(self, key: str, path: str, is_audio: bool, track: int | None) -> InputFile:
         now = stamp(path)
-        known = self._known.get(path)
+        known = self._known.get(key)
         if known and known[0] == now:
             return InputFile(path, *known)
         facts: list = []
@@ -46,17 +51,21 @@ class Inventory:
             # Late, so that an idle run does not import numpy.
             from sepcore.io.audio import probe
 
-            info = probe(Path(path))
+            info = probe(Path(path), track)
             facts = [info.frames / info.rate, info.rate, info.channels]
         settled = _is_settled(now[2])
         entry: list = [now, file_digest(path), *facts]
         if settled:
-            self._known[path], self._learned = entry, True
+            self._known[key], self._learned = entry, True
         return InputFile(path, *entry)
 
     def save(self) -> None:
         if self._learned:
-            kept = {p: entry for p, entry in self._known.items() if p in self.files or Path(p).exists()}
+            kept = {
+                key: entry
+                for key, entry in self._known.items()
+                if key in self._examined_tracks or os.path.exists(key.partition(_BEFORE_TRACK)[0])
+            }
             write_json(self._record, kept)
 
 

@@ -21,6 +21,7 @@ class Shard:
     seconds: float
     files: Sequence[InputFile] = ()
     mixtures: "Node | None" = None
+    track: int | None = None
 
     def audio(self) -> dict[str, str]:
         if self.mixtures:
@@ -77,6 +78,7 @@ class Node:
             "audio": {item: path for shard in named if shard for item, path in shard.audio().items()},
             "files": {f.digest: [f.path, f.stamp] for f in (*self.files, *models, *(read.files if read else ()))},
             "audio_seconds": self.shard.seconds if self.shard else 0.0,
+            "track": read.track if read else None,
         }
 
 
@@ -120,7 +122,7 @@ class Graph:
         return self.nodes[key]
 
 
-def shards_of(files: Sequence[InputFile], most_seconds: float) -> list[Shard]:
+def shards_of(files: Sequence[InputFile], most_seconds: float, track: int | None = None) -> list[Shard]:
     """Split by the leading bits of the digests until each part is short enough.
 
     Adding, changing or removing a file then disturbs only the shard that it falls in.
@@ -133,7 +135,7 @@ def shards_of(files: Sequence[InputFile], most_seconds: float) -> list[Shard]:
                 yield from split([f for f in part if int(f.digest[bit // 4], 16) >> (3 - bit % 4) & 1 == side], bit + 1)
         elif part:
             digests = [file.digest for file in part]
-            yield Shard(digest_of(digests), digests, seconds, part)
+            yield Shard(digest_of([digests, track] if track else digests), digests, seconds, part, track=track)
 
     distinct = {file.digest: file for file in reversed(files)}
     return list(split([distinct[digest] for digest in sorted(distinct)], 0))

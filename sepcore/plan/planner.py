@@ -91,11 +91,11 @@ class _Planner:
         if entry.out and len(variants) > 1:
             raise SepcoreError(f"{where}.out: holds the stems of one method; choose it with `methods:`")
         files = self.audio.recordings(name)
-        shards = shards_of(list(files.values()), self.config.shard_seconds)
+        shards = shards_of(list(files.values()), self.config.shard_seconds, entry.track)
         shard_of = {item: place for place, shard in enumerate(shards) for item in shard.items}
         items = [ItemLayout(item, file.digest, shard_of[file.digest], file.path) for item, file in files.items()]
         methods = [self._method(variant, entry.sources, shards, where) for variant in variants]
-        return SetLayout(name, items, methods, sources=entry.sources or [], out=entry.out)
+        return SetLayout(name, items, methods, sources=entry.sources or [], out=entry.out, track=entry.track)
 
     def _chosen(self, names: list[str] | None, where: str) -> list[Variant]:
         if names is None:

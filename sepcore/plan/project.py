@@ -7,8 +7,9 @@ from sepcore.errors import SepcoreError
 from sepcore.io.atomic import read_json
 from sepcore.layout import PUBLISHED, RESULTS, STATE
 from sepcore.plan.config import Config
-from sepcore.plan.discovery import Finder, item_names
+from sepcore.plan.discovery import Finder
 from sepcore.plan.inventory import InputFile, Inventory
+from sepcore.plan.item_names import item_names
 
 
 class ProjectAudio:
@@ -46,9 +47,9 @@ class ProjectAudio:
         paths = self._finder.find(entry.files, where)
         owners = self._owners(os.path.abspath(entry.out)) if entry.out else {}
         found, problems = {}, []
-        for item, path in zip(item_names(paths, owners.get), paths, strict=True):
+        for item, path in zip(item_names(paths, entry.out, owners), paths, strict=True):
             try:
-                found[item] = self.inventory.file(path)
+                found[item] = self.inventory.file(path, track=entry.track)
             except SepcoreError as error:
                 problems.append(str(error))
         if not found:

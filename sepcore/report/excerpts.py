@@ -25,10 +25,11 @@ class Sound:
 
     paths: tuple[str, ...]
     cached: bool = True
+    track: int | None = None
 
     def read(self, start: int, frames: int) -> Array:
         if not self.cached:
-            return Tape(read_blocks(Path(self.paths[0]), lambda _: None)).read(start, start + frames)
+            return Tape(read_blocks(Path(self.paths[0]), lambda _: None, self.track)).read(start, start + frames)
         for path in self.paths:
             require_whole_wav(path)
         parts = (soundfile.read(path, frames, start, dtype="float32", always_2d=True)[0] for path in self.paths)

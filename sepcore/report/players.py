@@ -90,11 +90,13 @@ def recording_players(entry: SetLayout, track_limit: int, assets: Assets) -> Lis
             listening.failures[item.name] = errors[0].replace(FILE, item.audio)
         working = [method for method, own in zip(methods, facts, strict=True) if "error" not in own]
         if working and len(listening.players) < min(_MAX_RECORDINGS, _room(track_limit, len(methods), sources)):
-            listening.players.append(_recording_player(item, working, sources, assets))
+            listening.players.append(_recording_player(item, entry.track, working, sources, assets))
     return listening
 
 
-def _recording_player(item: ItemLayout, methods: list[MethodLayout], sources: list[str], assets: Assets) -> Player:
+def _recording_player(
+    item: ItemLayout, track: int | None, methods: list[MethodLayout], sources: list[str], assets: Assets
+) -> Player:
     stems = [
         Track(method.name, "method", place, _stems(method, item, [source]), "blind" * (method.kind == "blind"))
         for place, source in enumerate(sources)
@@ -102,7 +104,7 @@ def _recording_player(item: ItemLayout, methods: list[MethodLayout], sources: li
         if source in method.sources
     ]
     # Stems that add up to the recording stand in for it: they can be read from any place without decoding.
-    whole = next((_stems(m, item, m.sources) for m in methods if _adds_up(m)), Sound((item.audio,), cached=False))
+    whole = next((_stems(m, item, m.sources) for m in methods if _adds_up(m)), Sound((item.audio,), False, track))
     tracks = [Track("Recording", "floor", None, whole), *stems]
     return _player("", item, sources, tracks, probe(Path(stems[0].sound.paths[0])), assets)
 
@@ -115,7 +117,7 @@ def _player(
     cut = shared_cut(mixture, stems, info.rate, start, info.frames)
     for track in tracks:
         # A cached file's path holds its key, and a recording's id is its digest.
-        made_from = [track.sound.paths, item.id, astuple(cut)]
+        made_from = [astuple(track.sound), item.id, astuple(cut)]
         track.audio = assets.add(made_from, "flac", partial(write_excerpt, track.sound, cut))
         track.picture = assets.add(made_from, "jpg", partial(write_spectrogram, track.sound, cut))
     return Player(label, item, sources, tracks, info, cut)

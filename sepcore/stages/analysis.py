@@ -6,13 +6,15 @@ from pathlib import Path
 from sepcore.dsp.blocks import Array
 from sepcore.dsp.resample import resample
 from sepcore.errors import SepcoreError
-from sepcore.io.audio import probe, read_blocks
+from sepcore.io.audio import ReadFault, probe, read_blocks
 from sepcore.io.cache import FILE
 from sepcore.stages.task import Task
 
 
-def signal_at(rate: int, path: str, warn: Callable[[str], None] = lambda _: None) -> Iterator[Array]:
-    return resample(read_blocks(Path(path), warn), probe(Path(path)).rate, rate)
+def signal_at(
+    rate: int, path: str, warn: Callable[[str], None] = lambda _: None, track: int | None = None
+) -> Iterator[Array]:
+    return resample(read_blocks(Path(path), warn, track), probe(Path(path), track).rate, rate)
 
 
 def analyse_items(task: Task, analyse: Callable[[Iterable[Array]], Iterable[Array]], axes: str) -> None:
@@ -21,11 +23,11 @@ def analyse_items(task: Task, analyse: Callable[[Iterable[Array]], Iterable[Arra
         for item, path in task.audio.items():
             warnings: list[str] = []
             try:
-                signal = signal_at(task.settings["sample_rate"], path, warnings.append)
+                signal = signal_at(task.settings["sample_rate"], path, warnings.append, task.track)
                 out.add_frames(item, task.counted(analyse(signal)), axes, "magnitude")
             except SepcoreError as error:
                 # Only a fault in the user's audio lasts: not one in a mixture of ours, nor one of the system's.
-                if item not in task.files or isinstance(error.__cause__, OSError):
+                if item not in task.files or isinstance(error, ReadFault) or isinstance(error.__cause__, OSError):
                     raise
                 out.items[item] = {"error": str(error).replace(path, FILE)}
             else:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sepcore.io.atomic import replacing, write_json
+from sepcore.io.audio_marks import Marks
 from sepcore.io.audio_out import StemWriter
 from sepcore.io.cache import FORMAT_VERSION, sealed_index, wav_path
 from sepcore.io.seals import seal_of
@@ -19,10 +20,11 @@ class AudioWriter:
         self.partials: dict[str, Path] = {}
         self.items: dict[str, dict[str, Any]] = {}
 
-    def wav(self, item: str, part: int | str, rate: int, channels: int, frames: int) -> StemWriter:
+    def wav(self, item: str, part: int | str, rate: int, channels: int, marks: Marks | None = None) -> StemWriter:
         path = Path(wav_path(self._index, item, part))
         self.partials[path.name] = self._renames.enter_context(replacing(path))
-        return StemWriter(self.partials[path.name], rate, channels, frames)
+        # No length is promised: a header's can be hours off, which would make a short file RF64.
+        return StemWriter(self.partials[path.name], rate, channels, 0, marks=marks)
 
 
 @contextmanager

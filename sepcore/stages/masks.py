@@ -34,7 +34,7 @@ def run(task: Task) -> None:
 
             def signal() -> Iterator[Array]:
                 # Looked up late: a job that neither blends nor refines is given no audio.
-                return signal_at(settings["sample_rate"], task.audio[item])
+                return signal_at(settings["sample_rate"], task.audio[item], track=task.track)
 
             if not weights:
                 return supervised_masks(magnitudes, gains, bases, signal, settings, task.threads)

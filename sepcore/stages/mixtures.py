@@ -23,7 +23,7 @@ def run(task: Task) -> None:
             sources = levelled_sources(own, settings["ratio_db"], rate, settings["level"])
             parts: list[tuple[int | str, Array]] = [*enumerate(sources), (MIXTURE, sources.sum(0))]
             for part, samples in parts:
-                with out.wav(item, part, rate, 1, len(samples)) as writer:
+                with out.wav(item, part, rate, 1) as writer:
                     writer.write(samples[:, None])
             out.items[item] = {"starts": starts[item]}
 

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from sepcore.dsp.stft import Grid
-from sepcore.io.audio import probe, read_blocks
+from sepcore.io.audio import probe, read_blocks, read_marks
 from sepcore.methods.synthesis import stem_blocks
 from sepcore.stages.audio_artefact import writing_audio
 from sepcore.stages.task import Task, usable_items
@@ -15,9 +15,9 @@ def run(task: Task) -> None:
         settings = masks.header["settings"]
         for item in usable_items(masks, out.items):
             path = Path(task.audio[item])
-            info = probe(path)
+            info, marks = probe(path, task.track), read_marks(path, task.track)
             blocks = stem_blocks(
-                read_blocks(path, lambda _: None),  # The features have recorded any warning.
+                read_blocks(path, lambda _: None, task.track),  # The features have recorded any warning.
                 info.rate,
                 masks.frames(item),
                 Grid(**settings["grid"]),
@@ -27,7 +27,7 @@ def run(task: Task) -> None:
             )
             with ExitStack() as stack:
                 writers = [
-                    stack.enter_context(out.wav(item, place, info.rate, info.channels, info.frames))
+                    stack.enter_context(out.wav(item, place, info.rate, info.channels, marks))
                     for place in range(settings["sources"])
                 ]
                 for block in task.counted(blocks, info.rate):

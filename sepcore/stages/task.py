@@ -16,7 +16,10 @@ from sepcore.io.fingerprints import file_digest, stamp
 
 @dataclass
 class Task:
-    """`audio` has the path of each item. `files` has the path and stamp of each user's file, by digest."""
+    """`audio` has the path of each item. `files` has the path and stamp of each user's file, by digest.
+
+    `track` is the sound track to read from each item, or None for its default one.
+    """
 
     module: str
     code: str
@@ -31,6 +34,7 @@ class Task:
     audio_seconds: float
     threads: int
     on_progress: Callable[[float], None]
+    track: int | None = None
     _started: float = field(default_factory=time.perf_counter)
     _seconds_done: float = 0.0
 

@@ -1,0 +1,75 @@
+"""Decoding through libsndfile: WAV and its kin, FLAC and Ogg."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Any
+
+import soundfile
+
+from sepcore.dsp.blocks import Array
+from sepcore.io.audio_bytes import Excerpt
+from sepcore.io.audio_decoder import Decoder, overrun_note
+from sepcore.io.audio_headers import Header
+
+_UNKNOWN_LENGTH = 2**62
+_SAMPLE_BYTES = {
+    "PCM_S8": 1, "PCM_U8": 1, "ULAW": 1, "ALAW": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8,
+}  # fmt: skip
+
+
+class SndfileDecoder(Decoder):
+    def __init__(self, file: Excerpt, sound: soundfile.SoundFile, header: Header) -> None:
+        super().__init__()
+        self._file, self._sound = file, sound
+        self.rate, self.channels, self.speakers = sound.samplerate, sound.channels, header.speakers
+        self.frames = header.unpadded or sound.frames
+        self.promised = header.frames or self.frames
+        if header.overrun and header.overrun.stated is not None:
+            stated = header.overrun.stated // (self.channels * _SAMPLE_BYTES[sound.subtype])
+            self.notes.append(overrun_note(stated, self.frames, self.rate))
+
+    def blocks(self, size: int) -> Iterator[Array]:
+        position = 0
+        try:
+            while len(block := self._sound.read(min(size, self.frames - position), "float32", always_2d=True)):
+                position += len(block)
+                yield block
+        except soundfile.LibsndfileError:
+            # libsndfile gives up on a whole block at the first bad FLAC frame; FFmpeg saves all it can.
+            from sepcore.io.audio_av import AvDecoder
+
+            with ExitStack() as closing:
+                rescuer = AvDecoder(self._file, Header(), None, closing)
+                for block in rescuer.blocks(size):
+                    yield block[position:]
+                    position = max(position - len(block), 0)
+                self.damaged = rescuer.damaged
+
+
+def open_with_sndfile(file: Excerpt, header: Header, closing: ExitStack) -> SndfileDecoder | None:
+    """None for a file that libsndfile refuses, or might not read to its end."""
+
+    def opened(excerpt: Excerpt, **layout: Any) -> soundfile.SoundFile:
+        return closing.enter_context(soundfile.SoundFile(excerpt, **layout))
+
+    # MPEG audio is not even opened: libsndfile stops at a guessed length, and its decoder prints complaints.
+    if header.multiplexed or file.read_at(0, 3).startswith((b"ID3", b"\xff")):
+        return None
+    try:
+        sound = opened(file.anew())
+        if overrun := header.overrun:
+            if sound.subtype not in _SAMPLE_BYTES:
+                return None
+            sound = opened(
+                Excerpt(file, [overrun.span]),
+                format="RAW",
+                samplerate=sound.samplerate,
+                channels=sound.channels,
+                subtype=sound.subtype,
+                endian=overrun.order.upper() if sound.endian == "FILE" else sound.endian,
+            )
+    except soundfile.LibsndfileError:
+        return None
+    if sound.subtype.startswith("MPEG") or sound.frames >= _UNKNOWN_LENGTH:
+        return None
+    return SndfileDecoder(file, sound, header)
