@@ -42,8 +42,8 @@ class Results:
 
     def activations(self, method: str) -> Iterator[tuple[ArtefactReader, str]]:
         """The open activations of each item of a method, and the item's name in them."""
-        layout = json.loads(max(self.folder.glob("results/runs/*/layout.json")).read_text())
-        methods = [own for entry in layout["sets"] for own in entry["methods"] if own["name"] == method]
+        manifest = json.loads(max(self.folder.glob("results/runs/*/run.json")).read_text())["manifest"]
+        methods = [own for entry in manifest["sets"] for own in entry["methods"] if own["name"] == method]
         for path in (self.folder / path for own in methods for path in own["artefacts"]):
             if path.parent.name == "activations":
                 with ArtefactReader(path) as reader:

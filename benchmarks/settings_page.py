@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from sepcore import limits
-from sepcore.plan.config import Config
-from sepcore.plan.presets import PRESETS
-from sepcore.plan.values import OTHERS, Section
-from sepcore.plan.variants import Entry
+from sepcore.config.presets import PRESETS
+from sepcore.config.schema import Config
+from sepcore.config.values import OTHERS, Section
+from sepcore.config.variants import Entry
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "settings.md"
 INTRODUCTION = """\

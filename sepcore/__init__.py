@@ -7,13 +7,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from sepcore.errors import SepcoreError
+from sepcore.installation import WORKFLOW
 
 if TYPE_CHECKING:
     from sepcore.api.artefacts import Artefact, load_artefact
     from sepcore.api.models import Model, load_model, train
 
 __version__ = "0.1.0"
-__all__ = ["Artefact", "Model", "SepcoreError", "load_artefact", "load_model", "train"]
+__all__ = ["WORKFLOW", "Artefact", "Model", "SepcoreError", "load_artefact", "load_model", "train"]
 
 
 def __getattr__(name: str) -> Any:

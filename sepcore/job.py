@@ -1,6 +1,5 @@
-"""A rule's command: `python -m sepcore.job RECEIPT THREADS`. It reads the spec beside its receipt."""
+"""A stage rule's command: `python -m sepcore.job RUN OUTPUT THREADS`. It reads only its spec in the run's folder."""
 
-import importlib
 import json
 import os
 import resource
@@ -9,13 +8,12 @@ import sys
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-from sepcore.errors import SepcoreError
 from sepcore.io.atomic import write_json
 from sepcore.io.cache import is_whole, require_whole
-from sepcore.io.fingerprints import code_digest
-from sepcore.messages import ERROR, describe, tell
+from sepcore.io.links import link_artefact
+from sepcore.messages import ERROR, tell, told_plainly
+from sepcore.running.folder import job_file
 
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
@@ -37,17 +35,21 @@ class _Progress:
                 self._path.write_text(str(done / max(sum(self._costs), 1e-9)))
 
 
-def run_job(receipt: Path, threads: int) -> None:
+def run_job(run: Path, output: Path, threads: int) -> None:
     started = time.monotonic()
+    receipt = job_file(run, output.parent.name, output.stem, "done")
     spec = json.loads(receipt.with_suffix(".json").read_bytes())
     progress = _Progress(receipt.with_suffix(".progress"), spec["costs"])
     for progress.task, entry in enumerate(spec["tasks"]):
         # A retry, or another project on the same cache, may have made it since the plan.
         if entry["key"] in spec["forced"] or not is_whole(entry["path"]):
+            from sepcore.stages.compute import compute
+
             # A WAV file that was cut short while the job waited would read as shorter audio.
             for path in spec["upstream"][entry["key"]]:
                 require_whole(path)
-            _compute(entry, threads, progress)
+            compute(entry, threads, progress)
+    link_artefact(spec["tasks"][0]["path"], output)
     write_json(
         receipt,
         {"seconds": time.monotonic() - started, "cpu_seconds": time.process_time(), "peak_mb": _peak_mb()},
@@ -61,32 +63,17 @@ def _peak_mb() -> float:
     return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 2**10
 
 
-def _compute(entry: dict[str, Any], threads: int, progress: _Progress) -> None:
-    from sepcore.stages.task import Task
-
-    name = f"sepcore.stages.{entry['module']}"
-    stage = importlib.import_module(name)
-    if code_digest(name) != entry["code"]:
-        raise SepcoreError("sepcore's code is not the code that planned this run; run the same command again")
-    try:
-        stage.run(Task(**entry, threads=threads, on_progress=progress))
-    except SepcoreError as error:
-        raise SepcoreError(f"{entry['label']}: {error}" if entry["label"] else error) from None
-
-
 def main() -> int:
-    receipt, threads = sys.argv[1:]
+    run, output, threads = sys.argv[1:]
     # A job's threads each take a block of their own. BLAS must not add more.
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
     # Unwinding removes partial files.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     try:
-        run_job(Path(receipt), int(threads))
-    except (SepcoreError, OSError) as error:
-        tell(ERROR, describe(error))
-        return 1
+        with told_plainly(1):
+            run_job(Path(run), Path(output), int(threads))
     except MemoryError:
-        tell(ERROR, f"{Path(receipt).parent.name}: out of memory; use fewer cores, or a smaller rank")
+        tell(ERROR, f"{Path(output).parent.name}: out of memory; use fewer cores, or a smaller rank")
         return 1
     except KeyboardInterrupt:
         return 130

@@ -1,6 +1,10 @@
-"""Lines for the user. Jobs write them to their logs, from where the workflow and the command line pass them on."""
+"""Lines for the user. The command line picks them out of the workflow's output by how they begin."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sepcore.errors import SepcoreError
 
 ERROR = "sepcore: error: "
 WARNING = "sepcore: warning: "
@@ -16,3 +20,13 @@ def tell(prefix: str, message: object) -> None:
 
 def describe(error: Exception) -> str:
     return f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
+
+
+@contextmanager
+def told_plainly(code: int = BAD_INPUT) -> Iterator[None]:
+    """Leave with one line, where Python or Snakemake would show a traceback."""
+    try:
+        yield
+    except (SepcoreError, OSError) as error:
+        tell(ERROR, describe(error))
+        sys.exit(code)

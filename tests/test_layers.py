@@ -4,26 +4,26 @@ import ast
 import subprocess
 import sys
 
-from sepcore.io.fingerprints import _source
+from sepcore.io.code import _source
 from tests.support.project import REPO
 
 LAYERS = [
-    {"errors", "limits", "messages", "layout", "installation"},
+    {"errors", "limits", "messages", "manifest", "paths", "installation", "parameters"},
     {"dsp"},
-    {"factorise", "masks", "metrics"},
-    {"refine"},
-    {"methods"},
+    {"factorise", "masks", "metrics", "speech"},
+    {"refiner"},
+    {"streaming"},
     {"io"},
-    {"stages"},
+    {"stages", "config"},
     {"plan"},
-    {"running"},
-    {"outputs"},
+    {"outputs", "speech_training"},
     {"report"},
+    {"running"},
     {"cli", "api", "job", "publish"},
     {"__init__", "__main__"},
 ]
-NUMERICS = {"factorise", "masks", "metrics", "refine", "methods"}
-NEVER = {"plan": NUMERICS | {"dsp", "stages"}, "cli": NUMERICS | {"dsp", "stages"}, "io": NUMERICS}
+NUMERICS = {"factorise", "masks", "metrics", "refiner", "speech", "streaming"}
+NEVER = dict.fromkeys(("config", "plan", "running", "cli"), NUMERICS | {"dsp", "stages"}) | {"io": NUMERICS}
 
 
 def imports():

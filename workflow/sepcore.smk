@@ -1,27 +1,24 @@
-# Plan the run, and include its rules.
+# The workflow, for `include:` or `module`. docs/own-rules.md shows how to add to it.
 
-from sepcore.running.folder import Jobs
+from sepcore.installation import ENVIRONMENT
+from sepcore.running.session import Session
 
-if workflow.is_main_process:
-    from sepcore.running.session import Session
+session = Session(workflow)
+# A Snakefile that has such a name of its own keeps it.
+for _function in (session.artefacts, session.stems, session.sources):
+    globals().setdefault(_function.__name__, _function)
+if session.extra is not None:
+    config["extra"] = session.extra
 
-    session = Session(workflow)
-else:
-    # A job on a cluster node reads its own spec: no config, no scan of the audio.
-    session = Jobs()
 
-
-include: "rules/outputs.smk"
+include: "rules/targets.smk"
 include: "rules/stages.smk"
-
-
-onstart:
-    session.start()
+include: "rules/outputs.smk"
 
 
 onsuccess:
-    session.finish(succeeded=True)
+    session.ended(succeeded=True)
 
 
 onerror:
-    session.finish(succeeded=False)
+    session.ended(succeeded=False)

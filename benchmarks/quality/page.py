@@ -18,7 +18,7 @@ _STEPS = {
     "window": "a 128 ms window, pooled bands, 320 bases, mask power 2",
     "context": "three stacked frames",
     "sparse": "sparsity",
-    "best": "the learned filter: `best`",
+    "best": "the refiner: `best`",
 }
 
 Task = tuple[str, str]

@@ -12,14 +12,15 @@ import soundfile as sf
 from sklearn.decomposition import NMF, MiniBatchNMF, non_negative_factorization
 
 from sepcore.dsp.blocks import BLOCK_FRAMES, Array
-from sepcore.dsp.context import Context
-from sepcore.dsp.stft import Grid, stft
+from sepcore.dsp.stft import stft
 from sepcore.factorise.bases import unit_bases
 from sepcore.factorise.divergence import GAIN_FLOOR, divergence
 from sepcore.factorise.gains import Objective, accelerated_gains, plain_gains
-from sepcore.methods.decomposition import Decomposition, gain_blocks
-from sepcore.methods.examples import ordered_examples
-from sepcore.methods.training import Training, train_bases
+from sepcore.parameters.grid import Grid
+from sepcore.parameters.parts import Context, Decomposition, Training
+from sepcore.streaming.decomposition import gain_blocks
+from sepcore.streaming.examples import ordered_examples
+from sepcore.streaming.training import train_bases
 
 GRID = Grid(480, 192, 512, "hamming")
 PEER = {"beta_loss": "kullback-leibler", "random_state": 0}

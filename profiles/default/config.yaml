@@ -3,5 +3,3 @@ nolock: true
 rerun-incomplete: true
 # The default scheduler solves an integer program for every batch, which takes longer than many of these jobs.
 scheduler: greedy
-# No run reads another's receipts, so Snakemake's records of them would only pile up.
-drop-metadata: true

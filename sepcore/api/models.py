@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sepcore.api.scratch import compute, planned, stored
+from sepcore.api.scratch import compute_all, planned, stored
+from sepcore.config.model_header import read_model_header
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import replacing
-from sepcore.io.audio import read_blocks
+from sepcore.io.audio import read_whole
 from sepcore.io.cache import wav_path
 from sepcore.io.model import Parts, read_part, read_parts, write_model
-from sepcore.plan.model_header import read_model_header
 
 
 class Model:
@@ -31,7 +31,7 @@ class Model:
 
     @property
     def sources(self) -> tuple[str, ...]:
-        return tuple(self._header["sources"])
+        return tuple(sorted(self._header["sources"]))
 
     @property
     def sample_rate(self) -> int:
@@ -49,11 +49,11 @@ class Model:
             self.save(folder / "model.h5")
             recording = stored(audio, rate, folder / "audio.wav", "audio")
             plan = planned(folder, recording, {"methods": {"method": {"model": str(folder / "model.h5")}}})
-            compute(plan, plan.graph.nodes, cores)
-            (entry,) = plan.layout.sets
-            paths = (wav_path(entry.methods[0].stems[0], entry.items[0].id, n) for n in range(len(self.sources)))
-            stems = (np.concatenate(list(read_blocks(Path(path), lambda _: None))) for path in paths)
-            return {source: stem.reshape(np.shape(audio)) for source, stem in zip(self.sources, stems, strict=True)}
+            compute_all(plan, plan.graph.nodes, cores)
+            (entry,) = plan.manifest.sets
+            (method,), (item,) = entry.methods, entry.items
+            paths = {source: wav_path(method.stems[0], item.id, place) for place, source in enumerate(method.sources)}
+            return {source: read_whole(Path(paths[source])).reshape(np.shape(audio)) for source in self.sources}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the file that `load_model`, `sepcore separate --model` and a config's `model:` read."""
@@ -89,11 +89,11 @@ def train(
         placeholder = stored(np.zeros(1), rate, folder / "audio.wav", "audio")
         config = {"sources": sources, "methods": {"method": entry}, "sample_rate": sample_rate, "seed": seed}
         plan = planned(folder, placeholder, config)
-        (layout,) = plan.layout.sets[0].methods
-        compute(plan, [part["key"] for part in layout.parts.values()], cores)
-        parts = {name: read_part(part["path"], part["group"]) for name, part in layout.parts.items()}
-    untrained = {"sources": layout.sources, "trained": [False] * len(layout.sources), "settings": layout.settings}
-    return Model(layout.model or untrained | {"sample_rate": layout.sample_rate}, parts)
+        (learned,) = plan.manifest.sets[0].methods
+        compute_all(plan, [part.key for part in learned.parts.values()], cores)
+        parts = {name: read_part(part.path, part.group) for name, part in learned.parts.items()}
+    untrained = {"sources": learned.sources, "trained": [False] * len(learned.sources), "settings": learned.settings}
+    return Model(learned.model or untrained | {"sample_rate": learned.sample_rate}, parts)
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:

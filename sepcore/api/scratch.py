@@ -1,6 +1,5 @@
 """The workflow's own plan and stages, run in this process on a temporary folder."""
 
-import importlib
 import os
 from collections.abc import Collection
 from pathlib import Path
@@ -10,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from sepcore.config.schema import checked_config
 from sepcore.errors import SepcoreError
 from sepcore.io.audio_out import StemWriter
 from sepcore.limits import MAX_CHANNELS, MAX_RATE, MIN_RATE
-from sepcore.plan.config import checked_config
 from sepcore.plan.planner import Plan, make_plan
-from sepcore.stages.task import Task
+from sepcore.stages.compute import compute
 
 
 def stored(audio: ArrayLike, rate: int, path: Path, what: str) -> str:
@@ -38,11 +37,13 @@ def stored(audio: ArrayLike, rate: int, path: Path, what: str) -> str:
 
 
 def planned(folder: Path, recording: str, config: dict[str, Any]) -> Plan:
-    common = {"cache": str(folder / "cache"), "report": False, "recordings": {"audio": {"files": recording}}}
+    sources = list(config.get("sources", ()))
+    recordings = {"audio": {"files": recording, "sources": sources if len(sources) > 1 else None}}
+    common = {"cache": str(folder / "cache"), "report": False, "recordings": recordings}
     return make_plan(checked_config(config | common))
 
 
-def compute(plan: Plan, keys: Collection[str], cores: int | None) -> None:
+def compute_all(plan: Plan, keys: Collection[str], cores: int | None) -> None:
     """Compute the given artefacts, and what they are made from."""
     if cores is not None and cores < 1:
         raise SepcoreError(f"cores: expected 1 or more, not {cores}")
@@ -53,8 +54,4 @@ def compute(plan: Plan, keys: Collection[str], cores: int | None) -> None:
     # As in a job: each thread takes a block, and BLAS adds none.
     with threadpool_limits(1):
         for node in (node for node in plan.graph.nodes.values() if node.key in needed):
-            task = Task(**node.task(), threads=cores or min(os.cpu_count() or 1, 8), on_progress=lambda _: None)
-            try:
-                importlib.import_module(f"sepcore.stages.{node.module}").run(task)
-            except SepcoreError as error:
-                raise SepcoreError(f"{node.label}: {error}" if node.label else error) from None
+            compute(node.task(), cores or min(os.cpu_count() or 1, 8))

@@ -4,9 +4,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from sepcore.cli.project_config import config_from
+from sepcore.config.schema import DEFAULT_CONFIG
 from sepcore.errors import SepcoreError
-from sepcore.layout import RESULTS, SEPARATE_PROJECT
-from sepcore.plan.config import DEFAULT_CONFIG
+from sepcore.paths import RESULTS, SEPARATE_PROJECT
 from sepcore.running.references import is_cache, remove_unreferenced
 
 

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sepcore import __version__
+from sepcore.config.presets import PRESETS
 from sepcore.errors import SepcoreError
 from sepcore.messages import BAD_INPUT, ERROR, describe, tell
-from sepcore.plan.presets import PRESETS
 
 _EXAMPLES = """examples:
   sepcore separate talk.mp3 --source voice=clean/ --source music=band.wav --out stems
@@ -28,6 +28,10 @@ _SEPARATE_EXAMPLES = """examples:
     sepcore separate inbox/ --source voice=sample.wav --out stems
   a saved model, with no examples:
     sepcore separate more.m4a --model talk.h5 --out stems"""
+
+_RUN_EXAMPLES = """Targets, and any other flags, go to Snakemake:
+  sepcore run --config seed=1
+  sepcore run results/scores.csv --keep-going"""
 
 _TAKES_TEXT = ("--source", "--out", "--model", "--save-model", "--cache")
 
@@ -65,7 +69,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_separate_options(separate)
     init = command("init", "make a project with the demo and a commented config", "example:\n  sepcore init my-project")
     init.add_argument("folder", type=Path, metavar="DIR")
-    run = command("run", "run this project, with a progress bar", "example:\n  sepcore run --config seed=1")
+    run = command("run", "run this project, with a progress bar", _RUN_EXAMPLES)
     status = command("status", "say what a run would compute, and why", "example:\n  sepcore status")
     clean = command("clean", "remove artefacts that no project refers to", "example:\n  sepcore clean --dry-run")
     clean.add_argument("-n", "--dry-run", action="store_true", help="list them, and remove nothing")
@@ -135,11 +139,15 @@ def _joined(arguments: Sequence[str]) -> list[str]:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(_joined(sys.argv[1:] if arguments is None else arguments))
+    parser = _parser()
+    options, others = parser.parse_known_args(_joined(sys.argv[1:] if arguments is None else arguments))
+    if others and options.command != "run":
+        parser.error(f"unrecognized arguments: {' '.join(others)}")
+    options.others = others
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # File names need not be valid text.
     try:
-        return importlib.import_module(f"sepcore.cli.{options.command}").main(options)
+        return importlib.import_module("sepcore.cli." + options.command.replace("-", "_")).main(options)
     except SepcoreError as error:
         tell(ERROR, error)
         return BAD_INPUT

@@ -2,12 +2,16 @@
 
 from argparse import Namespace
 
+from sepcore.config.file import merged, parse_config
+from sepcore.config.schema import Config, load_config
 from sepcore.errors import SepcoreError
-from sepcore.plan.config import Config, load_config
-from sepcore.plan.config_file import merged, parse_config
 
 
 def config_from(options: Namespace) -> Config:
+    return load_config(options.configfile, overrides_from(options))
+
+
+def overrides_from(options: Namespace) -> dict:
     overrides: dict = {}
     for entry in options.config:
         key, equals, value = entry.partition("=")
@@ -15,4 +19,4 @@ def config_from(options: Namespace) -> Config:
             raise SepcoreError(f"--config {entry}: expected KEY=VALUE, such as seed=1")
         is_yaml = value.startswith(("{", "["))
         overrides = merged(overrides, parse_config(f"{key}: {value}", "--config") if is_yaml else {key: value})
-    return load_config(options.configfile, overrides)
+    return overrides

@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from sepcore.cli import standard_input
-from sepcore.cli.snakemake import run_workflow
+from sepcore.cli.snakemake import run_snakemake
 from sepcore.cli.workspace import workspace_for
 from sepcore.errors import SepcoreError
-from sepcore.io.atomic import read_json, replacing
+from sepcore.installation import SNAKEFILE
+from sepcore.io.atomic import read_json, replacing, write_json
 from sepcore.io.folders import require_writable
-from sepcore.layout import PUBLISHED, RESULTS, SEPARATE_PROJECT
 from sepcore.messages import SOME_UNREADABLE
+from sepcore.paths import PUBLISHED, RESULTS, SEPARATE_PROJECT
 from sepcore.running.locks import locked
 
 _SET = "recordings"
@@ -60,7 +61,9 @@ def main(options: Namespace) -> int:
         if len(files) < len(options.files):
             piped = stack.enter_context(standard_input.spooled(project / "stdin"))
             files.append(piped)
-        code = run_workflow(config, project, options.cores, options.verbose, partial(_reworded, piped=piped))
+        write_json(project / "config.json", config)
+        arguments = ["--snakefile", str(SNAKEFILE), "--configfile", "config.json"]
+        code, _ = run_snakemake(arguments, project, options.cores, options.verbose, partial(_reworded, piped=piped))
         if code in (0, SOME_UNREADABLE):
             if not options.cache and project != SEPARATE_PROJECT:
                 print(f"Cache: {project / workspace.cache} ({SEPARATE_PROJECT} cannot be written here; see --cache)")
@@ -94,7 +97,7 @@ def _check_model_target(path: Path, trains: bool) -> None:
         raise SepcoreError("--save-model: this call learns nothing from examples; give --source NAME=PATH")
     require_writable(path.parent, "--save-model")
     if path.exists():
-        from sepcore.plan.model_header import read_model_header
+        from sepcore.config.model_header import read_model_header
 
         try:
             read_model_header(path)

@@ -1,73 +1,57 @@
 """Running the workflow behind a progress bar."""
 
 import getpass
-import json
 import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 from sepcore.cli.workspace import user_cache
-from sepcore.installation import PROJECT_FILES, SNAKEFILE
+from sepcore.installation import PROJECT_FILES
 from sepcore.io.atomic import read_json
-from sepcore.layout import RUNS
 from sepcore.messages import BAD_INPUT, ERROR, SOME_UNREADABLE, WARNING, tell
-from sepcore.running.folder import job_file
+from sepcore.parameters.stages import STAGES
+from sepcore.paths import RUNS
+from sepcore.running.folder import job_file, new_run
 
-_ACTIVITY = {
-    "mixtures": "mixing",
-    "features": "reading audio",
-    "bases": "learning the sources",
-    "refiners": "learning the mask filter",
-    "activations": "decomposing",
-    "masks": "masking",
-    "stems": "making stems",
-    "scores": "scoring",
-}
 _LOG_LINES_ON_FAILURE = 20
+_EARLIER = new_run().name
+_BAR = "{desc:<26}{percentage:3.0f}% |{bar:24}| {elapsed} so far, {remaining} left"
 
 
-def run_workflow(
-    config: dict[str, Any], folder: Path, cores: int, verbose: bool, reword: Callable[[str], str] = str
-) -> int:
-    """Run in `folder`, and return an exit code of ours. `reword` adapts the workflow's messages."""
+def run_snakemake(
+    arguments: Sequence[str], folder: Path, cores: int, verbose: bool, reword: Callable[[str], str] = str
+) -> tuple[int, bool]:
+    """Run in `folder`. Returns an exit code of ours, and whether it was a run rather than, say, a listing.
+
+    `reword` adapts the workflow's messages.
+    """
+    command = [sys.executable, "-P", "-m", "snakemake", *arguments]
+    if not any(word.startswith(("--cores", "-c")) for word in arguments):
+        command += ["--cores", str(cores)]
+    if not any(word.startswith("--profile") for word in arguments):
+        command += ["--profile", "none"]
+    if not (folder / "profiles/default").is_dir() and not any(w.startswith("--workflow-profile") for w in arguments):
+        command += ["--workflow-profile", str(PROJECT_FILES / "profiles" / "default")]
     with tempfile.TemporaryDirectory() as scratch:
-        config_file, log = Path(scratch, "config.json"), Path(scratch, "log")
-        config_file.write_text(json.dumps(config))
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            "snakemake",
-            "--snakefile",
-            str(SNAKEFILE),
-            "--cores",
-            str(cores),
-        ]
-        command += ["--profile", "none", "--workflow-profile", str(PROJECT_FILES / "profiles" / "default")]
-        command += ["--configfile", str(config_file)]
-        environment = _environment(scratch)
-        if verbose:
-            code = subprocess.run(command, cwd=folder, env=environment, check=False).returncode
-        else:
-            with (
-                log.open("wb") as sink,
-                subprocess.Popen(command, cwd=folder, env=environment, stdout=sink, stderr=sink) as process,
-            ):
-                told = _follow(process, folder, log, reword)
-            code = process.returncode
-            if code and not told:
-                print(
-                    *log.read_text(errors="replace").splitlines()[-_LOG_LINES_ON_FAILURE:],
-                    sep="\n",
-                    file=sys.stderr,
-                )
-                tell(ERROR, "the workflow failed; --verbose shows all")
-    return code if code in (0, BAD_INPUT, SOME_UNREADABLE) else 1
+        log = Path(scratch, "log")
+        with (
+            log.open("wb") as sink,
+            subprocess.Popen(command, cwd=folder, env=_environment(scratch), stderr=sink) as process,
+        ):
+            told = _follow(process, folder, log, verbose, reword)
+        code, ran = process.returncode, bool(_run_of(folder, process.pid))
+        lines = [line for line in log.read_text(errors="replace").splitlines() if not line.startswith((ERROR, WARNING))]
+    if not verbose and not told and (code or not ran):
+        print(*lines[-_LOG_LINES_ON_FAILURE if ran else 0 :], sep="\n", file=sys.stderr)
+        if ran:
+            tell(ERROR, "the workflow failed; --verbose shows all")
+    # A Snakefile with an `onsuccess` of its own leaves out the exit code.
+    return (SOME_UNREADABLE if told and not code else code if code in (0, BAD_INPUT, SOME_UNREADABLE) else 1), ran
 
 
 def _environment(scratch: str) -> dict[str, str]:
@@ -84,35 +68,35 @@ def _environment(scratch: str) -> dict[str, str]:
     return environment
 
 
-def _follow(process: subprocess.Popen, folder: Path, log: Path, reword: Callable[[str], str]) -> bool:
+def _follow(process: subprocess.Popen, folder: Path, log: Path, verbose: bool, reword: Callable[[str], str]) -> bool:
     """Show progress and our own messages until the process ends. Returns whether an error was among them."""
     from tqdm import tqdm
 
-    told = False
-    live = sys.stderr.isatty()
-    shape = "{desc:<26}{percentage:3.0f}% |{bar:24}| {elapsed} so far, {remaining} left"
-    with (
-        tqdm(total=1, desc="planning", bar_format=shape, mininterval=0 if live else 5, miniters=0, smoothing=0) as bar,
-        log.open("rb") as output,
-    ):
-        ended = False
-        while not ended:
+    told: set[str] = set()
+    bar = None
+    with ExitStack() as stack, log.open("rb") as output:
+        while True:
             try:
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(0.25)
             except KeyboardInterrupt:
                 process.wait()  # It was interrupted too, and is stopping its jobs.
                 raise
-            ended = process.returncode is not None
             for line in _whole_lines(output):
-                if line.startswith((ERROR, WARNING)):
-                    bar.write(reword(line), sys.stderr)
-                    told |= line.startswith(ERROR)
-            share, activity = (1.0, "done") if process.returncode == 0 else _progress(folder, process.pid)
-            bar.set_description_str(activity, refresh=False)
-            bar.update(max(share - bar.n, 0))
-        bar.leave = process.returncode == 0
-    return told
+                if verbose or (line.startswith((ERROR, WARNING)) and line not in told):
+                    tqdm.write(reword(line), sys.stderr)
+                told.update([line] if line.startswith((ERROR, WARNING)) else ())
+            if not verbose and (run := _run_of(folder, process.pid)):
+                share, activity = (1.0, "done") if process.returncode == 0 else _progress(run)
+                if bar is None:
+                    pause = 0 if sys.stderr.isatty() else 5
+                    bar = tqdm(total=1, desc=activity, bar_format=_BAR, mininterval=pause, miniters=0, smoothing=0)
+                    stack.enter_context(bar)
+                bar.set_description_str(activity, refresh=False)
+                bar.update(max(share - bar.n, 0))
+                bar.leave = process.returncode == 0
+            if process.returncode is not None:
+                return any(line.startswith(ERROR) for line in told)
 
 
 def _whole_lines(output: Any) -> Iterator[str]:
@@ -122,17 +106,19 @@ def _whole_lines(output: Any) -> Iterator[str]:
     yield from (whole + newline).decode(errors="replace").splitlines()
 
 
-def _progress(folder: Path, process: int) -> tuple[float, str]:
+def _run_of(folder: Path, process: int) -> Path | None:
+    """The folder of a run that has been planned. In a container, an earlier run's process often had the same id."""
+    runs = [jobs.parent for jobs in (folder / RUNS).glob(f"*-{process}/jobs.json") if jobs.parent.name > _EARLIER]
+    return max(runs, default=None)
+
+
+def _progress(run: Path) -> tuple[float, str]:
     """The share of the planned work that is done, and the earliest stage that is not."""
-    runs = sorted((folder / RUNS).glob(f"*-{process}"))
-    jobs = read_json(runs[-1] / "jobs.json") if runs else None
-    if jobs is None:
-        return 0.0, "planning"
     done, total, waiting = 0.0, 1.0, []
-    for stage, job, seconds in jobs:
-        receipt = folder / job_file(stage, "done", runs[-1].name, job)
-        share = 1.0 if receipt.exists() else read_json(receipt.with_suffix(".progress"), 0.0)
+    for stage, key, seconds in read_json(run / "jobs.json", []):
+        finished = job_file(run, stage, key, "done").exists()
+        share = 1.0 if finished else read_json(job_file(run, stage, key, "progress"), 0.0)
         # Even a job with next to no work takes a moment to start.
         done, total = done + share * (seconds + 0.5), total + seconds + 0.5
         waiting += [stage] * (share < 1)
-    return done / total, _ACTIVITY[waiting[0]] if waiting else "writing the results"
+    return done / total, STAGES[waiting[0]].activity if waiting else "writing the results"

@@ -4,12 +4,12 @@ from argparse import Namespace
 from collections import Counter
 
 from sepcore.cli.project_config import config_from
-from sepcore.io.cache import STAGES
 from sepcore.messages import WARNING, tell
+from sepcore.parameters.stages import STAGES
 from sepcore.plan.changes import changes
 from sepcore.plan.planner import make_plan
-from sepcore.plan.resources import cost_of
-from sepcore.plan.schedule import pending_nodes
+from sepcore.running.named import Named
+from sepcore.running.work import Work
 
 _MOST_LINES = 20
 
@@ -18,11 +18,11 @@ def main(options: Namespace) -> int:
     plan = make_plan(config_from(options))
     for warning in (*plan.warnings, *plan.audio.problems):
         tell(WARNING, warning)
-    pending, _ = pending_nodes(plan.graph, plan.config.drop, ())
+    pending = Work(plan, Named(plan.manifest)).pending
     if not pending:
         print("Nothing to compute: every artefact is in the cache.")
         return 0
-    seconds = sum(cost_of(node).seconds for node in pending)
+    seconds = sum(node.seconds for node in pending)
     print(f"A run would compute, in roughly {_duration(seconds)} on one core:")
     missing, planned = (Counter(node.stage for node in nodes) for nodes in (pending, plan.graph.nodes.values()))
     for stage in filter(missing.get, STAGES):

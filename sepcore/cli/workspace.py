@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sepcore.io.folders import require_writable, why_unwritable
-from sepcore.layout import SEPARATE_PROJECT
+from sepcore.paths import SEPARATE_PROJECT
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,9 @@
 """Frames stacked with their neighbours (Grais and Erdogan 2011, "sliding windows")."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sepcore.dsp.blocks import Array, Frames, View, read_padded
-
-
-@dataclass(frozen=True)
-class Context:
-    """An odd number of `frames`, each `stride` frames after the one before."""
-
-    frames: int = 1
-    stride: int = 1
-
-    @property
-    def reach(self) -> int:
-        return self.frames // 2 * self.stride
+from sepcore.parameters.parts import Context
 
 
 def _side_by_side(padded: Array, context: Context) -> Array:

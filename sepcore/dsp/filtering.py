@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from sepcore.dsp.blocks import Array, Frames, Tape
-from sepcore.dsp.stft import Grid, analyse, synthesise
+from sepcore.dsp.stft import analyse, synthesise
+from sepcore.parameters.grid import Grid
 
 
 @dataclass(frozen=True)

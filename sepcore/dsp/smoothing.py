@@ -1,22 +1,12 @@
 """The three smoothing filters of Grais and Erdogan 2012, section 4."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sepcore.dsp.blocks import Array, Frames, View, read_padded, spans
+from sepcore.parameters.parts import Filter
 
 _MEDIAN_VALUES_AT_ONCE = 4_000_000
-
-
-@dataclass(frozen=True)
-class Filter:
-    """`shape` is "median", "mean" or "hamming". An even size reaches one step further back than forward."""
-
-    shape: str
-    frames: int
-    bins: int
 
 
 def smoothed(values: Frames, smoother: Filter) -> Frames:

@@ -59,6 +59,11 @@ def read_blocks(path: Path, warn: Callable[[str], None], track: int | None = Non
         warn(f"{path}: {note}")
 
 
+def read_whole(path: Path) -> Array:
+    """For short files of our own."""
+    return np.concatenate(list(read_blocks(path, lambda _: None)))
+
+
 @contextmanager
 def _decoding_thread() -> Iterator[ThreadPoolExecutor]:
     """The decoders call back into Python for their bytes. On the main thread, Ctrl-C or SIGTERM could be raised in

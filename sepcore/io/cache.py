@@ -11,18 +11,16 @@ from typing import Any
 
 from sepcore.errors import SepcoreError
 from sepcore.io.seals import Seal, hdf5_seal, restore_time
+from sepcore.parameters.stages import STAGES
 
 FORMAT_VERSION = 1
-STAGES = ("mixtures", "features", "bases", "refiners", "activations", "masks", "stems", "scores")
-# These stages hold a folder of WAV files and an index of them. The rest hold one HDF5 file.
-AUDIO_STAGES = ("mixtures", "stems")
 MIXTURE = "mixture"
 # Stands for a file's name in stored messages, since the same audio may later have another name.
 FILE = "{file}"
 
 
 def artefact_path(cache: str, stage: str, key: str) -> str:
-    return os.path.join(cache, stage, key + (".json" if stage in AUDIO_STAGES else ".h5"))
+    return os.path.join(cache, stage, key + STAGES[stage].suffix)
 
 
 def wav_path(index: str, item: str, part: int | str) -> str:

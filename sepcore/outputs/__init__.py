@@ -1,1 +1,1 @@
-"""The named outputs, rebuilt from the keyed artefacts at the end of every run."""
+"""The named outputs, which are made from the keyed artefacts."""

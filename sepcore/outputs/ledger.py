@@ -1,79 +1,129 @@
 """The record of the files that sepcore wrote, so that it skips those in place and prunes only its own."""
 
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import PARTIAL_SUFFIX, read_json, replacing, write_json
-from sepcore.layout import PUBLISHED, RESULTS
+from sepcore.io.cache import FILE
+from sepcore.io.fingerprints import file_digest
+from sepcore.io.links import link_artefact, unlink_artefact
+from sepcore.messages import ERROR, WARNING
+from sepcore.paths import PUBLISHED, RESULTS
+
+
+class UnreadableRecording(SepcoreError):
+    """An output that cannot be made for as long as its origin stays the same."""
 
 
 @dataclass(slots=True)
 class Output:
-    """`origin` changes whenever the content should. `write` fills a file, and may return a warning.
+    """`origin` changes whenever the content should. `write` fills a file, and may return warnings.
 
-    A file with a `recording` is the user's once written: it is never pruned.
+    With no `write` it is a link to the one artefact that it `reads`. An output with a `receipt` is written along
+    with the others that share it. `audio` is the recording that its messages name. One that is `handed_over` is
+    the user's once written, and is never pruned.
     """
 
+    rule: str
     path: str
     origin: str
-    write: Callable[[Path], str | None]
-    recording: str | None = None
+    reads: Sequence[str]
+    write: Callable[[Path], Iterable[str] | None] | None
+    receipt: str = ""
+    audio: str = ""
+    handed_over: bool = False
 
 
-def publish(outputs: list[Output], inputs: Collection[str]) -> list[str]:
-    """Bring the files into line with `outputs`, and return their warnings. `inputs` are never touched."""
-    records: dict[str, dict] = read_json(PUBLISHED, {})
-    wanted = {output.path for output in outputs}
-    unwanted = [path for path, record in records.items() if path not in wanted and "recording" not in record]
-    outdated = [output for output in outputs if not _is_current(output, records.get(output.path, {}))]
-    if outdated or unwanted:
-        for output in outdated:
-            if os.path.realpath(output.path) in inputs:
-                raise SepcoreError(
-                    f"{output.path}: is an input, and would be overwritten; copy it elsewhere and use that"
-                )
-        for path in unwanted:
-            if os.path.realpath(path) not in inputs:
-                _prune(Path(path), records[path])
-            del records[path]
-        # Claimed first, so that a run that is killed leaves no file that looks like the user's.
-        records |= {o.path: {"recording": o.recording} if o.recording else {} for o in outdated}
-        write_json(PUBLISHED, records)
+class Ledger:
+    """Only one that holds the project's lock for publishing may write."""
+
+    def __init__(self) -> None:
+        self.records: dict[str, dict] = read_json(PUBLISHED, {})
+
+    def is_current(self, path: str, origin: str) -> bool:
+        record = self.records.get(path, {})
+        if record.get("origin") != origin:
+            return False
+        if "link" in record:
+            return os.path.exists(path)
+        if "stamp" not in record:
+            return True  # Its recording cannot be read.
         try:
-            for output in outdated:
-                records[output.path] |= _written(output)
+            stamp = _stamp(path)
+        except OSError:
+            return False
+        if stamp == record["stamp"]:
+            return True
+        return stamp[0] == record["stamp"][0] and "digest" in record and record["digest"] == file_digest(path)
+
+    def messages(self, outputs: Iterable[Output]) -> list[str]:
+        found = ((output, self.records.get(output.path, {}).get("messages", ())) for output in outputs)
+        return list(dict.fromkeys(line.replace(FILE, output.audio) for output, lines in found for line in lines))
+
+    def unwanted(self, wanted: Collection[str]) -> list[str]:
+        return [path for path, record in self.records.items() if path not in wanted and "recording" not in record]
+
+    def write(self, outputs: Sequence[Output], run: str, declared: Collection[str] = ()) -> None:
+        """Snakemake touches the outputs that a rule has `declared`, so those are known by their content instead."""
+        # Claimed first, so that a run that is killed leaves no file that looks like the user's.
+        records: dict[str, dict] = {own.path: {"recording": own.audio} if own.handed_over else {} for own in outputs}
+        self._save(records)
+        try:
+            for output in outputs:
+                record = _written(output) | {"origin": output.origin, "run": run}
+                if output.path in declared and "stamp" in record:
+                    record["digest"] = file_digest(output.path)
+                records[output.path] |= record
         finally:
-            write_json(PUBLISHED, records)
-    return [warning for output in outputs if (warning := records[output.path].get("warning"))]
+            self._save(records)
+
+    def _save(self, changed: dict[str, dict]) -> None:
+        # Read again, since writing the report also records its sounds and pictures.
+        if changed:
+            self.records = read_json(PUBLISHED, {}) | changed
+            write_json(PUBLISHED, self.records)
+
+    def prune(self, paths: Sequence[str], inputs: Collection[str]) -> None:
+        """`inputs` are never touched."""
+        for path in paths:
+            record = self.records.pop(path)
+            if "link" in record or os.path.realpath(path) not in inputs:
+                _prune(Path(path), record)
+        if paths:
+            write_json(PUBLISHED, self.records)
 
 
-def _is_current(output: Output, record: dict) -> bool:
-    try:
-        status = os.stat(output.path)
-    except OSError:
-        return False
-    return record.get("origin") == output.origin and record["stamp"] == [status.st_size, status.st_mtime_ns]
+def _stamp(path: str) -> list[int]:
+    status = os.stat(path)
+    return [status.st_size, status.st_mtime_ns]
 
 
 def _written(output: Output) -> dict:
     path = Path(output.path)
+    if not output.write:
+        link_artefact(output.reads[0], path)
+        return {"link": True}
     _remove_partials(path.parent)
-    with replacing(path) as partial:
-        warning = output.write(partial)
-    status = path.stat()
-    record = {"origin": output.origin, "stamp": [status.st_size, status.st_mtime_ns]}
-    return record | {"warning": warning} if warning else record
+    try:
+        with replacing(path) as partial:
+            warnings = [WARNING + warning for warning in output.write(partial) or ()]
+    except UnreadableRecording as error:
+        _prune(path, {}, keep_file=output.handed_over)
+        return {"messages": [ERROR + str(error)]}
+    return {"stamp": _stamp(output.path)} | ({"messages": warnings} if warnings else {})
 
 
-def _prune(path: Path, record: dict) -> None:
+def _prune(path: Path, record: dict, keep_file: bool = False) -> None:
+    if "link" in record:
+        unlink_artefact(path)
     # A file of another size is the user's work by now. Its time says less: copying a project changes that.
-    if path.is_file() and ("stamp" not in record or record["stamp"][0] == path.stat().st_size):
+    elif path.is_file() and not keep_file and ("stamp" not in record or record["stamp"][0] == path.stat().st_size):
         path.unlink()
     _remove_partials(path.parent)
-    for folder in path.parents:
+    for folder in [path.parent] if keep_file else path.parents:
         if folder == RESULTS or (folder.is_dir() and any(folder.iterdir())):
             break
         if folder.is_dir() and not folder.is_symlink():

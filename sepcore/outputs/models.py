@@ -3,26 +3,21 @@
 from functools import partial
 from pathlib import Path
 
-from sepcore.io.fingerprints import code_digest, digest_of
-from sepcore.layout import RESULTS, Layout, MethodLayout
+from sepcore.io.code import code_digest
+from sepcore.io.fingerprints import digest_of
+from sepcore.manifest import MethodEntry, SetEntry
 from sepcore.outputs.ledger import Output
+from sepcore.paths import RESULTS
 
 
-def model_outputs(layout: Layout) -> list[Output]:
-    return [
-        Output(
-            str(RESULTS / "models" / entry.name / f"{method.name}.h5"),
-            digest_of([code_digest(__name__), method.model, [part["key"] for part in method.parts.values()]]),
-            partial(_write, method),
-        )
-        for entry in layout.sets
-        for method in entry.methods
-        if method.model
-    ]
+def model_output(entry: SetEntry, method: MethodEntry, receipt: str) -> Output:
+    path, parts = RESULTS / "models" / entry.name / f"{method.name}.h5", method.parts.values()
+    origin = digest_of([code_digest(__name__), method.model, [part.key for part in parts]])
+    return Output("publish_model", str(path), origin, [part.path for part in parts], partial(_write, method), receipt)
 
 
-def _write(method: MethodLayout, path: Path) -> None:
+def _write(method: MethodEntry, path: Path) -> None:
     from sepcore.io.model import read_part, write_model
 
-    parts = {name: read_part(part["path"], part["group"]) for name, part in method.parts.items()}
+    parts = {name: read_part(part.path, part.group) for name, part in method.parts.items()}
     write_model(path, method.model or {}, parts)

@@ -6,21 +6,21 @@ from typing import Any
 import pandas as pd
 
 from sepcore.io.artefact import ArtefactReader
-from sepcore.layout import Layout, MethodLayout, SetLayout
+from sepcore.manifest import Manifest, MethodEntry, SetEntry
 from sepcore.outputs.columns import gain_metrics, measure_columns, score_columns
 
 
-def score_table(layout: Layout) -> pd.DataFrame:
+def score_table(manifest: Manifest) -> pd.DataFrame:
     rows: list[dict[str, Any]] = []
-    for entry in layout.sets:
+    for entry in manifest.sets:
         floor = scores_by_item(entry, entry.floor) if entry.floor else {}
         for method in entry.methods if entry.floor else ():
-            rows += method_rows(entry, method, floor, layout.metrics)
-    table = pd.DataFrame(rows, columns=score_columns(layout), dtype=object)
-    return table.astype(dict.fromkeys(["ratio_db", *measure_columns(layout)], float))
+            rows += method_rows(entry, method, floor, manifest.metrics)
+    table = pd.DataFrame(rows, columns=score_columns(manifest), dtype=object)
+    return table.astype(dict.fromkeys(["ratio_db", *measure_columns(manifest)], float))
 
 
-def method_rows(entry: SetLayout, method: MethodLayout, floor: dict, metrics: list[str]) -> Iterator[dict[str, Any]]:
+def method_rows(entry: SetEntry, method: MethodEntry, floor: dict, metrics: list[str]) -> Iterator[dict[str, Any]]:
     scores = scores_by_item(entry, method.scores)
     for item in entry.items:
         for place, source in enumerate(entry.sources):
@@ -30,7 +30,7 @@ def method_rows(entry: SetLayout, method: MethodLayout, floor: dict, metrics: li
             yield names | {"ratio_db": item.ratio_db} | method.swept | own | gains
 
 
-def scores_by_item(entry: SetLayout, paths: list[str]) -> dict[str, list[dict[str, Any]]]:
+def scores_by_item(entry: SetEntry, paths: list[str]) -> dict[str, list[dict[str, Any]]]:
     """Each item's metrics, matched stem and note for each source."""
     shards = []
     for path in paths:

@@ -2,44 +2,34 @@
 
 import os
 import shutil
-from functools import partial
+from collections.abc import Iterator
+from functools import lru_cache, partial
 from pathlib import Path
 
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import read_json
-from sepcore.io.cache import FILE, require_whole_wav, wav_path
-from sepcore.layout import RESULTS, Layout, MethodLayout, SetLayout
-from sepcore.outputs.ledger import Output
+from sepcore.io.cache import require_whole_wav, wav_path
+from sepcore.manifest import MethodEntry, SetEntry
+from sepcore.outputs.ledger import Output, UnreadableRecording
+from sepcore.paths import RESULTS
 
 
-class Stems:
-    """`errors` and `warnings` are about the recordings themselves."""
+def stem_paths(entry: SetEntry, method: MethodEntry, source: str, encoding: str) -> list[str]:
+    """One for each item."""
+    root = os.path.normpath(entry.out) if entry.out else str(RESULTS / "stems" / entry.name / method.name)
+    name = f"{source}.{'flac' if encoding == 'flac' else 'wav'}"
+    return [f"{root}{os.sep}{item.name}{os.sep}{name}".removeprefix("./") for item in entry.items]
 
-    def __init__(self, layout: Layout) -> None:
-        self._format = layout.stem_format
-        self.outputs: list[Output] = []
-        self.errors: dict[str, None] = {}
-        self.warnings: dict[str, None] = {}
-        for entry in layout.sets:
-            for method in entry.methods:
-                self._add(entry, method)
 
-    def _add(self, entry: SetLayout, method: MethodLayout) -> None:
-        root = os.path.abspath(entry.out) if entry.out else str(RESULTS / "stems" / entry.name / method.name)
-        suffix = "flac" if self._format == "flac" else "wav"
-        indexes = [read_index(path) for path in method.stems]
-        for item in entry.items:
-            facts = indexes[item.shard]["items"][item.id]
-            for warning in facts.get("warnings", ()):
-                self.warnings[warning.replace(FILE, item.audio)] = None
-            if "error" in facts:
-                self.errors[facts["error"].replace(FILE, item.audio)] = None
-                continue
-            for place, source in enumerate(method.sources):
-                cached = wav_path(method.stems[item.shard], item.id, place)
-                path = f"{root}{os.sep}{item.name}{os.sep}{source}.{suffix}"
-                write = partial(_write_stem, cached, path, self._format)
-                self.outputs.append(Output(path, f"{self._format} {cached[-80:]}", write, entry.out and item.audio))
+def stem_outputs(entry: SetEntry, method: MethodEntry, encoding: str, receipt: str) -> Iterator[Output]:
+    for place, source in enumerate(method.sources):
+        for item, path in zip(entry.items, stem_paths(entry, method, source, encoding), strict=True):
+            path = os.path.abspath(path) if entry.out else path
+            index = method.stems[item.shard]
+            # A recording's stems stay the same when others join its shard.
+            origin = f"{encoding} {index[-37:] if entry.truth else method.fingerprint} {item.id} {place}"
+            write = partial(_write_stem, index, item.id, place, path, encoding)
+            yield Output("publish_stem", path, origin, (index,), write, receipt, item.audio, bool(entry.out))
 
 
 def read_index(path: str) -> dict:
@@ -48,11 +38,18 @@ def read_index(path: str) -> dict:
     return index
 
 
-def _write_stem(cached: str, name: str, encoding: str, target: Path) -> str | None:
+_remembered_index = lru_cache(maxsize=4096)(read_index)
+
+
+def _write_stem(index: str, item: str, place: int, name: str, encoding: str, target: Path) -> list[str]:
+    facts = _remembered_index(index)["items"][item]
+    if "error" in facts:
+        raise UnreadableRecording(facts["error"])
+    cached, warnings = wav_path(index, item, place), facts.get("warnings", [])
     require_whole_wav(cached)
     if encoding == "float":
         shutil.copyfile(cached, target)
-        return None
+        return warnings
     from sepcore.io.audio import probe, read_blocks, read_marks
     from sepcore.io.audio_out import StemWriter
 
@@ -63,6 +60,5 @@ def _write_stem(cached: str, name: str, encoding: str, target: Path) -> str | No
                 writer.write(block)
     except SepcoreError as error:
         raise SepcoreError(str(error).replace(str(target), name)) from None
-    if writer.clipped:
-        return f"{name}: {writer.clipped:,} samples were beyond full scale and are clipped; float WAV keeps them"
-    return None
+    clipped = f"{name}: {writer.clipped:,} samples were beyond full scale and are clipped; float WAV keeps them"
+    return warnings + [clipped] * bool(writer.clipped)

@@ -1,52 +1,46 @@
 """scores.csv and summary.csv."""
 
-from functools import cache
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sepcore.io.fingerprints import code_digest, digest_of
-from sepcore.layout import RESULTS, Layout
+from sepcore.io.code import code_digest
+from sepcore.io.fingerprints import digest_of
+from sepcore.manifest import Manifest
 from sepcore.outputs.columns import score_columns, summary_columns, swept_columns
 from sepcore.outputs.ledger import Output
+from sepcore.paths import RESULTS
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def table_outputs(layout: Layout) -> list[Output]:
-    scored = [entry for entry in layout.sets if entry.floor]
-    facts = [[s.name, s.pool, s.sources, s.floor, [[m.name, m.swept, m.scores] for m in s.methods]] for s in scored]
-    origin = digest_of([code_digest(__name__), facts, layout.metrics, layout.baseline])
-
-    # pandas is imported late: an idle run, or one with recordings only, does without it.
-    @cache
-    def scores() -> "pd.DataFrame":
-        from sepcore.outputs.scores import score_table
-
-        return score_table(layout)
-
-    def write_scores(path: Path) -> None:
-        if scored:
-            _write_csv(scores(), layout, path)
-        else:
-            path.write_text(",".join(score_columns(layout)) + "\n")
-
-    def write_summary(path: Path) -> None:
-        if scored:
-            from sepcore.outputs.summary import summary_table
-
-            _write_csv(summary_table(scores(), layout), layout, path)
-        else:
-            path.write_text(",".join(summary_columns(layout)) + "\n")
-
+def table_outputs(manifest: Manifest) -> list[Output]:
+    scored = [entry for entry in manifest.sets if entry.floor]
+    facts = [[s.name, s.sources, s.floor, [[m.name, m.swept, m.scores] for m in s.methods]] for s in scored]
+    origin = digest_of([code_digest(__name__), facts, manifest.metrics])
+    summed = digest_of([origin, [entry.pool for entry in scored], manifest.baseline])
+    reads = [path for entry in scored for paths in (entry.floor, *(m.scores for m in entry.methods)) for path in paths]
     return [
-        Output(str(RESULTS / "scores.csv"), origin, write_scores),
-        Output(str(RESULTS / "summary.csv"), origin, write_summary),
+        Output("publish_scores", str(RESULTS / "scores.csv"), origin, reads, partial(_write, manifest, False)),
+        Output("publish_summary", str(RESULTS / "summary.csv"), summed, reads, partial(_write, manifest, True)),
     ]
 
 
-def _write_csv(table: "pd.DataFrame", layout: Layout, path: Path) -> None:
-    users_text = [column for column in ("set", "method", "source", "stem", *swept_columns(layout)) if column in table]
+def _write(manifest: Manifest, summed: bool, path: Path) -> None:
+    if not any(entry.floor for entry in manifest.sets):
+        path.write_text(",".join((summary_columns if summed else score_columns)(manifest)) + "\n")
+        return
+    # Late, since a plan, or a run with recordings only, does without pandas.
+    from sepcore.outputs.scores import score_table
+    from sepcore.outputs.summary import summary_table
+
+    scores = score_table(manifest)
+    _write_csv(summary_table(scores, manifest) if summed else scores, manifest, path)
+
+
+def _write_csv(table: "pd.DataFrame", manifest: Manifest, path: Path) -> None:
+    users_text = [column for column in ("set", "method", "source", "stem", *swept_columns(manifest)) if column in table]
     table = table.assign(**{column: [_as_text(value) for value in table[column]] for column in users_text})
     table.to_csv(path, index=False, float_format="%.6g", lineterminator="\n", errors="replace")
 

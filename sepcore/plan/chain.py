@@ -1,8 +1,12 @@
 """The nodes that take one recipe from examples and a shard to stems."""
 
+import copy
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+from sepcore.parameters import stages
+from sepcore.parameters.grid import Grid
 from sepcore.plan.inventory import InputFile
 from sepcore.plan.nodes import Graph, ModelPart, Node, Shard
 from sepcore.plan.recipe import Recipe
@@ -20,96 +24,143 @@ class Chain:
         self.recipe = recipe
         self.sources = sources
         self.parts: dict[str, Node | ModelPart] = {}
-        self._model: InputFile | None = None
+        self._basis_values = 0.0
 
-    def train(self, examples: Sequence[Sequence[Shard]], model: InputFile | None) -> None:
-        """`examples` has the shards of each source; none are needed with a model."""
-        self._model = model
+    def load(self, model: InputFile) -> None:
+        trained = [place for place, training in enumerate(self.recipe.training) if training]
+        names = [f"bases/{resolution}/{place}" for resolution in range(len(self.recipe.grids)) for place in trained]
+        self.parts = {
+            name: ModelPart(model, f"parts/{name}") for name in names + ["refiner"] * bool(self.recipe.refining)
+        }
+        self._basis_values = model.stamp[0] / 4
+
+    def train(self, examples: Sequence[Sequence[Shard]]) -> None:
+        """`examples` has the shards of each source."""
         recipe = self.recipe
         for resolution, grid in enumerate(recipe.grids):
+            # Pooled bands number about 2.7 times the bins below the knee.
+            width = min(grid.bins, 2.7 * (recipe.knee or grid.bins)) * recipe.context.frames
             for place, training in enumerate(recipe.training):
-                if training is None:
-                    continue
-                name = f"bases/{resolution}/{place}"
-                self.parts[name] = self._from_model(name) or self.graph.node(
-                    "bases",
-                    self._common(grid) | {"seed": recipe.seed, "context": recipe.context, "training": training},
-                    {"features": [self._features(shard, grid) for shard in examples[place]]},
-                    label=f"sources.{self.sources[place]}.train",
-                )
+                if training:
+                    self._basis_values += training.rank * width / len(recipe.grids)
+                    self.parts[f"bases/{resolution}/{place}"] = self.graph.node(
+                        stages.BasesSettings(
+                            **self._framed(grid), seed=recipe.seed, context=recipe.context, training=training
+                        ),
+                        {"features": [self._features(shard, grid) for shard in examples[place]]},
+                        seconds=sum(shard.seconds for shard in examples[place]),
+                        basis_values=training.rank * width,
+                        label=f"sources.{self.sources[place]}.train",
+                    )
         if recipe.refining:
-            self.parts["refiner"] = self._from_model("refiner") or self._refiner(examples)
+            self.parts["refiner"] = self._refiner(examples)
 
     def stems(self, shard: Shard) -> Node:
-        masks = self._masks(shard)
-        return self.graph.node("stems", {}, {"masks": [masks]}, shard=shard, reads_audio=True)
+        settings = stages.StemSettings(sample_rate=self.recipe.sample_rate, grid=self.recipe.grid)
+        return self.graph.node(settings, {"masks": [self._masks(shard)]}, shard=shard, reads_audio=True)
 
-    def _from_model(self, name: str) -> ModelPart | None:
-        model = self._model
-        return ModelPart(f"{model.digest}/{name}", model.path, f"parts/{name}", model) if model else None
+    def fingerprint(self, track: int | None) -> str:
+        """The key that stems would have if their shard were empty."""
+        aside = copy.copy(self)
+        aside.graph = Graph("")
+        return aside.stems(Shard(f"track {track}", [], 0)).key
 
-    def _common(self, grid: dict[str, Any]) -> dict[str, Any]:
-        return {"sample_rate": self.recipe.sample_rate, "grid": grid} | self.recipe.pooling
+    def by_stage(self, last: Sequence[Node]) -> dict[str, dict[str, str]]:
+        """The paths of the trained artefacts by source, and of those that lead to `last` by number."""
+        found: dict[str, dict[str, None]] = defaultdict(dict)
 
-    def _features(self, shard: Shard, grid: dict[str, Any]) -> Node:
-        return self.graph.node("features", self._common(grid), shard=shard, reads_audio=True)
+        def add(node: Node) -> None:
+            found[node.stage][node.path] = None
+            for parent in node.upstream():
+                if parent.shard is node.shard or parent.stage == "mixtures":
+                    add(parent)
+
+        for node in last:
+            add(node)
+        named = {stage: {str(number): path for number, path in enumerate(paths)} for stage, paths in found.items()}
+        for name, part in self.parts.items():
+            if isinstance(part, Node):
+                _, *places = name.split("/")
+                own = f"{self.sources[int(places[1])]}.{places[0]}" if places else "0"
+                named.setdefault(part.stage, {})[own] = part.path
+        return named
+
+    def _framed(self, grid: Grid) -> dict[str, Any]:
+        return {"sample_rate": self.recipe.sample_rate, "grid": grid, "knee": self.recipe.knee}
 
     def _supervised(self) -> dict[str, Any]:
-        """The settings that take gains to masks."""
         recipe = self.recipe
-        own = {"grids": recipe.grids, "context": recipe.context, "blend": recipe.blend}
-        return self._common(recipe.grid) | own | recipe.refining
+        own = {"grids": recipe.grids, "context": recipe.context, "blend": recipe.blend, "refining": recipe.refining}
+        return self._framed(recipe.grid) | own
+
+    def _features(self, shard: Shard, grid: Grid) -> Node:
+        return self.graph.node(stages.FeatureSettings(**self._framed(grid)), shard=shard, reads_audio=True)
+
+    def _bases(self, *resolutions: int) -> list[Node | ModelPart | None]:
+        wanted = resolutions or range(len(self.recipe.grids))
+        return [self.parts.get(f"bases/{own}/{place}") for own in wanted for place in range(len(self.sources))]
 
     def _refiner(self, examples: Sequence[Sequence[Shard]]) -> Node:
         recipe = self.recipe
-        settings = self._supervised() | recipe.method.refine.model_dump()
-        settings |= {"seed": recipe.seed, "training": recipe.training, "decomposition": recipe.decomposition}
-        inputs: dict[str, Any] = {"bases": [part for r in range(len(recipe.grids)) for part in self._bases(r)]}
+        assert recipe.decomposition
+        settings = stages.RefinerSettings(
+            **self._supervised(),
+            seed=recipe.seed,
+            steps=recipe.method.refine.steps,
+            width=recipe.method.refine.width,
+            training=recipe.training,
+            decomposition=recipe.decomposition,
+        )
+        inputs: dict[str, Any] = {"bases": self._bases()}
         for place, shards in enumerate(examples):
             inputs[f"examples_{place}"] = [self._features(shard, recipe.grids[0]) for shard in shards]
         files = [file for shards in examples for shard in shards for file in shard.files]
-        return self.graph.node("refiners", settings, inputs, files=files)
-
-    def _bases(self, resolution: int) -> list[Node | ModelPart | None]:
-        return [self.parts.get(f"bases/{resolution}/{place}") for place in range(len(self.sources))]
+        seconds = sum(file.seconds for file in files)
+        return self.graph.node(settings, inputs, files=files, seconds=seconds, basis_values=self._basis_values)
 
     def _masks(self, shard: Shard) -> Node:
         recipe = self.recipe
         features = [self._features(shard, grid) for grid in recipe.grids]
-        settings = self._common(recipe.grid) | {"masking": recipe.masking, "sources": len(self.sources)}
+        common: dict[str, Any] = {"kind": recipe.kind, "masking": recipe.masking, "sources": len(self.sources)}
         if recipe.kind in ("ideal", "mixture"):
             truth = shard.mixtures if recipe.kind == "ideal" else None
-            settings |= {"kind": recipe.kind, "truth": self.truth_order if truth else None}
-            return self.graph.node("reference_masks", settings, {"features": features, "truth": [truth]}, shard=shard)
-        if recipe.kind == "blind":
-            inputs = {"features": features, "activations": [self._blind_activations(shard, features[0])]}
-            return self.graph.node("masks", settings | {"kind": "blind"}, inputs, shard=shard)
-        resolutions = range(len(recipe.grids))
-        settings |= self._supervised() | {"kind": "supervised"}
+            order = self.truth_order if truth else ()
+            settings = stages.ReferenceSettings(**self._framed(recipe.grid), **common, truth=order)
+            return self.graph.node(settings, {"features": features, "truth": [truth]}, shard=shard)
+        decompose = self._blind_activations if recipe.kind == "blind" else self._activations
         return self.graph.node(
-            "masks",
-            settings,
+            stages.MaskSettings(**self._supervised(), **common),
             {
                 "features": features,
-                "activations": [self._activations(shard, features[r], r) for r in resolutions],
-                "bases": [part for r in resolutions for part in self._bases(r)],
+                "activations": [decompose(shard, own, resolution) for resolution, own in enumerate(features)],
+                "bases": self._bases(),
                 "refiner": [self.parts.get("refiner")],
             },
             shard=shard,
             reads_audio=bool(recipe.blend or recipe.refining),
+            basis_values=self._basis_values,
         )
 
     def _activations(self, shard: Shard, features: Node, resolution: int) -> Node:
         recipe = self.recipe
-        settings = features.settings | {"context": recipe.context, "decomposition": recipe.decomposition}
-        if None in recipe.training:
-            settings["seed"] = recipe.seed
+        assert recipe.decomposition
+        settings = stages.ActivationSettings(
+            **self._framed(recipe.grids[resolution]),
+            context=recipe.context,
+            decomposition=recipe.decomposition,
+            seed=recipe.seed if None in recipe.training else 0,
+        )
         inputs: dict[str, Any] = {"features": [features], "bases": self._bases(resolution)}
-        return self.graph.node("activations", settings, inputs, shard=shard)
+        return self.graph.node(settings, inputs, shard=shard, basis_values=self._basis_values)
 
-    def _blind_activations(self, shard: Shard, features: Node) -> Node:
-        recipe = self.recipe
-        settings = features.settings | {"modulation": recipe.modulation}
-        tensor = self.graph.node("modulation", settings, shard=shard, reads_audio=True) if recipe.modulation else None
-        settings = settings | {"seed": recipe.seed, "blind": recipe.blind, "sources": len(self.sources)}
-        return self.graph.node("blind", settings, {"features": [features], "tensor": [tensor]}, shard=shard)
+    def _blind_activations(self, shard: Shard, features: Node, resolution: int) -> Node:
+        recipe, tensor = self.recipe, None
+        assert recipe.blind
+        framed = self._framed(recipe.grids[resolution])
+        if recipe.modulation:
+            analysis = stages.ModulationSettings(**framed, modulation=recipe.modulation)
+            tensor = self.graph.node(analysis, shard=shard, reads_audio=True)
+        settings = stages.BlindSettings(
+            **framed, seed=recipe.seed, sources=len(self.sources), blind=recipe.blind, modulation=recipe.modulation
+        )
+        return self.graph.node(settings, {"features": [features], "tensor": [tensor]}, shard=shard)

@@ -3,21 +3,15 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sepcore.io.atomic import read_json, write_json
-from sepcore.io.fingerprints import code_digest
-from sepcore.layout import STATE
+from sepcore.io.atomic import read_json
+from sepcore.io.code import code_digest, library_versions
+from sepcore.paths import LAST_RUN
 from sepcore.plan.planner import Plan
-
-_LAST_RUN = STATE / "last-run.json"
-
-
-def remember(plan: Plan) -> None:
-    write_json(_LAST_RUN, _snapshot(plan))
 
 
 def changes(plan: Plan) -> list[str] | None:
     """A line for each difference, or None if no run has been completed here."""
-    before, now = read_json(_LAST_RUN), _snapshot(plan)
+    before, now = read_json(LAST_RUN), snapshot(plan)
     if before is None:
         return None
     lines = list(_changed_settings(before["settings"], now["settings"], ()))
@@ -26,16 +20,21 @@ def changes(plan: Plan) -> list[str] | None:
         if old != new:
             lines.append(f"{path}: {'changed' if old and new else 'added' if new else 'no longer used'}")
     edited = [module for module, digest in now["code"].items() if before["code"].get(module, digest) != digest]
-    return lines + [f"the code that computes {module}: changed" for module in edited]
+    lines += [f"the code that computes {module}: changed" for module in edited]
+    earlier = before.get("libraries", {})
+    return lines + [
+        f"{name}: {earlier[name]} -> {new}" for name, new in now["libraries"].items() if earlier.get(name, new) != new
+    ]
 
 
-def _snapshot(plan: Plan) -> dict[str, Any]:
+def snapshot(plan: Plan) -> dict[str, Any]:
     methods = {variant.name: variant.method.model_dump() for variant in plan.variants}
-    modules = sorted({node.module for node in plan.graph.nodes.values()})
+    modules = sorted({node.settings.module for node in plan.graph.nodes.values()})
     return {
-        "settings": plan.config.model_dump() | {"methods": methods},
+        "settings": plan.config.model_dump(exclude={"extra"}) | {"methods": methods},
         "files": {path: file.digest for path, file in plan.audio.inventory.files.items()},
         "code": {module: code_digest(f"sepcore.stages.{module}") for module in modules},
+        "libraries": dict(pair for module in modules for pair in library_versions(f"sepcore.stages.{module}").items()),
     }
 
 

@@ -5,13 +5,14 @@ import unicodedata
 
 from sepcore.errors import SepcoreError
 from sepcore.io.folders import NOT_PORTABLE, forbids, require_writable
-from sepcore.layout import RESULTS, Layout, SetLayout
+from sepcore.manifest import Manifest, SetEntry
+from sepcore.paths import RESULTS
 from sepcore.plan.item_names import folded
 
 
-def check_destinations(layout: Layout) -> None:
-    suffix = ".flac" if layout.stem_format == "flac" else ".wav"
-    for entry in layout.sets:
+def check_destinations(manifest: Manifest) -> None:
+    suffix = ".flac" if manifest.stem_format == "flac" else ".wav"
+    for entry in manifest.sets:
         for sources in {tuple(method.sources) for method in entry.methods}:
             files = _stem_files(sources, suffix, entry.out or str(RESULTS))
             if entry.out:
@@ -31,7 +32,7 @@ def _stem_files(sources: tuple[str, ...], suffix: str, folder: str) -> dict[str,
     return files
 
 
-def _check_out(entry: SetLayout, out: str, files: dict[str, str]) -> None:
+def _check_out(entry: SetEntry, out: str, files: dict[str, str]) -> None:
     where = f"recordings.{entry.name}.out"
     require_writable(out, where)
     for item in entry.items:

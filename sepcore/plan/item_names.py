@@ -9,7 +9,7 @@ from functools import cache
 
 from sepcore.io.fingerprints import digest_of
 from sepcore.io.folders import NOT_PORTABLE, forbids
-from sepcore.layout import RESULTS
+from sepcore.paths import RESULTS
 
 _LONGEST_ITEM = 200
 _TAG_DIGITS = 6

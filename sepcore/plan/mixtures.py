@@ -4,9 +4,10 @@ import os
 from collections.abc import Sequence
 from typing import TypeVar
 
+from sepcore.config.schema import Config, Mixtures
 from sepcore.errors import SepcoreError
 from sepcore.io.fingerprints import digest_of
-from sepcore.plan.config import Config, Mixtures
+from sepcore.parameters.stages import MixtureSettings
 from sepcore.plan.inventory import InputFile
 from sepcore.plan.nodes import Graph, Shard
 
@@ -35,17 +36,17 @@ def mixture_shards(
     shards = []
     for ratio in sorted(mixtures.ratios_db):
         for group in groups:
-            settings = {
-                "sample_rate": config.sample_rate,
-                "seed": config.seed,
-                "ratio_db": ratio + 0,
-                "seconds": mixtures.seconds,
-                "level": mixtures.level,
-                "draws": {str(index): [file.digest for file in draws[index]] for index in group},
-            }
+            settings = MixtureSettings(
+                sample_rate=config.sample_rate,
+                seed=config.seed,
+                ratio_db=ratio + 0,
+                seconds=mixtures.seconds,
+                level=mixtures.level,
+                draws={str(index): [file.digest for file in draws[index]] for index in group},
+            )
             used = list({file.digest: file for index in group for file in draws[index]}.values())
-            node = graph.node("mixtures", settings, files=used, label=f"mixtures.{name}")
             seconds = sum(min(draws[index][0].seconds, mixtures.seconds) for index in group)
+            node = graph.node(settings, files=used, seconds=seconds, label=f"mixtures.{name}")
             shards.append((ratio + 0, Shard(node.key, [str(index) for index in group], seconds, mixtures=node)))
     return shards
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sepcore.io.cache import MIXTURE, artefact_path, wav_path
-from sepcore.io.fingerprints import code_digest, digest_of
+from sepcore.io.code import code_digest, library_versions
+from sepcore.io.fingerprints import digest_of
+from sepcore.manifest import Part
+from sepcore.parameters.plain import plain
+from sepcore.parameters.stages import Load, Settings
 from sepcore.plan.inventory import InputFile
-
-# Modules under sepcore/stages that leave their artefacts in another module's stage.
-_STAGE_OF = {"modulation": "features", "blind": "activations", "reference_masks": "masks"}
 
 
 @dataclass(slots=True, eq=False)
@@ -31,28 +32,45 @@ class Shard:
 
 @dataclass(slots=True, eq=False)
 class ModelPart:
-    """Stands where a trained node would, when a model file holds its arrays."""
+    """Stands where a trained node would, when a file holds its arrays."""
 
-    key: str
-    path: str
-    group: str
     file: InputFile
+    group: str
+
+    @property
+    def part(self) -> Part:
+        return Part(f"{self.file.digest}/{self.group}", self.file.path, self.group)
 
 
 @dataclass(slots=True, eq=False)
 class Node:
-    """One artefact. `label` is for messages only, and `reads_audio` is whether its job opens the shard."""
+    """One artefact. `reads_audio` is whether its job opens the shard.
 
-    module: str
-    stage: str
+    `label` is for messages, and `owner` names the first set and method that needed it.
+    """
+
     key: str
     path: str
-    settings: dict[str, Any]
+    settings: Settings
     inputs: "Inputs"
     files: Sequence[InputFile]
     shard: Shard | None
     reads_audio: bool
+    load: Load
     label: str
+    owner: str
+
+    @property
+    def stage(self) -> str:
+        return self.settings.stage
+
+    @property
+    def part(self) -> Part:
+        return Part(self.key, self.path)
+
+    @property
+    def seconds(self) -> float:
+        return self.settings.work(self.load)
 
     def upstream(self) -> Iterator["Node"]:
         for parts in self.inputs.values():
@@ -66,18 +84,16 @@ class Node:
         # Training has no shard of its own, but names the examples in its messages.
         named = [read] if self.shard else [parent.shard for parent in self.upstream()]
         models = [p.file for parts in self.inputs.values() for p in parts if isinstance(p, ModelPart)]
-        return {
-            "module": self.module,
-            "code": code_digest(f"sepcore.stages.{self.module}"),
+        return _code(self.settings) | {
             "stage": self.stage,
             "key": self.key,
             "path": self.path,
             "label": self.label,
-            "settings": self.settings,
-            "inputs": {name: [part and reference(part) for part in parts] for name, parts in self.inputs.items()},
+            "settings": plain(self.settings),
+            "inputs": {name: [own and own.part for own in parts] for name, parts in self.inputs.items()},
             "audio": {item: path for shard in named if shard for item, path in shard.audio().items()},
             "files": {f.digest: [f.path, f.stamp] for f in (*self.files, *models, *(read.files if read else ()))},
-            "audio_seconds": self.shard.seconds if self.shard else 0.0,
+            "audio_seconds": self.load.seconds,
             "track": read.track if read else None,
         }
 
@@ -85,12 +101,9 @@ class Node:
 Inputs = Mapping[str, Sequence[Node | ModelPart | None]]
 
 
-def reference(part: Node | ModelPart) -> dict[str, str]:
-    return {
-        "key": part.key,
-        "path": part.path,
-        "group": part.group if isinstance(part, ModelPart) else "arrays",
-    }
+def _code(settings: Settings) -> dict[str, Any]:
+    module = f"sepcore.stages.{settings.module}"
+    return {"module": settings.module, "code": code_digest(module), "libraries": library_versions(module)}
 
 
 @dataclass
@@ -99,26 +112,28 @@ class Graph:
 
     cache: str
     nodes: dict[str, Node] = field(default_factory=dict)
+    owner: str = ""
 
     def node(
         self,
-        module: str,
-        settings: dict[str, Any],
+        settings: Settings,
         inputs: Inputs | None = None,
         *,
         shard: Shard | None = None,
         reads_audio: bool = False,
         files: Sequence[InputFile] = (),
+        seconds: float = 0,
+        basis_values: float = 0,
         label: str = "",
     ) -> Node:
+        """`seconds` is of the audio that a node with no shard works on."""
         inputs = inputs or {}
-        keys = {name: [part and part.key for part in parts] for name, parts in inputs.items()}
-        code = code_digest(f"sepcore.stages.{module}")
-        key = digest_of([module, code, settings, keys, shard and shard.key, [file.digest for file in files]])
+        keys = {name: [own and own.part.key for own in parts] for name, parts in inputs.items()}
+        key = digest_of([_code(settings), plain(settings), keys, shard and shard.key, [file.digest for file in files]])
         if key not in self.nodes:
-            stage = _STAGE_OF.get(module, module)
-            path = artefact_path(self.cache, stage, key)
-            self.nodes[key] = Node(module, stage, key, path, settings, inputs, files, shard, reads_audio, label)
+            path = artefact_path(self.cache, settings.stage, key)
+            load = Load(shard.seconds if shard else seconds, basis_values)
+            self.nodes[key] = Node(key, path, settings, inputs, files, shard, reads_audio, load, label, self.owner)
         return self.nodes[key]
 
 

@@ -1,19 +1,20 @@
-"""From a checked config to the graph of its artefacts and the layout of its outputs."""
+"""From a checked config to the graph of its artefacts and the manifest of its outputs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
 
+from sepcore.config.schema import Config, require_distinct, require_known
+from sepcore.config.variants import Variant, variants_of
 from sepcore.errors import SepcoreError
-from sepcore.layout import ItemLayout, Layout, MethodLayout, SetLayout
+from sepcore.manifest import ItemEntry, Manifest, MethodEntry, SetEntry
+from sepcore.parameters.stages import ScoreSettings
 from sepcore.plan.chain import Chain
-from sepcore.plan.config import Config, require_distinct, require_known
 from sepcore.plan.mixtures import item_name, mixture_shards
-from sepcore.plan.nodes import Graph, Node, Shard, reference, shards_of
+from sepcore.plan.nodes import Graph, Node, Shard, shards_of
 from sepcore.plan.project import ProjectAudio
 from sepcore.plan.recipe import check_source_names, recipe_for
-from sepcore.plan.variants import Variant, variants_of
 
 # Fixed, so that editing `shard_seconds` trains nothing again.
 _EXAMPLE_SHARD_SECONDS = 600
@@ -26,7 +27,7 @@ class Plan:
     variants: list[Variant]
     audio: ProjectAudio
     graph: Graph
-    layout: Layout
+    manifest: Manifest
     warnings: list[str]
 
 
@@ -36,8 +37,10 @@ def make_plan(config: Config) -> Plan:
     sets = [planner.mixtures(name) for name in sorted(config.mixtures)]
     sets += [planner.recordings(name) for name in sorted(config.recordings)]
     audio = planner.audio
-    layout = Layout(sets, planner.metrics, config.baseline, config.stem_format, config.report, audio.among_outputs())
-    return Plan(config, variants, audio, planner.graph, layout, sorted(planner.warnings))
+    manifest = Manifest(
+        sets, planner.metrics, config.baseline, config.stem_format, config.report, audio.among_outputs()
+    )
+    return Plan(config, variants, audio, planner.graph, manifest, sorted(planner.warnings))
 
 
 def _checked_variants(config: Config) -> list[Variant]:
@@ -63,26 +66,27 @@ class _Planner:
         self.warnings: set[str] = set()
         self._examples = cache(lambda name: shards_of(self.audio.of_source(name, "train"), _EXAMPLE_SHARD_SECONDS))
 
-    def mixtures(self, name: str) -> SetLayout:
+    def mixtures(self, name: str) -> SetEntry:
         entry, where = self.config.mixtures[name], f"mixtures.{name}"
+        self.graph.owner = where
         test_files = [self.audio.of_source(source, "test") for source in entry.sources]
         ratios, shards = zip(*mixture_shards(self.graph, self.config, name, test_files), strict=True)
         self.warnings.update(self.audio.leaks(entry.sources))
         items = [
-            ItemLayout(item_name(ratios[place], int(item)), item, place, path, ratios[place])
+            ItemEntry(item_name(ratios[place], int(item)), item, place, path, ratios[place])
             for place, shard in enumerate(shards)
             for item, path in shard.audio().items()
         ]
-        layout = SetLayout(name, items, sources=entry.sources, pool=entry.pool)
-        layout.truth = [shard.mixtures.path for shard in shards]
-        layout.floor = [self._scores(shard, None, [], False).path for shard in shards]
-        layout.methods = [self._method(v, entry.sources, shards, where) for v in self._chosen(entry.methods, where)]
+        planned = SetEntry(name, items, sources=entry.sources, pool=entry.pool)
+        planned.truth = [shard.mixtures.path for shard in shards]
+        planned.floor = [self._scores(shard, None, [], False).path for shard in shards]
+        planned.methods = [self._method(v, entry.sources, shards, where) for v in self._chosen(entry.methods, where)]
         if self.config.report:
             (ideal,) = variants_of("ideal mask", {"preset": "ideal"}, self.config.sample_rate)
-            layout.ceiling = self._method(ideal, entry.sources, shards, where)
-        return layout
+            planned.ceiling = self._method(ideal, entry.sources, shards, where)
+        return planned
 
-    def recordings(self, name: str) -> SetLayout:
+    def recordings(self, name: str) -> SetEntry:
         entry, where = self.config.recordings[name], f"recordings.{name}"
         chosen = self._chosen(entry.methods, where)
         variants = [variant for variant in chosen if variant.method.kind != "ideal"]
@@ -93,9 +97,9 @@ class _Planner:
         files = self.audio.recordings(name)
         shards = shards_of(list(files.values()), self.config.shard_seconds, entry.track)
         shard_of = {item: place for place, shard in enumerate(shards) for item in shard.items}
-        items = [ItemLayout(item, file.digest, shard_of[file.digest], file.path) for item, file in files.items()]
+        items = [ItemEntry(item, file.digest, shard_of[file.digest], file.path) for item, file in files.items()]
         methods = [self._method(variant, entry.sources, shards, where) for variant in variants]
-        return SetLayout(name, items, methods, sources=entry.sources or [], out=entry.out, track=entry.track)
+        return SetEntry(name, items, methods, sources=entry.sources or [], out=entry.out, track=entry.track)
 
     def _chosen(self, names: list[str] | None, where: str) -> list[Variant]:
         if names is None:
@@ -105,27 +109,37 @@ class _Planner:
         return [variant for variant in self.variants if variant.family in names or variant.name in names]
 
     def _sources(self, variant: Variant, listed: list[str] | None, where: str) -> tuple[list[str], list[bool]]:
-        """The sources in the order of the stems, and which have examples. The order is by name, so that sets
-        that list them differently still share their training."""
+        """The sources in the order that artefacts hold them, and which have examples.
+
+        Those with more examples come first, so that neither a new name nor another order in a list changes a key.
+        """
         if model := variant.model:
             if listed and sorted(listed) != sorted(model.sources):
                 raise SepcoreError(f"{where}.sources: {model.path} separates {', '.join(model.sources)}; list those")
             return model.sources, model.trained
-        sources = sorted(listed or self.config.sources)
+        sources = list(listed or sorted(self.config.sources))
         require_known(sources, self.config.sources, f"{where}.sources", "source")
         if len(sources) < 2:
             raise SepcoreError("sources: name at least two; one with no examples is written `rest: {}`")
+
+        def place(source: str) -> tuple[bool, float, list[str]]:
+            shards = self._examples(source)
+            return not shards, -round(sum(s.seconds for s in shards)), [] if listed else [s.key for s in shards]
+
+        if variant.method.kind == "supervised":
+            sources.sort(key=place)
         return sources, [bool(self.config.sources[source].train) for source in sources]
 
-    def _method(self, variant: Variant, listed: list[str] | None, shards: Sequence[Shard], where: str) -> MethodLayout:
+    def _method(self, variant: Variant, listed: list[str] | None, shards: Sequence[Shard], where: str) -> MethodEntry:
+        self.graph.owner = f"{where} {variant.family}"
         sources, trained = self._sources(variant, listed, where)
         recipe = recipe_for(variant, sources, trained, self.config.seed)
         scored = listed if shards[0].mixtures and listed else []
         chain = Chain(self.graph, recipe, sources, [scored.index(source) for source in sources if scored])
         if recipe.kind == "supervised" and variant.model:
-            chain.train([], self.audio.inventory.file(str(variant.model.path), is_audio=False))
+            chain.load(self.audio.inventory.file(str(variant.model.path), is_audio=False))
         elif recipe.kind == "supervised":
-            chain.train([self._examples(source) for source in sources], None)
+            chain.train([self._examples(source) for source in sources])
         stems = [chain.stems(shard) for shard in shards]
         # Stems that no examples tie to a name may come in any order.
         anonymous = [s for s, known in zip(sources, trained, strict=True) if recipe.kind == "blind" or not known]
@@ -135,13 +149,8 @@ class _Planner:
             self._scores(shard, node, order, permute) for shard, node in zip(shards, stems, strict=True) if scored
         ]
         settings = recipe.method.model_dump() | {"seed": recipe.seed}
-        header = {
-            "sample_rate": recipe.sample_rate,
-            "sources": sources,
-            "trained": trained,
-            "settings": settings,
-        }
-        return MethodLayout(
+        header = {"sample_rate": recipe.sample_rate, "sources": sources, "trained": trained, "settings": settings}
+        return MethodEntry(
             name=variant.name,
             family=variant.family,
             kind=recipe.kind,
@@ -149,17 +158,18 @@ class _Planner:
             settings=settings,
             sample_rate=recipe.sample_rate,
             sources=sources,
-            parts={name: reference(part) for name, part in chain.parts.items()},
+            parts={name: own.part for name, own in chain.parts.items()},
             model=header if chain.parts and not variant.model else None,
             stems=[node.path for node in stems],
             scores=[node.path for node in scores],
             artefacts=_lineage(stems) if self.config.report or scored else [],
+            by_stage=chain.by_stage(scores or stems),
+            fingerprint=chain.fingerprint(shards[0].track),
         )
 
     def _scores(self, shard: Shard, stems: Node | None, order: list[int], permute: bool) -> Node:
-        assert shard.mixtures
-        settings = {"metrics": sorted(self.metrics), "order": order, "permute": permute}
-        return self.graph.node("scores", settings, {"truth": [shard.mixtures], "stems": [stems]}, shard=shard)
+        settings = ScoreSettings(metrics=sorted(self.metrics), order=order, permute=permute)
+        return self.graph.node(settings, {"truth": [shard.mixtures], "stems": [stems]}, shard=shard)
 
 
 def _lineage(nodes: Sequence[Node]) -> list[str]:

@@ -3,10 +3,10 @@
 import os
 from functools import cache
 
+from sepcore.config.schema import Config
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import read_json
-from sepcore.layout import PUBLISHED, RESULTS, STATE
-from sepcore.plan.config import Config
+from sepcore.paths import PUBLISHED, RESULTS, STATE
 from sepcore.plan.discovery import Finder
 from sepcore.plan.inventory import InputFile, Inventory
 from sepcore.plan.item_names import item_names

@@ -1,4 +1,4 @@
-"""A method applied to particular sources: just the plain values that each stage reads.
+"""A method applied to particular sources: just the values that each stage reads.
 
 A setting that has no effect is left out, so that it cannot change a key.
 """
@@ -7,14 +7,25 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from sepcore.config.schema import require_known
+from sepcore.config.settings import Method
+from sepcore.config.values import OTHERS
+from sepcore.config.variants import Variant
 from sepcore.errors import SepcoreError
 from sepcore.limits import MAX_BASIS_VALUES, MAX_WINDOW
-from sepcore.plan.config import require_known
-from sepcore.plan.settings import Method
-from sepcore.plan.values import OTHERS
-from sepcore.plan.variants import Variant
+from sepcore.parameters.grid import Grid
+from sepcore.parameters.parts import (
+    Blend,
+    Blind,
+    Context,
+    Decomposition,
+    Filter,
+    Masking,
+    Modulation,
+    Refining,
+    Training,
+)
 
-Settings = dict[str, Any]
 _REFINER_HOP_SECONDS = 0.016
 _REFINER_POOL_HZ = 1250
 _READ_BY_KIND = {
@@ -38,23 +49,23 @@ _READ_BY_KIND = {
 
 @dataclass
 class Recipe:
-    """`grid` is that of the masks before any filter. `training` has None for a source with no examples."""
+    """`grid` is that of the finished masks. `training` has None for a source with no examples."""
 
     kind: str
     method: Method
     sample_rate: int
     seed: int
-    grids: list[Settings]
-    grid: Settings
-    masking: Settings
-    context: Settings = field(default_factory=dict)
-    training: list[Settings | None] = field(default_factory=list)
-    decomposition: Settings = field(default_factory=dict)
-    blend: Settings | None = None
-    pooling: Settings = field(default_factory=dict)
-    refining: Settings = field(default_factory=dict)
-    blind: Settings = field(default_factory=dict)
-    modulation: Settings | None = None
+    grids: list[Grid]
+    grid: Grid
+    masking: Masking
+    context: Context = field(default_factory=Context)
+    training: list[Training | None] = field(default_factory=list)
+    decomposition: Decomposition | None = None
+    blend: Blend | None = None
+    knee: float | None = None
+    refining: Refining | None = None
+    blind: Blind | None = None
+    modulation: Modulation | None = None
 
 
 def check_source_names(variant: Variant, known: Iterable[str]) -> None:
@@ -93,7 +104,7 @@ def recipe_for(variant: Variant, sources: Sequence[str], trained: Sequence[bool]
     return recipe
 
 
-def _grids(method: Method, where: str) -> list[Settings]:
+def _grids(method: Method, where: str) -> list[Grid]:
     features, where = method.features, f"{where}.features"
     windows = sorted(set(features.window))
     fft = features.fft or min(1 << (windows[-1] - 1).bit_length(), MAX_WINDOW)
@@ -106,28 +117,27 @@ def _grids(method: Method, where: str) -> list[Settings]:
             f"{where}.hop: {features.hop} is too long for a {features.shape} window of {windows[0]}; "
             f"use {longest_hop} or less"
         )
-    return [{"window": window, "hop": features.hop, "fft": fft, "shape": features.shape} for window in windows]
+    return [Grid(window, features.hop, fft, features.shape) for window in windows]
 
 
-def _masking(method: Method, kind: str, where: str) -> Settings:
+def _masking(method: Method, kind: str, where: str) -> Masking:
     smooth, power = method.smooth, method.mask.power
     if smooth.target == "none" or smooth.frames * smooth.bins == 1:
-        return {"power": power}
+        return Masking(power)
     if smooth.target == "gains" and smooth.bins > 1:
         raise SepcoreError(f"{where}.smooth.bins: gains have no frequency axis; use 1, or `target: mask`")
     if smooth.target == "gains" and kind == "ideal":
         raise SepcoreError(f"{where}.smooth.target: the ideal mask has no gains; use `mask`")
     if smooth.target == "mask" and power == "none":
         raise SepcoreError(f"{where}.smooth.target: there is no mask to smooth; set mask.power, or another target")
-    smoother = {"shape": smooth.filter, "frames": smooth.frames, "bins": smooth.bins}
-    return {"power": power, "target": smooth.target, "smoother": smoother}
+    return Masking(power, smooth.target, Filter(smooth.filter, smooth.frames, smooth.bins))
 
 
 def _add_blind(recipe: Recipe, where: str) -> None:
     blind = recipe.method.blind
-    recipe.blind = blind.model_dump()
+    recipe.blind = Blind(**blind.model_dump())
     if blind.model != "spectrogram":
-        recipe.modulation = recipe.method.modulation.model_dump()
+        recipe.modulation = Modulation(**recipe.method.modulation.model_dump())
     if blind.reconstruction == "channels" and blind.model != "tensor":
         raise SepcoreError(f"{where}.blind.reconstruction: `channels` needs `model: tensor`")
 
@@ -139,47 +149,46 @@ def _add_supervised(recipe: Recipe, sources: Sequence[str], trained: Sequence[bo
     for name, section in (("bases", method.bases), ("decompose", method.decompose)):
         if section.tolerance and section.solver != "batch":
             raise SepcoreError(f"{where}.{name}.tolerance: the stopping rule needs `solver: batch`")
-    recipe.context = method.context.model_dump() if method.context.frames > 1 else {}
+    recipe.context = Context(**method.context.model_dump()) if method.context.frames > 1 else Context()
     bases = method.bases.model_dump()
     recipe.training = [
-        {key: _own(value, source) for key, value in bases.items()} if has_examples else None
+        Training(**{key: _own(value, source) for key, value in bases.items()}) if has_examples else None
         for source, has_examples in zip(sources, trained, strict=True)
     ]
-    width = method.context.frames * (recipe.grid["fft"] // 2 + 1)
+    width = method.context.frames * recipe.grid.bins
     if max(method.bases.rank.values()) * width > MAX_BASIS_VALUES:
         raise SepcoreError(
             f"{where}.bases.rank: rank x stacked frames x bins is past the limit of {MAX_BASIS_VALUES:,}"
         )
     unused = {"free_rank", "free_iterations"} if all(trained) else set()
-    recipe.decomposition = {
+    decomposition: dict[str, Any] = {
         key: [_own(value, source) for source in sources] if isinstance(value, dict) else value
         for key, value in method.decompose.model_dump(exclude=unused).items()
     }
     # Free bases are learned without sparsity, so only a weight that names their source applies to them.
-    recipe.decomposition["sparsity"] = [
+    decomposition["sparsity"] = [
         weight if known or source in method.decompose.sparsity else 0.0
-        for weight, source, known in zip(recipe.decomposition["sparsity"], sources, trained, strict=True)
+        for weight, source, known in zip(decomposition["sparsity"], sources, trained, strict=True)
     ]
+    recipe.decomposition = Decomposition(**decomposition)
     if len(recipe.grids) > 1:
-        recipe.blend = method.blend.model_dump()
+        recipe.blend = Blend(**method.blend.model_dump())
     if method.features.pool_hz:
-        recipe.pooling = {"knee": method.features.pool_hz * recipe.grid["fft"] / recipe.sample_rate}
+        recipe.knee = method.features.pool_hz * recipe.grid.fft / recipe.sample_rate
     if method.refine.steps:
-        recipe.refining = _refining(recipe, trained, where)
+        _add_refiner(recipe, trained, where)
 
 
-def _refining(recipe: Recipe, trained: Sequence[bool], where: str) -> Settings:
-    """The learned filter's own grid, which then is that of the masks."""
-    if recipe.masking["power"] == "none":
-        raise SepcoreError(f"{where}.mask.power: the learned filter makes masks; set a power, or `refine.steps: 0`")
+def _add_refiner(recipe: Recipe, trained: Sequence[bool], where: str) -> None:
+    """The refiner's own grid, which then is that of the masks."""
+    if recipe.masking.power == "none":
+        raise SepcoreError(f"{where}.mask.power: the refiner makes masks; set a power, or `refine.steps: 0`")
     hop = round(_REFINER_HOP_SECONDS * recipe.sample_rate)
     fft = 1 << (4 * hop - 1).bit_length()
     missing = [place for place, known in enumerate(trained) if not known]
     groups = [[place] for place, known in enumerate(trained) if known] + ([missing] if missing else [])
-    return {
-        "grid": {"window": 4 * hop, "hop": hop, "fft": fft, "shape": "hann"},
-        "refining": {"knee": _REFINER_POOL_HZ * fft / recipe.sample_rate, "groups": groups},
-    }
+    recipe.grid = Grid(4 * hop, hop, fft, "hann")
+    recipe.refining = Refining(_REFINER_POOL_HZ * fft / recipe.sample_rate, groups)
 
 
 def _own(value: Any, source: str) -> Any:

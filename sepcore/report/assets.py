@@ -4,7 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from sepcore.io.fingerprints import code_digest, digest_of
+from sepcore.io.code import code_digest
+from sepcore.io.fingerprints import digest_of
 
 TEMPLATES = Path(__file__).with_name("templates")
 _CODE = ("sepcore.report.excerpts", "sepcore.report.pictures")

@@ -11,8 +11,8 @@ import yaml
 from sepcore.errors import SepcoreError
 from sepcore.io.artefact import open_hdf5
 from sepcore.io.atomic import read_json
-from sepcore.io.cache import STAGES
-from sepcore.layout import Layout
+from sepcore.manifest import Manifest
+from sepcore.parameters.stages import STAGES
 from sepcore.report.assets import Assets
 from sepcore.report.pictures import write_bases
 
@@ -42,10 +42,10 @@ class BasesCard:
     picture: str = ""
 
 
-def method_cards(layout: Layout) -> list[MethodCard]:
+def method_cards(manifest: Manifest) -> list[MethodCard]:
     """A card for each method; or several, if it differs between sets, as when only some have examples."""
     cards: dict[tuple[str, str], MethodCard] = {}
-    for entry in layout.sets:
+    for entry in manifest.sets:
         for method in entry.methods:
             key = method.name, repr(method.settings)
             if key not in cards:
@@ -67,25 +67,25 @@ def method_cards(layout: Layout) -> list[MethodCard]:
     return sorted(cards.values(), key=lambda card: card.name)
 
 
-def bases_cards(layout: Layout, first: list[str], assets: Assets) -> list[BasesCard]:
+def bases_cards(manifest: Manifest, first: list[str], assets: Assets) -> list[BasesCard]:
     """A card for each distinct dictionary. Those of the methods named in `first` lead."""
     places = {name: place for place, name in enumerate(dict.fromkeys(first))}
-    methods = [method for entry in layout.sets for method in entry.methods]
+    methods = [method for entry in manifest.sets for method in entry.methods]
     cards: dict[str, BasesCard] = {}
     for method in sorted(methods, key=lambda method: places.get(method.name, len(places))):
         for name, part in method.parts.items():
             if not name.startswith("bases/"):
                 continue
-            if part["key"] not in cards:
+            if part.key not in cards:
                 resolution, source = map(int, name.split("/")[1:3])
                 card = BasesCard(method.sources[source], method.settings["features"]["window"][resolution])
-                cards[part["key"]] = card
+                cards[part.key] = card
                 if len(cards) <= MAX_BASES:
-                    with open_hdf5(part["path"]) as file:
-                        card.rank = len(file[part["group"]]["bases"])
+                    with open_hdf5(part.path) as file:
+                        card.rank = len(file[part.group]["bases"])
                     write = partial(write_bases, part, method.settings["context"]["frames"])
-                    card.picture = assets.add(part["key"], "jpg", write)
-            cards[part["key"]].methods[method.name] = None
+                    card.picture = assets.add(part.key, "jpg", write)
+            cards[part.key].methods[method.name] = None
     return list(cards.values())
 
 

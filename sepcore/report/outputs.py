@@ -1,43 +1,45 @@
-"""The report as named outputs. Until something has changed, this imports no numerics and reads no artefact."""
+"""The report as a named output. Until it is written, this imports no numerics and reads no artefact."""
 
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from sepcore.io.atomic import read_json, write_json
-from sepcore.io.fingerprints import code_digest, digest_of, file_digest
-from sepcore.layout import RESULTS, STATE, Layout
-from sepcore.outputs.ledger import Output
+from sepcore.io.code import code_digest
+from sepcore.io.fingerprints import digest_of, file_digest
+from sepcore.manifest import Manifest
+from sepcore.outputs.ledger import Ledger, Output
+from sepcore.paths import RESULTS, STATE
 from sepcore.report.assets import TEMPLATES
 
-if TYPE_CHECKING:
-    from sepcore.report.page import Page
-
-# Which assets the page needs depends on the scores, so the list is remembered for idle runs.
+# Which sounds and pictures the page needs depends on the scores, so the list is remembered for later plans.
 _ASSET_LIST = STATE / "report.json"
+_RULE = "publish_report"
 
 
-def report_outputs(layout: Layout) -> list[Output]:
-    if not layout.report:
-        return []
+def report_output(manifest: Manifest) -> Output:
     templates = [file_digest(str(path)) for path in sorted(TEMPLATES.glob("*.*"))]
-    origin = digest_of([code_digest(__name__), templates, layout.to_json()])
+    origin = digest_of([code_digest(__name__), templates, manifest.to_json()])
+    methods = [method for entry in manifest.sets for method in (*entry.methods, entry.ceiling) if method]
+    reads = [path for entry in manifest.sets for path in (*entry.truth, *entry.floor)]
+    reads += [path for own in methods for path in (*own.stems, *own.scores, *(p.path for p in own.parts.values()))]
+    return Output(_RULE, str(RESULTS / "report.html"), origin, reads, partial(_write, manifest))
 
-    @cache
-    def page() -> "Page":
-        from sepcore.report.page import make_page
 
-        return make_page(layout)
+def report_assets() -> dict[str, str]:
+    """The origin of each file beside the page that was last written, by its path."""
+    return {str(RESULTS / name): name for name in read_json(_ASSET_LIST, {}).get("assets", ())}
 
-    def write_asset(name: str, path: Path) -> None:
-        page().assets.writers[name](path)
 
-    def write_page(path: Path) -> None:
-        path.write_text(page().html, encoding="utf-8", errors="replace")
+def headlines() -> list[str]:
+    """Who won on each set, by the page that was last written."""
+    return read_json(_ASSET_LIST, {}).get("headlines", [])
 
-    listed = read_json(_ASSET_LIST, {})
-    if listed.get("origin") != origin:
-        listed = {"origin": origin, "assets": list(page().assets.writers)}
-        write_json(_ASSET_LIST, listed)
-    assets = [Output(str(RESULTS / name), name, partial(write_asset, name)) for name in listed["assets"]]
-    return [*assets, Output(str(RESULTS / "report.html"), origin, write_page)]
+
+def _write(manifest: Manifest, path: Path) -> None:
+    from sepcore.report.page import make_page
+
+    page, ledger = make_page(manifest), Ledger()
+    assets = [Output(_RULE, str(RESULTS / name), name, (), write) for name, write in page.assets.writers.items()]
+    ledger.write([asset for asset in assets if not ledger.is_current(asset.path, asset.origin)], "")
+    write_json(_ASSET_LIST, {"assets": list(page.assets.writers), "headlines": page.headlines})
+    path.write_text(page.html, encoding="utf-8", errors="replace")

@@ -1,4 +1,4 @@
-"""The whole page, from a layout."""
+"""The whole page, from a manifest."""
 
 import math
 from collections import defaultdict
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import jinja2
 
 from sepcore import __version__
-from sepcore.layout import Layout, SetLayout
+from sepcore.manifest import Manifest, SetEntry
 from sepcore.metrics.perceptual import PEASS_METRICS
 from sepcore.report.assets import TEMPLATES, Assets
 from sepcore.report.charts import Chart, ratio_charts, sweep_charts
@@ -25,6 +25,7 @@ _MAX_TRACKS = 480
 @dataclass
 class Page:
     html: str
+    headlines: list[str]
     assets: Assets
 
 
@@ -33,48 +34,47 @@ class Section:
     """A set of mixtures has all of these. A pool has no `entry` or players, and recordings have no scores."""
 
     name: str
-    entry: SetLayout | None = None
+    entry: SetEntry | None = None
     ranking: Ranking | None = None
     ratio_charts: list[Chart] = field(default_factory=list)
     sweep_charts: list[Chart] = field(default_factory=list)
     listening: Listening | None = None
 
 
-def make_page(layout: Layout) -> Page:
+def make_page(manifest: Manifest) -> Page:
     assets = Assets()
-    sections = _sections(layout, assets)
+    sections = _sections(manifest, assets)
     favourites = [method.name for own in sections if own.listening for method in own.listening.methods]
-    html = (
-        _environment()
-        .get_template("page.html")
-        .render(
-            sections=sections,
-            metrics=described(layout.metrics),
-            peass=any(metric in PEASS_METRICS for metric in layout.metrics),
-            methods=method_cards(layout),
-            bases=bases_cards(layout, favourites, assets),
-        )
+    environment = _environment()
+    html = environment.get_template("page.html").render(
+        sections=sections,
+        metrics=described(manifest.metrics),
+        peass=any(metric in PEASS_METRICS for metric in manifest.metrics),
+        methods=method_cards(manifest),
+        bases=bases_cards(manifest, favourites, assets),
     )
-    return Page(html, assets)
+    headline = vars(environment.get_template("ranking.html").module)["headline"]
+    headlines = [f"{own.name}: {headline(own.ranking).striptags()}" for own in sections if own.ranking]
+    return Page(html, headlines, assets)
 
 
-def _sections(layout: Layout, assets: Assets) -> list[Section]:
+def _sections(manifest: Manifest, assets: Assets) -> list[Section]:
     """Pools lead, since they sum up their sets."""
-    track_limit = _MAX_TRACKS // max(len(layout.sets), 1)
+    track_limit = _MAX_TRACKS // max(len(manifest.sets), 1)
     pools: dict[str, list[Scoreboard]] = defaultdict(list)
     sections = []
-    for entry in layout.sets:
+    for entry in manifest.sets:
         if not entry.floor:
             sections.append(Section(entry.name, entry, listening=recording_players(entry, track_limit, assets)))
             continue
-        ranking = rank(read_scoreboard(entry, described(layout.metrics)), layout.baseline)
+        ranking = rank(read_scoreboard(entry, described(manifest.metrics)), manifest.baseline)
         sections.append(_scored(ranking, entry, mixture_players(entry, ranking, track_limit, assets)))
         if entry.pool:
             pools[entry.pool].append(ranking.board)
-    return [*(_scored(rank(pooled(name, boards), layout.baseline)) for name, boards in pools.items()), *sections]
+    return [*(_scored(rank(pooled(name, boards), manifest.baseline)) for name, boards in pools.items()), *sections]
 
 
-def _scored(ranking: Ranking, entry: SetLayout | None = None, listening: Listening | None = None) -> Section:
+def _scored(ranking: Ranking, entry: SetEntry | None = None, listening: Listening | None = None) -> Section:
     charts = list(ratio_charts(ranking)), list(sweep_charts(ranking))
     return Section(ranking.board.name, entry, ranking, *charts, listening)
 

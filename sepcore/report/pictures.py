@@ -6,8 +6,10 @@ import numpy as np
 from PIL import Image
 
 from sepcore.dsp.blocks import TINY, Array
-from sepcore.dsp.stft import Grid, stft
+from sepcore.dsp.stft import stft, taper
 from sepcore.io.model import read_part
+from sepcore.manifest import Part
+from sepcore.parameters.grid import Grid
 from sepcore.report.excerpts import Cut, Sound
 
 RANGE_DB = 70
@@ -23,13 +25,13 @@ def write_spectrogram(sound: Sound, cut: Cut, path: Path) -> None:
     samples = cut.of(sound)
     window = 2 ** round(np.log2(_WINDOW_SECONDS * cut.played_rate))
     grid = Grid(window, max(len(samples) // _WIDTH, window // 8), window, "hann")
-    amplitudes = np.abs(stft(samples, grid)).mean(1) * (2 / grid.taper.sum())
+    amplitudes = np.abs(stft(samples, grid)).mean(1) * (2 / taper(grid).sum())
     _picture(amplitudes / _BRIGHTEST, Image.Resampling.BILINEAR).save(path, "JPEG", quality=80)
 
 
-def write_bases(part: dict[str, str], context_frames: int, path: Path) -> None:
+def write_bases(part: Part, context_frames: int, path: Path) -> None:
     """A column for each basis: its middle frame, scaled to its own peak, in order of spectral centroid."""
-    bases = read_part(part["path"], part["group"])["bases"]
+    bases = read_part(part.path, part.group)["bases"]
     spectra = bases.reshape(len(bases), context_frames, -1)[:, context_frames // 2]
     spectra = spectra / (spectra.max(1, keepdims=True) + TINY)
     centroids = spectra**2 @ np.arange(spectra.shape[1]) / ((spectra**2).sum(1) + TINY)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sepcore.io.audio import AudioInfo, probe
 from sepcore.io.cache import FILE, wav_path
-from sepcore.layout import ItemLayout, MethodLayout, SetLayout
+from sepcore.manifest import ItemEntry, MethodEntry, SetEntry
 from sepcore.outputs.stems import read_index
 from sepcore.report.assets import Assets
 from sepcore.report.excerpts import Cut, Sound, loud_start, shared_cut, write_excerpt
@@ -36,7 +36,7 @@ class Track:
 @dataclass
 class Player:
     label: str
-    item: ItemLayout
+    item: ItemEntry
     sources: list[str]
     tracks: list[Track]
     info: AudioInfo
@@ -48,11 +48,11 @@ class Listening:
     """A set's players, with the methods that they hold. `failures` has the error of each recording by name."""
 
     players: list[Player]
-    methods: list[MethodLayout]
+    methods: list[MethodEntry]
     failures: dict[str, str] = field(default_factory=dict)
 
 
-def mixture_players(entry: SetLayout, ranking: Ranking, track_limit: int, assets: Assets) -> Listening:
+def mixture_players(entry: SetEntry, ranking: Ranking, track_limit: int, assets: Assets) -> Listening:
     """The median, best and worst items of the winning method, as far as `track_limit` allows."""
     metric = ranking.board.metrics[0]
     standings = [*(ranking.featured(MAX_METHODS) or ranking.others[:MAX_METHODS]), ranking.ceiling]
@@ -78,7 +78,7 @@ def mixture_players(entry: SetLayout, ranking: Ranking, track_limit: int, assets
     return Listening(players, [method for _, method in entrants if method is not entry.ceiling])
 
 
-def recording_players(entry: SetLayout, track_limit: int, assets: Assets) -> Listening:
+def recording_players(entry: SetEntry, track_limit: int, assets: Assets) -> Listening:
     """The first recordings that were separated."""
     methods = _varied(entry.methods)
     sources = list(dict.fromkeys([*entry.sources, *(source for method in methods for source in method.sources)]))
@@ -95,7 +95,7 @@ def recording_players(entry: SetLayout, track_limit: int, assets: Assets) -> Lis
 
 
 def _recording_player(
-    item: ItemLayout, track: int | None, methods: list[MethodLayout], sources: list[str], assets: Assets
+    item: ItemEntry, track: int | None, methods: list[MethodEntry], sources: list[str], assets: Assets
 ) -> Player:
     stems = [
         Track(method.name, "method", place, _stems(method, item, [source]), "blind" * (method.kind == "blind"))
@@ -110,7 +110,7 @@ def _recording_player(
 
 
 def _player(
-    label: str, item: ItemLayout, sources: list[str], tracks: list[Track], info: AudioInfo, assets: Assets
+    label: str, item: ItemEntry, sources: list[str], tracks: list[Track], info: AudioInfo, assets: Assets
 ) -> Player:
     mixture, *stems = (track.sound for track in tracks)
     start = loud_start(mixture, info.rate, info.frames) if mixture.cached else 0
@@ -123,17 +123,17 @@ def _player(
     return Player(label, item, sources, tracks, info, cut)
 
 
-def _stems(method: MethodLayout, item: ItemLayout, sources: list[str]) -> Sound:
+def _stems(method: MethodEntry, item: ItemEntry, sources: list[str]) -> Sound:
     return Sound(tuple(wav_path(method.stems[item.shard], item.id, method.sources.index(name)) for name in sources))
 
 
-def _adds_up(method: MethodLayout) -> bool:
+def _adds_up(method: MethodEntry) -> bool:
     settings = method.settings
     masked = settings["mask"]["power"] != "none" and settings["smooth"]["target"] != "magnitudes"
     return masked and method.kind != "mixture"
 
 
-def _varied(methods: list[MethodLayout]) -> list[MethodLayout]:
+def _varied(methods: list[MethodEntry]) -> list[MethodEntry]:
     """With no scores to go by, one method of each family goes in before the rest of a sweep."""
     firsts = {method.family: method.name for method in reversed(methods)}
     return sorted(methods, key=lambda method: firsts[method.family] != method.name)[:MAX_METHODS]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sepcore.dsp.blocks import Array
-from sepcore.layout import MethodLayout, SetLayout
+from sepcore.manifest import MethodEntry, SetEntry
 from sepcore.outputs.columns import gain_metrics
 from sepcore.report.metrics import Metric
 
@@ -20,7 +20,7 @@ class Entrant:
     name: str
     role: str
     scores: Array
-    method: MethodLayout | None = None
+    method: MethodEntry | None = None
     stems: list[list[str]] = field(default_factory=list)
 
 
@@ -53,13 +53,13 @@ def finite_mean(values: Array, axis: int | None = None) -> Array:
         return np.where(finite, values, 0).sum(axis) / finite.sum(axis)
 
 
-def read_scoreboard(entry: SetLayout, metrics: list[Metric]) -> Scoreboard:
+def read_scoreboard(entry: SetEntry, metrics: list[Metric]) -> Scoreboard:
     # It brings pandas, which a project of recordings does without.
     from sepcore.outputs.scores import scores_by_item
 
     keys = [metric.key for metric in metrics]
 
-    def entrant(name: str, role: str, paths: list[str], method: MethodLayout | None) -> Entrant:
+    def entrant(name: str, role: str, paths: list[str], method: MethodEntry | None) -> Entrant:
         items = scores_by_item(entry, paths).values()
         scores = np.array([[[own[key] for key in keys] for own in item] for item in items], float)
         return Entrant(name, role, scores, method, [[own["stem"] for own in item] for item in items])

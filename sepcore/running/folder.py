@@ -1,71 +1,66 @@
-"""A run's folder: for each job a spec, a log, a benchmark and a receipt.
+"""A run's folder: what it planned, and for each job a spec, a log and a benchmark."""
 
-Snakemake's outputs are the receipts, not the artefacts. It deletes a job's outputs before a forced run and after
-a failure, and must never do that to a cache that other projects use.
-"""
-
-import json
-import math
 import os
 import shlex
+import shutil
 import sys
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from sepcore.layout import RUNS
+from sepcore.io.atomic import read_json, write_json
+from sepcore.manifest import Manifest
 from sepcore.messages import ERROR, WARNING
+from sepcore.paths import RUNS
 
 # Jobs run the very code that planned them, installed or not.
 _SEARCH_PATH = filter(None, (str(Path(__file__).resolve().parents[2]), os.environ.get("PYTHONPATH")))
 PYTHON = shlex.join(["env", f"PYTHONPATH={os.pathsep.join(_SEARCH_PATH)}", sys.executable, "-P"])
-_TRACEBACK_LINES = 30
+_RUNS_KEPT = 5
 
 
-def run_name(process: int) -> str:
+@dataclass
+class RunRecord:
+    """`forced` are named outputs, `keys` all the artefacts, and `dropped` those to remove at the end.
+
+    `problems` are the errors of recordings that the plan could not read.
+    """
+
+    manifest: Manifest
+    extra: Any
+    cache: str
+    on_cluster: bool
+    forced: list[str]
+    keys: list[str]
+    dropped: list[str]
+    problems: list[str]
+
+    def save(self, run: Path) -> None:
+        write_json(run / "run.json", vars(self) | {"manifest": self.manifest.to_json()})
+
+    @classmethod
+    def of(cls, run: Path) -> Self | None:
+        stored = read_json(run / "run.json")
+        return stored and cls(**stored | {"manifest": Manifest.from_json(stored["manifest"])})
+
+
+def new_run() -> Path:
     """Sorts by time, and ends in the id of the Snakemake process, by which the command line finds it."""
-    return f"{datetime.now(UTC):%Y%m%d-%H%M%S%f}-{process}"
+    return RUNS / f"{datetime.now(UTC):%Y%m%d-%H%M%S%f}-{os.getpid()}"
 
 
-def job_file(stage: str, suffix: str, run: str = "{run}", job: str = "{job}") -> str:
-    return f"{RUNS}{os.sep}{run}{os.sep}{stage}{os.sep}{job}.{suffix}"
+def remove_old_runs() -> None:
+    for old in sorted(RUNS.glob("[0-9]*-[0-9]*-*"))[: 1 - _RUNS_KEPT]:
+        shutil.rmtree(old, ignore_errors=True)
 
 
-class Jobs:
-    """What a rule needs to know about a job. On a cluster node it comes from the job's spec, with no planning."""
-
-    name = "planned-elsewhere"
-    folder = RUNS / name
-
-    def __init__(self) -> None:
-        self._stored = cache(lambda path: json.loads(Path(path).read_bytes())["rule"])
-
-    def facts(self, stage: str, wildcards: Any) -> dict[str, Any]:
-        return self._stored(job_file(stage, "json", wildcards.run, wildcards.job))
-
-    def needs(self, stage: str, wildcards: Any) -> list[str]:
-        return self.facts(stage, wildcards)["needs"]
-
-    def threads(self, stage: str, wildcards: Any) -> int:
-        return self.facts(stage, wildcards)["threads"]
-
-    def memory_mb(self, stage: str, wildcards: Any, attempt: int) -> int:
-        return self.facts(stage, wildcards)["mem_mb"] * attempt
-
-    def minutes(self, stage: str, wildcards: Any, attempt: int) -> int:
-        return math.ceil(self.facts(stage, wildcards)["minutes"] * attempt)
-
-    def receipts(self, stage: str | None) -> list[str]:
-        """Only the process that planned the run has targets."""
-        return []
+def job_file(run: Path, stage: str, key: str, suffix: str) -> Path:
+    return run / stage / f"{key}.{suffix}"
 
 
-def messages_in(folder: Path) -> Iterator[str]:
-    """What the jobs had to tell the user, and the end of any log that holds a crash."""
-    for log in sorted(folder.rglob("*.log")):
-        lines = log.read_text(errors="replace").splitlines()
-        yield from (line for line in lines if line.startswith((ERROR, WARNING)))
-        if "Traceback (most recent call last):" in lines:
-            yield "\n".join([*lines[-_TRACEBACK_LINES:], f"{ERROR}a job crashed: {lines[-1]}; see {log.resolve()}"])
+def messages_in(run: Path, pattern: str = "*/*.log") -> Iterator[str]:
+    """What the jobs had to tell the user."""
+    for log in sorted(run.glob(pattern)):
+        yield from (line for line in log.read_text(errors="replace").splitlines() if line.startswith((ERROR, WARNING)))

@@ -12,13 +12,16 @@ from sepcore.messages import WARNING, tell
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, 524)
 
 
-def locked(path: Path, waiting_for: str, shared: bool = False) -> IO[bytes]:
-    """Wait for the lock. It is held until the returned file is closed, and child processes do not inherit it."""
+def locked(path: Path, waiting_for: str = "", shared: bool = False) -> IO[bytes]:
+    """Wait for the lock, and say for whom if `waiting_for` names anyone.
+
+    It is held until the returned file is closed, and child processes do not inherit it.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     file = path.open("a+b")
     mode = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
     # Some mounts that refuse the first kind of lock grant the second.
-    if not any(_take(lock, file, mode, waiting_for) for lock in (fcntl.flock, fcntl.lockf)):
+    if not any(_take(lock, file, mode, waiting_for) for lock in (fcntl.flock, fcntl.lockf)) and waiting_for:
         tell(
             WARNING,
             f"{path.parent}: this file system has no locks, so nothing guards against {waiting_for}; "
@@ -32,7 +35,8 @@ def _take(lock: Callable[[IO[bytes], int], object], file: IO[bytes], mode: int, 
         try:
             lock(file, mode | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):
-            tell(WARNING, f"waiting for {waiting_for} to finish")
+            if waiting_for:
+                tell(WARNING, f"waiting for {waiting_for} to finish")
             lock(file, mode)
     except OSError as error:
         if error.errno not in _NO_LOCKS:

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import PARTIAL_SUFFIX, read_json, write_json
-from sepcore.io.cache import STAGES
 from sepcore.io.fingerprints import digest_of
+from sepcore.parameters.stages import STAGES
 from sepcore.running.locks import locked
 
 # A partial file this old belongs to no job that is still running.

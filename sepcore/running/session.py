@@ -1,127 +1,182 @@
-"""What the Snakefile asks for: the plan of this run, its jobs, and what happens at its start and end."""
+"""What the rules ask for: the plan of this run, and the inputs and resources of each job."""
 
 import os
-import shutil
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from sepcore.config.file import plain_mapping
+from sepcore.config.schema import Config, checked_config, load_config
 from sepcore.errors import SepcoreError
-from sepcore.io.atomic import write_json
-from sepcore.io.cache import STAGES
-from sepcore.layout import RESULTS, RUNS, STATE
-from sepcore.messages import BAD_INPUT, ERROR, SOME_UNREADABLE, WARNING, describe, tell
-from sepcore.plan.changes import remember
-from sepcore.plan.config import load_config
+from sepcore.io.atomic import read_json, write_json
+from sepcore.io.code import remember_code
+from sepcore.messages import ERROR, SOME_UNREADABLE, WARNING, tell, told_plainly
+from sepcore.parameters.stages import STAGES
+from sepcore.paths import LAST_RUN, STATE, UNFINISHED
+from sepcore.plan.changes import snapshot
 from sepcore.plan.destinations import check_destinations
-from sepcore.plan.planner import make_plan
-from sepcore.plan.schedule import LOCAL, QUEUED, Job, jobs_for, pending_nodes
-from sepcore.running.folder import Jobs, job_file, messages_in, run_name
+from sepcore.plan.planner import Plan, make_plan
+from sepcore.running.engine import Engine
+from sepcore.running.folder import PYTHON, RunRecord, messages_in, new_run, remove_old_runs
+from sepcore.running.graph import JobGraph
 from sepcore.running.locks import locked
-from sepcore.running.references import refer_to, remove_unreferenced
+from sepcore.running.named import Named, can_be_input
+from sepcore.running.references import refer_to
 from sepcore.running.slurm_states import notice_ended_jobs
+from sepcore.running.work import Work
 
-_RUNS_KEPT = 5
-_NEARLY_FULL_BYTES = 2**20
-
-
-@contextmanager
-def _told_plainly() -> Iterator[None]:
-    """Leave with one line, where Snakemake would show a traceback."""
-    try:
-        yield
-    except (SepcoreError, OSError) as error:
-        tell(ERROR, describe(error))
-        sys.exit(BAD_INPUT)
+_RUN_VARIABLE = "SEPCORE_RUN"
+_PUBLISHING = ("stem", "model", "method", "scores", "summary", "report", "artefact")
+_RULES = [*STAGES, *(f"compute_{stage}" for stage in STAGES), *(f"publish_{own}" for own in _PUBLISHING), "finish_run"]
 
 
-class Session(Jobs):
-    """The run as the main Snakemake process sees it. Only missing artefacts become jobs."""
+class Session:
+    """The main Snakemake process plans, as late as it can. Any other reads what that left in the run's folder."""
 
+    python = PYTHON
+
+    @told_plainly()
     def __init__(self, workflow: Any) -> None:
-        self._workflow = workflow
-        self.name = run_name(os.getpid())
-        self.folder = RUNS / self.name
-        given = workflow.config_settings
-        with _told_plainly():
-            # Read here, never through `configfile:`, which would merge the demo's entries into the user's.
-            config = load_config(given.configfiles, dict(given.config))
-            if not workflow.output_settings.dryrun:
-                self._lock = locked(STATE / "lock", "another run in this folder")
-            self._plan = make_plan(config)
-            check_destinations(self._plan.layout)
-            self._cache = Path(config.cache)
-        for warning in self._plan.warnings:
-            tell(WARNING, warning)
+        self._engine = engine = Engine(workflow)
+        self.folder = new_run() if engine.plans else Path(os.environ.get(_RUN_VARIABLE) or new_run())
+        engine.pass_to_jobs(_RUN_VARIABLE, str(self.folder))
+        self._record = None if engine.plans else RunRecord.of(self.folder)
+        self.extra = self._record.extra if self._record else self._config.extra
 
-    @cached_property
-    def _jobs(self) -> dict[str, Job]:
-        """Late, because Snakemake tells what is forced only after it has read the Snakefile."""
-        workflow, plan = self._workflow, self._plan
-        rules = {str(rule).removeprefix("compute_") for rule in workflow.dag_settings.forcerun}
-        if workflow.dag_settings.forcetargets:
-            rules.update(workflow.dag_settings.targets)
-        forced = STAGES if workflow.dag_settings.forceall else rules
-        with _told_plainly():
-            if workflow.executor_plugin and not workflow.dryrun:
-                refer_to(self._cache, plan.graph.nodes)
-            nodes, self._forced = pending_nodes(plan.graph, plan.config.drop, forced)
-        limits = workflow.resource_settings
-        # A dry run counts as local whatever its executor, but keeps a cluster profile's `jobs`.
-        if workflow.non_local_exec_or_dryrun and limits.nodes:
-            jobs = jobs_for(nodes, limits.nodes, QUEUED)
-        else:
-            jobs = jobs_for(nodes, limits.cores or 1, LOCAL)
-        return {job.name: job for job in jobs}
+    @told_plainly()
+    def artefacts(self, stage: str, *, set: str | None = None, method: str | None = None) -> list[str]:
+        """Paths for `input:`: a stage's artefacts, a shard after another. None stands for all."""
+        return self._named.artefacts(stage, set, method)
 
-    def _receipt(self, job: Job) -> str:
-        return job_file(job.stage, "done", self.name, job.name)
+    @told_plainly()
+    def stems(self, *, set: str | None = None, method: str | None = None, source: str | None = None) -> list[str]:
+        """Paths for `input:`: a stem of each item. None stands for all."""
+        return self._named.stems(set, method, source)
 
-    def _rule_facts(self, job: Job) -> dict[str, Any]:
-        return {
-            "needs": [self._receipt(parent) for parent in job.needs],
-            "threads": job.threads,
-            "mem_mb": job.memory_mb,
-            "minutes": job.minutes,
-        }
+    @told_plainly()
+    def sources(self, *, set: str | None = None, method: str | None = None) -> list[str]:
+        """The sources in the order that masks and gains hold them."""
+        return self._named.sources(set, method)
 
-    def facts(self, stage: str, wildcards: Any) -> dict[str, Any]:
-        return self._rule_facts(self._jobs[wildcards.job])
+    def out_folders(self) -> list[str]:
+        """What precedes an item's name in the stems of each set that has an `out`. No node makes these."""
+        outs = [entry.out for entry in self._config.recordings.values() if entry.out] if self._engine.plans else []
+        folders = {os.path.join(os.path.normpath(out), "").removeprefix("./") for out in outs}
+        return sorted(filter(can_be_input, folders))
 
-    def receipts(self, stage: str | None) -> list[str]:
-        return [self._receipt(job) for job in self._jobs.values() if stage in (None, job.stage)]
+    def reads(self, *stages: str) -> Callable[[Any], dict[str, list[str]]]:
+        """A stage rule's inputs."""
 
-    def start(self) -> None:
-        notice_ended_jobs(self._workflow.executor_settings)
-        with _told_plainly():
-            for old in sorted(RUNS.glob("[0-9]*-[0-9]*-*"))[: 1 - _RUNS_KEPT]:
-                shutil.rmtree(old, ignore_errors=True)
-            self._plan.audio.inventory.save()
-            for job in self._jobs.values():
-                spec = {"rule": self._rule_facts(job)} | job.spec(self._forced)
-                write_json(Path(job_file(job.stage, "json", self.name, job.name)), spec)
-            write_json(self.folder / "layout.json", self._plan.layout.to_json())
-            write_json(self.folder / "jobs.json", [[j.stage, j.name, j.seconds] for j in self._jobs.values()])
+        def inputs(wildcards: Any) -> dict[str, list[str]]:
+            found = self._facts(wildcards)["inputs"]
+            if unlisted := found.keys() - {*stages, ""}:
+                raise AssertionError(f"the rule reads {unlisted} too")
+            return {stage or "other": links for stage, links in found.items()}
 
-    def finish(self, succeeded: bool) -> None:
-        messages = [*(ERROR + problem for problem in self._plan.audio.problems), *messages_in(self.folder)]
-        # A job cannot log that the disk of its log is full.
-        if not succeeded and (free := shutil.disk_usage(RESULTS).free) < _NEARLY_FULL_BYTES:
-            messages.append(f"{ERROR}{RESULTS.resolve()}: No space left on device ({free:,} bytes free)")
-        for message in dict.fromkeys(messages):
-            print(message, file=sys.stderr)
-        if succeeded and (self.folder / "outputs.log").exists():
-            with _told_plainly():
-                remember(self._plan)
-                self._drop()
-        if succeeded and any(message.startswith(ERROR) for message in messages):
+        return inputs
+
+    def threads(self, wildcards: Any) -> int:
+        return self._facts(wildcards)["threads"]
+
+    def memory_mb(self, wildcards: Any, attempt: int) -> int:
+        return self._facts(wildcards)["mem_mb"] * 2 ** (attempt - 1)
+
+    def minutes(self, wildcards: Any, attempt: int) -> int:
+        return self._facts(wildcards)["minutes"] * 2 ** (attempt - 1)
+
+    def behind(self, output: str) -> Callable[[Any], list[str]]:
+        """The artefacts that a named output is made from."""
+        return self._planned(lambda wildcards: self._graph.inputs_of(output.format(**wildcards)))
+
+    def all_of(self, stage: str) -> Callable[[Any], list[str]]:
+        return self._planned(lambda _: self._graph.stage(stage))
+
+    def results(self) -> Callable[[Any], list[str]]:
+        return self._planned(lambda _: self._graph.results)
+
+    def ended(self, succeeded: bool) -> None:
+        """Adds what the rules cannot: exit code 3, and the errors of jobs on a cluster."""
+        if not succeeded and self._engine.queue_slots:
+            print(*dict.fromkeys(messages_in(self.folder)), sep="\n", file=sys.stderr)
+        if succeeded and any(line.startswith(ERROR) for line in messages_in(self.folder, "finish.log")):
             sys.exit(SOME_UNREADABLE)
 
-    def _drop(self) -> None:
-        nodes = self._plan.graph.nodes
-        if dropped := {key for key, node in nodes.items() if node.stage in self._plan.config.drop}:
-            refer_to(self._cache, nodes.keys() - dropped)
-            remove_unreferenced(self._cache, dropped)
+    def _planned(self, inputs: Callable[[Any], list[str]]) -> Callable[[Any], list[str]]:
+        def told(wildcards: Any) -> list[str]:
+            with told_plainly():
+                return inputs(wildcards) if self._engine.plans else []
+
+        return told
+
+    @told_plainly()
+    def _facts(self, wildcards: Any) -> dict[str, Any]:
+        if self._engine.plans:
+            return self._graph.facts(wildcards.key)
+        for spec in self.folder.glob(f"*/{wildcards.key}.json"):
+            return read_json(spec)["rule"]
+        raise SepcoreError(f"{self.folder}: has no job {wildcards.key}; nodes must see the project at the same path")
+
+    @cached_property
+    def _config(self) -> Config:
+        if (given := self._engine.module_config) is not None:
+            return checked_config(plain_mapping(given))
+        # Read here, since Snakemake's reader takes `no` for false, and would merge the demo's entries in.
+        return load_config(*self._engine.config_sources())
+
+    @cached_property
+    def _plan(self) -> Plan:
+        plan = make_plan(self._config)
+        for warning in plan.warnings if self._engine.plans else ():
+            tell(WARNING, warning)
+        return plan
+
+    @cached_property
+    def _named(self) -> Named:
+        return Named(self._record.manifest if self._record else self._plan.manifest)
+
+    @cached_property
+    def _graph(self) -> JobGraph:
+        engine = self._engine
+        engine.take_over()
+        if engine.executes:
+            self._lock = locked(STATE / "lock", "another run in this folder")
+            check_destinations(self._plan.manifest)
+            refer_to(Path(self._config.cache), self._plan.graph.nodes)
+        work = Work(self._plan, self._named, *engine.forced(_RULES))
+        graph = JobGraph(work, engine, self.folder if engine.executes else None)
+        if engine.executes:
+            self._start(work, graph)
+        return graph
+
+    def _start(self, work: Work, graph: JobGraph) -> None:
+        plan, config, outputs = self._plan, self._config, self._named.outputs
+        inputs = set(plan.manifest.inputs)
+        for path in outputs.keys() & work.outdated if inputs else ():
+            if os.path.realpath(path) in inputs:
+                raise SepcoreError(f"{path}: is an input, and would be overwritten; copy it elsewhere and use that")
+        notice_ended_jobs(self._engine.executor_settings)
+        remove_old_runs()
+        plan.audio.inventory.save()
+        remember_code()
+        forced = [path for path in outputs.keys() & work.outdated if work.is_forced(outputs[path])]
+        dropped = [key for key, node in plan.graph.nodes.items() if node.stage in config.drop]
+        on_cluster, keys = bool(self._engine.queue_slots), list(plan.graph.nodes)
+        record = RunRecord(
+            plan.manifest, self.extra, config.cache, on_cluster, forced, keys, dropped, plan.audio.problems
+        )
+        record.save(self.folder)
+        write_json(
+            self.folder / "jobs.json", [[job.nodes[0].stage, job.nodes[0].key, job.seconds] for job in graph.jobs]
+        )
+        if str(LAST_RUN) in work.outdated:
+            UNFINISHED.touch()
+            write_json(self.folder / LAST_RUN.name, snapshot(plan))
+            return
+        for line in work.messages:
+            print(line, file=sys.stderr)
+        if read_json(LAST_RUN) != (now := snapshot(plan)):
+            write_json(LAST_RUN, now)
+        if dropped:
+            refer_to(Path(config.cache), set(keys) - set(dropped) | {own.key for own in work.linked()})

@@ -8,6 +8,7 @@ from sepcore.dsp.resample import resample
 from sepcore.errors import SepcoreError
 from sepcore.io.audio import ReadFault, probe, read_blocks
 from sepcore.io.cache import FILE
+from sepcore.parameters.stages import Framed
 from sepcore.stages.task import Task
 
 
@@ -17,13 +18,13 @@ def signal_at(
     return resample(read_blocks(Path(path), warn, track), probe(Path(path), track).rate, rate)
 
 
-def analyse_items(task: Task, analyse: Callable[[Iterable[Array]], Iterable[Array]], axes: str) -> None:
+def analyse_items(task: Task[Framed], analyse: Callable[[Iterable[Array]], Iterable[Array]], axes: str) -> None:
     """Audio that turns out to be unreadable is recorded as such, so that the rest of its shard goes on."""
     with task.writing() as out:
         for item, path in task.audio.items():
             warnings: list[str] = []
             try:
-                signal = signal_at(task.settings["sample_rate"], path, warnings.append, task.track)
+                signal = signal_at(task.settings.sample_rate, path, warnings.append, task.track)
                 out.add_frames(item, task.counted(analyse(signal)), axes, "magnitude")
             except SepcoreError as error:
                 # Only a fault in the user's audio lasts: not one in a mixture of ours, nor one of the system's.

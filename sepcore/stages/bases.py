@@ -1,19 +1,19 @@
 """Bases: one source's dictionary at one resolution."""
 
-from sepcore.dsp.context import Context
 from sepcore.dsp.seeds import generator
 from sepcore.errors import SepcoreError
 from sepcore.io.cache import FILE
 from sepcore.io.shard_pool import ShardPool
 from sepcore.messages import WARNING, tell
-from sepcore.methods.examples import ordered_examples
-from sepcore.methods.training import Training, train_bases
+from sepcore.parameters.stages import BasesSettings
 from sepcore.stages.task import Task
+from sepcore.streaming.examples import ordered_examples
+from sepcore.streaming.training import train_bases
 
 
-def run(task: Task) -> None:
+def run(task: Task[BasesSettings]) -> None:
     settings = task.settings
-    with ShardPool(shard["path"] for shard in task.inputs["features"]) as features:
+    with ShardPool(task.paths("features")) as features:
         for item, facts in features.items.items():
             if "error" in facts:
                 raise SepcoreError(facts["error"].replace(FILE, task.audio[item]))
@@ -21,10 +21,10 @@ def run(task: Task) -> None:
                 tell(WARNING, warning.replace(FILE, task.audio[item]))
         bases = train_bases(
             ordered_examples(map(features.frames, features.items)),
-            Context(**settings["context"]),
-            Training(**settings["training"]),
-            settings["sample_rate"] / settings["grid"]["hop"],
-            generator(settings["seed"], "bases"),
+            settings.context,
+            settings.training,
+            settings.sample_rate / settings.grid.hop,
+            generator(settings.seed, "bases"),
             task.threads,
         )
     with task.writing() as out:

@@ -1,12 +1,12 @@
 """Features: magnitude spectrograms."""
 
-from sepcore.dsp.stft import Grid
-from sepcore.methods.features import magnitude_blocks, pooled_blocks
+from sepcore.parameters.stages import FeatureSettings
 from sepcore.stages.analysis import analyse_items
 from sepcore.stages.task import Task
+from sepcore.streaming.features import magnitude_blocks, pooled_blocks
 
 
-def run(task: Task) -> None:
-    grid, knee = Grid(**task.settings["grid"]), task.settings.get("knee")
+def run(task: Task[FeatureSettings]) -> None:
+    grid, knee = task.settings.grid, task.settings.knee
     axes = "frame, band" if knee else "frame, bin"
     analyse_items(task, lambda signal: pooled_blocks(magnitude_blocks(signal, grid, task.threads), grid, knee), axes)

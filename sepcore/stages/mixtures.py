@@ -8,19 +8,20 @@ from sepcore.dsp.blocks import Array, Tape
 from sepcore.dsp.seeds import generator
 from sepcore.io.cache import MIXTURE
 from sepcore.messages import WARNING, tell
-from sepcore.methods.mixing import excerpt_start, levelled_sources, loudness_profile
+from sepcore.parameters.stages import MixtureSettings
 from sepcore.stages.analysis import signal_at
 from sepcore.stages.audio_artefact import writing_audio
 from sepcore.stages.task import Task
+from sepcore.streaming.mixing import excerpt_start, levelled_sources, loudness_profile
 
 
-def run(task: Task) -> None:
-    settings, rate = task.settings, task.settings["sample_rate"]
+def run(task: Task[MixtureSettings]) -> None:
+    settings, rate = task.settings, task.settings.sample_rate
     with writing_audio(task) as out:
         excerpts, starts = _excerpts(task)
-        for item, digests in settings["draws"].items():
+        for item, digests in settings.draws.items():
             own = [excerpts[item, place] for place in range(len(digests))]
-            sources = levelled_sources(own, settings["ratio_db"], rate, settings["level"])
+            sources = levelled_sources(own, settings.ratio_db, rate, settings.level)
             parts: list[tuple[int | str, Array]] = [*enumerate(sources), (MIXTURE, sources.sum(0))]
             for part, samples in parts:
                 with out.wav(item, part, rate, 1) as writer:
@@ -28,18 +29,18 @@ def run(task: Task) -> None:
             out.items[item] = {"starts": starts[item]}
 
 
-def _excerpts(task: Task) -> tuple[dict[tuple[str, int], Array], dict[str, list[int]]]:
+def _excerpts(task: Task[MixtureSettings]) -> tuple[dict[tuple[str, int], Array], dict[str, list[int]]]:
     """Each item's excerpt of each source, and where they start. A file is read twice, however many it gives."""
-    settings, rate = task.settings, task.settings["sample_rate"]
+    settings, rate = task.settings, task.settings.sample_rate
     profiles = {
         digest: loudness_profile(signal_at(rate, path, lambda warning: tell(WARNING, warning)))
         for digest, (path, _) in task.files.items()
     }
     cuts, starts = defaultdict(list), defaultdict(list)
-    for item, digests in settings["draws"].items():
-        length = min(profiles[digests[0]][2], round(settings["seconds"] * rate))
+    for item, digests in settings.draws.items():
+        length = min(profiles[digests[0]][2], round(settings.seconds * rate))
         for place, digest in enumerate(digests):
-            start = excerpt_start(profiles[digest][0], length, generator(settings["seed"], "excerpt", item, place))
+            start = excerpt_start(profiles[digest][0], length, generator(settings.seed, "excerpt", item, place))
             cuts[digest].append((start, length, item, place))
             starts[item].append(start)
     excerpts = {}

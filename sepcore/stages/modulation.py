@@ -1,14 +1,14 @@
 """Features: modulation tensors."""
 
-from sepcore.dsp.stft import Grid
-from sepcore.methods.modulation import Modulation, modulation_blocks
+from sepcore.parameters.stages import ModulationSettings
 from sepcore.stages.analysis import analyse_items
 from sepcore.stages.task import Task
+from sepcore.streaming.modulation import modulation_blocks
 
 
-def run(task: Task) -> None:
-    rate, grid = task.settings["sample_rate"], Grid(**task.settings["grid"])
-    modulation = Modulation(**task.settings["modulation"])
+def run(task: Task[ModulationSettings]) -> None:
+    rate, grid = task.settings.sample_rate, task.settings.grid
+    modulation = task.settings.modulation
     analyse_items(
         task,
         lambda signal: modulation_blocks(signal, rate, grid, modulation, task.threads),

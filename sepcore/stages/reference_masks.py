@@ -3,21 +3,21 @@
 import numpy as np
 
 from sepcore.dsp.blocks import Array, blocks_of
-from sepcore.dsp.stft import Grid
 from sepcore.io.cache import wav_path
-from sepcore.methods.features import magnitude_blocks
-from sepcore.methods.masking import masking_from, masks_of, smoothed_masks
+from sepcore.parameters.stages import ReferenceSettings
 from sepcore.stages.analysis import signal_at
 from sepcore.stages.task import Task, usable_items
+from sepcore.streaming.features import magnitude_blocks
+from sepcore.streaming.masking import masks_of, smoothed_masks
 
 
-def run(task: Task) -> None:
-    masking, sources = masking_from(task.settings["masking"]), task.settings["sources"]
+def run(task: Task[ReferenceSettings]) -> None:
+    masking, sources = task.settings.masking, task.settings.sources
     with task.writing() as out, task.read("features") as features:
         for item in usable_items(features, out.items):
             magnitude = features.frames(item)
-            if task.settings["kind"] == "ideal":
-                truth = np.stack([_true_magnitude(task, item, place) for place in task.settings["truth"]], axis=1)
+            if task.settings.kind == "ideal":
+                truth = np.stack([_true_magnitude(task, item, place) for place in task.settings.truth], axis=1)
                 masks = smoothed_masks(masks_of(truth, magnitude, masking), magnitude, masking)
                 out.add_frames(item, blocks_of(masks), "frame, source, bin", "share", shares=masking.adds_up)
             else:
@@ -25,6 +25,6 @@ def run(task: Task) -> None:
                 out.add_frames(item, blocks_of(ones), "frame, source, bin", "share")
 
 
-def _true_magnitude(task: Task, item: str, place: int) -> Array:
-    signal = signal_at(task.settings["sample_rate"], wav_path(task.inputs["truth"][0]["path"], item, place))
-    return np.concatenate(list(magnitude_blocks(signal, Grid(**task.settings["grid"]))))
+def _true_magnitude(task: Task[ReferenceSettings], item: str, place: int) -> Array:
+    signal = signal_at(task.settings.sample_rate, wav_path(task.paths("truth")[0], item, place))
+    return np.concatenate(list(magnitude_blocks(signal, task.settings.grid)))

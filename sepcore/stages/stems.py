@@ -3,16 +3,16 @@
 from contextlib import ExitStack
 from pathlib import Path
 
-from sepcore.dsp.stft import Grid
 from sepcore.io.audio import probe, read_blocks, read_marks
-from sepcore.methods.synthesis import stem_blocks
+from sepcore.parameters.stages import StemSettings
 from sepcore.stages.audio_artefact import writing_audio
 from sepcore.stages.task import Task, usable_items
+from sepcore.streaming.synthesis import stem_blocks
 
 
-def run(task: Task) -> None:
+def run(task: Task[StemSettings]) -> None:
     with writing_audio(task) as out, task.read("masks") as masks:
-        settings = masks.header["settings"]
+        settings = task.settings
         for item in usable_items(masks, out.items):
             path = Path(task.audio[item])
             info, marks = probe(path, task.track), read_marks(path, task.track)
@@ -20,15 +20,15 @@ def run(task: Task) -> None:
                 read_blocks(path, lambda _: None, task.track),  # The features have recorded any warning.
                 info.rate,
                 masks.frames(item),
-                Grid(**settings["grid"]),
-                settings["sample_rate"],
+                settings.grid,
+                settings.sample_rate,
                 masks.holds_shares,
                 task.threads,
             )
             with ExitStack() as stack:
                 writers = [
                     stack.enter_context(out.wav(item, place, info.rate, info.channels, marks))
-                    for place in range(settings["sources"])
+                    for place in range(masks.frames(item).shape[1])
                 ]
                 for block in task.counted(blocks, info.rate):
                     for place, writer in enumerate(writers):

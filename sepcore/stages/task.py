@@ -5,51 +5,66 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
 from sepcore.io.artefact import ArtefactReader, ArtefactWriter
 from sepcore.io.atomic import replacing
 from sepcore.io.fingerprints import file_digest, stamp
+from sepcore.io.model import read_part
+from sepcore.manifest import Part
+from sepcore.parameters.plain import plain
+from sepcore.parameters.stages import Framed, Settings
+
+Own = TypeVar("Own", bound=Settings, covariant=True)
 
 
 @dataclass
-class Task:
-    """`audio` has the path of each item. `files` has the path and stamp of each user's file, by digest.
+class Task(Generic[Own]):
+    """`audio` has the path of each item. `files` has the path and stamp of each user's file, by digest."""
 
-    `track` is the sound track to read from each item, or None for its default one.
-    """
-
-    module: str
-    code: str
     stage: str
     key: str
+    code: str
+    libraries: dict[str, str]
     path: str
-    label: str
-    settings: dict[str, Any]
-    inputs: dict[str, list[Any]]
+    settings: Own
+    inputs: dict[str, list[Part | None]]
     audio: dict[str, str]
     files: dict[str, tuple[str, list[int]]]
     audio_seconds: float
+    track: int | None
     threads: int
     on_progress: Callable[[float], None]
-    track: int | None = None
     _started: float = field(default_factory=time.perf_counter)
     _seconds_done: float = 0.0
 
     @property
     def header(self) -> dict[str, Any]:
-        keys = {name: [part and part["key"] for part in parts] for name, parts in self.inputs.items()}
-        about = {"stage": self.stage, "key": self.key, "code": self.code}
-        return about | {"settings": self.settings, "inputs": keys, "audio": sorted(self.files)}
+        keys = {name: [part and part.key for part in parts] for name, parts in self.inputs.items()}
+        about = {"stage": self.stage, "key": self.key, "code": self.code, "libraries": self.libraries}
+        return about | {"settings": plain(self.settings), "inputs": keys, "audio": sorted(self.files)}
 
     @property
     def seconds_spent(self) -> float:
         return time.perf_counter() - self._started
 
+    def paths(self, name: str) -> list[str]:
+        return [part.path for part in self.inputs.get(name, ()) if part]
+
     def read(self, name: str, index: int = 0) -> ArtefactReader:
-        return ArtefactReader(self.inputs[name][index]["path"])
+        return ArtefactReader(self.paths(name)[index])
+
+    def trained(self, name: str) -> list[dict[str, Array]]:
+        """The arrays of each trained part, from an artefact or a model; none where there is no such part."""
+        return [read_part(part.path, part.group) if part else {} for part in self.inputs.get(name, ())]
+
+    def bases(self, resolutions: int = 1) -> list[list[Array | None]]:
+        """By resolution, then by source; None for a source with no examples."""
+        known = [part.get("bases") for part in self.trained("bases")]
+        sources = len(known) // resolutions
+        return [known[place * sources : (place + 1) * sources] for place in range(resolutions)]
 
     @contextmanager
     def writing(self) -> Iterator[ArtefactWriter]:
@@ -73,9 +88,9 @@ class Task:
             if stamp(path) != earlier:
                 raise _changed(path)
 
-    def counted(self, blocks: Iterable[Array], rate: float | None = None) -> Iterator[Array]:
+    def counted(self: "Task[Framed]", blocks: Iterable[Array], rate: float | None = None) -> Iterator[Array]:
         """Pass blocks on, and report them as progress. `rate` is in rows a second: frames, unless given."""
-        rate = rate or self.settings["sample_rate"] / self.settings["grid"]["hop"]
+        rate = rate or self.settings.sample_rate / self.settings.grid.hop
         for block in blocks:
             yield block
             self._seconds_done += len(block) / rate

@@ -3,9 +3,10 @@ import pytest
 from scipy import ndimage
 
 from sepcore.dsp.blocks import blocks_of
-from sepcore.dsp.context import Context, stacked
-from sepcore.dsp.smoothing import Filter, smoothed
-from sepcore.methods.masking import source_estimates
+from sepcore.dsp.context import stacked
+from sepcore.dsp.smoothing import smoothed
+from sepcore.parameters.parts import Context, Filter
+from sepcore.streaming.masking import source_estimates
 
 VALUES = np.random.default_rng(0).random((23, 12), np.float32)
 

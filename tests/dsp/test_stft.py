@@ -6,8 +6,9 @@ from scipy.signal import ShortTimeFFT, get_window
 
 from sepcore.dsp.blocks import Tape, read_padded
 from sepcore.dsp.resample import resample
-from sepcore.dsp.stft import Grid, istft, stft
-from sepcore.methods.features import magnitude_blocks
+from sepcore.dsp.stft import istft, stft
+from sepcore.parameters.grid import Grid
+from sepcore.streaming.features import magnitude_blocks
 
 GRIDS = [
     Grid(480, 192, 512, "hamming"),

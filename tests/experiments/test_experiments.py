@@ -1,4 +1,4 @@
-"""Each paper's experiment, shrunk, through real Snakemake on a made-up corpus with the real one's layout."""
+"""Each paper's experiment, shrunk, through real Snakemake on a made-up corpus with the real one's manifest."""
 
 import math
 from functools import reduce
@@ -8,8 +8,8 @@ import pytest
 
 from benchmarks.papers import claims_table
 from benchmarks.papers_results import beats
-from sepcore.plan.config import checked_config
-from sepcore.plan.config_file import merged, read_config
+from sepcore.config.file import merged, read_config
+from sepcore.config.schema import checked_config
 from sepcore.plan.planner import make_plan
 from tests.support.project import REPO, Project
 from tests.support.sounds import melody, write

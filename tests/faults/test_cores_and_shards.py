@@ -48,7 +48,14 @@ def test_a_job_uses_the_threads_it_is_given_and_they_do_not_change_the_result(on
     before = [contents(path) for path in paths]
     for path in paths:
         path.unlink()
-    command = [sys.executable, "-m", "sepcore.job", spec.with_suffix(".done"), str(threads)]
+    command = [
+        sys.executable,
+        "-m",
+        "sepcore.job",
+        spec.parents[1],
+        f"results/keyed/{stage}/{paths[0].name}",
+        str(threads),
+    ]
     environment = os.environ | {"PYTHONPATH": str(REPO), "OPENBLAS_NUM_THREADS": "4"}
     with subprocess.Popen(command, cwd=on_one_core.folder, env=environment) as job:
         watched, most = psutil.Process(job.pid), 0

@@ -7,11 +7,11 @@ import shutil
 import h5py
 import pytest
 
+from sepcore.config.schema import checked_config
 from sepcore.errors import SepcoreError
 from sepcore.io.artefact import ArtefactReader
 from sepcore.io.cache import FORMAT_VERSION, is_whole
 from sepcore.io.seals import Seal
-from sepcore.plan.config import checked_config
 from sepcore.plan.planner import make_plan
 from sepcore.plan.schedule import pending_nodes
 from tests.support.runs import Run

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from sepcore.dsp.smoothing import Filter
 from sepcore.masks.ratio import hard_masks, ratio_masks
-from sepcore.methods.masking import Masking, masks_of, smoothed_masks
+from sepcore.parameters.parts import Filter, Masking
+from sepcore.streaming.masking import masks_of, smoothed_masks
 
 ESTIMATES = np.random.default_rng(0).random((9, 3, 6), np.float32) + np.float32(0.01)
 MIXTURE = np.random.default_rng(1).random((9, 6), np.float32) + np.float32(0.1)

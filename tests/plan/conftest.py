@@ -1,7 +1,7 @@
 import pytest
 
-from sepcore.plan.config import checked_config
-from sepcore.plan.config_file import merged
+from sepcore.config.file import merged
+from sepcore.config.schema import checked_config
 from sepcore.plan.planner import make_plan
 from tests.support.project import CONFIG, Project
 

@@ -6,12 +6,12 @@ import yaml
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from sepcore.config.file import merged, parse_config
+from sepcore.config.presets import PRESETS
+from sepcore.config.schema import Config, checked_config, load_config
+from sepcore.config.variants import Entry
 from sepcore.errors import SepcoreError
-from sepcore.plan.config import Config, checked_config, load_config
-from sepcore.plan.config_file import merged, parse_config
 from sepcore.plan.planner import make_plan
-from sepcore.plan.presets import PRESETS
-from sepcore.plan.variants import Entry
 from tests.support.project import CONFIG
 
 CLEAN = """\
@@ -61,14 +61,16 @@ def test_a_config_means_the_same_however_it_was_saved_or_typed(project, monkeypa
     monkeypatch.setenv("HOME", str(project.folder))
     clean, other = planned(CLEAN), planned(saved)
     assert other.graph.nodes.keys() == clean.graph.nodes.keys()
-    assert other.layout.sets[0].methods[0].sources == ["hügel", "low"]
+    assert other.manifest.sets[0].methods[0].sources == ["hügel", "low"]
 
 
 @pytest.mark.parametrize("name", ["no", "on", "2024", "1.10", "007", "1e3"])
 def test_names_that_yaml_would_convert_stay_text(project, name):
     text = CLEAN.replace("  low:", f"  {name}:").replace("mine", name)
     (method,) = (
-        planned(text.replace("takes}", f"takes, sources: [{name}, hügel], methods: [{name}]}}")).layout.sets[0].methods
+        planned(text.replace("takes}", f"takes, sources: [{name}, hügel], methods: [{name}]}}"))
+        .manifest.sets[0]
+        .methods
     )
     assert (method.name, set(method.sources)) == (name, {name, "hügel"})
 
@@ -121,7 +123,7 @@ def test_a_method_with_no_meaning_is_refused(plan, method, message):
 
 def test_a_sweep_runs_the_product_of_its_lists_and_shares_what_it_can(plan):
     swept = plan(methods={"mine": {"sweep": {"mask.power": ["2.0", "hard"], "bases.rank.low": [4, 5]}}})
-    assert [method.name for method in swept.layout.sets[0].methods] == [
+    assert [method.name for method in swept.manifest.sets[0].methods] == [
         f"mine,bases.rank.low={rank},mask.power={power}" for rank in (4, 5) for power in (2, "hard")
     ]
     nodes = swept.graph.nodes.values()
@@ -138,7 +140,7 @@ def test_every_ratio_draws_on_the_same_files(plan):
     planned = plan(mixtures=duet)
     quiet, loud = (node.settings for node in planned.graph.nodes.values() if node.stage == "mixtures")
     assert quiet | {"ratio_db": 5} == loud
-    assert [item.name for item in planned.layout.sets[0].items][2:4] == ["-5dB_002", "5dB_000"]
+    assert [item.name for item in planned.manifest.sets[0].items][2:4] == ["-5dB_002", "5dB_000"]
 
 
 def key_paths(section, prefix=()):

@@ -11,7 +11,7 @@ TAKE = melody("low", 0.1)
 
 
 def items(plan, files="inbox", **entry):
-    (takes,) = plan(mixtures=None, recordings={"takes": {"files": files, **entry}}).layout.sets
+    (takes,) = plan(mixtures=None, recordings={"takes": {"files": files, **entry}}).manifest.sets
     return {item.name: item.audio for item in takes.items}
 
 

@@ -89,7 +89,7 @@ def test_characters_that_it_forbids_are_replaced_and_the_names_stay_distinct(tmp
 def checked(plan, *sources):
     recordings = {"takes": {"sources": list(sources), "out": "out"}}
     changes = {"sources": dict.fromkeys(sources), "methods": {"mine": {"bases": None}}}
-    check_destinations(plan(mixtures=None, recordings=recordings, **changes).layout)
+    check_destinations(plan(mixtures=None, recordings=recordings, **changes).manifest)
 
 
 @pytest.mark.parametrize("twins", [("Voice", "voice"), (COMPOSED, DECOMPOSED)])

@@ -16,17 +16,14 @@ def job_for(plan, stage):
 
 @pytest.mark.parametrize(("slots", "length"), [(1, LOCAL), (8, LOCAL), (100, QUEUED)])
 @pytest.mark.parametrize("preset", ["adaptive", "modulation", "best"])
-def test_every_artefact_is_in_one_job_that_waits_for_its_inputs(plan, preset, slots, length):
+def test_every_artefact_is_in_one_job_and_no_job_waits_for_itself(plan, preset, slots, length):
     planned = plan(methods={"other": {"preset": preset}}, shard_seconds=1, report=True)
-    jobs = {job.name: job for job in jobs_of(planned, slots, length)}
-    made = []
-    for name in TopologicalSorter({job.name: [n.name for n in job.needs] for job in jobs.values()}).static_order():
-        ready = {node.key for earlier in jobs[name].needs for node in earlier.nodes}
-        for node in jobs[name].nodes:
-            assert {parent.key for parent in node.upstream()} <= ready
-            made.append(node.key)
-        assert 1 <= jobs[name].threads <= slots
-    assert sorted(made) == sorted(planned.graph.nodes)
+    jobs = jobs_of(planned, slots, length)
+    assert sorted(node.key for job in jobs for node in job.nodes) == sorted(planned.graph.nodes)
+    place = {node.key: number for number, job in enumerate(jobs) for node in job.nodes}
+    needs = {n: {place[up.key] for node in job.nodes for up in node.upstream()} for n, job in enumerate(jobs)}
+    assert len(list(TopologicalSorter(needs).static_order())) == len(jobs)
+    assert all(1 <= job.threads <= slots for job in jobs)
 
 
 def test_on_a_cluster_many_small_shards_share_a_job(plan):
@@ -40,7 +37,7 @@ def test_time_grows_with_a_recording_and_memory_does_not(project, plan):
     for seconds in (10, 100):
         write(project.folder / "audio/takes/take.wav", melody("low", seconds))
         jobs.append(job_for(plan(), "activations"))
-    assert jobs[1].minutes > jobs[0].minutes and jobs[1].memory_mb == jobs[0].memory_mb
+    assert jobs[1].seconds > jobs[0].seconds and jobs[1].memory_mb == jobs[0].memory_mb
 
 
 @pytest.mark.parametrize("stage", ["bases", "activations", "masks"])

@@ -3,7 +3,7 @@ import shutil
 import numpy as np
 import pytest
 
-from tests.support.layouts import layout_of, mixture_set, recording_set, write_report
+from tests.support.manifests import manifest_of, mixture_set, recording_set, write_report
 from tests.support.sounds import melody
 
 pytestmark = pytest.mark.browser
@@ -15,7 +15,7 @@ OPEN_ALL = "document.querySelectorAll('details').forEach(details => details.open
 
 @pytest.fixture
 def report():
-    return write_report(layout_of(mixture_set({"a": [[5], [6], [7], [8]], "b": 3}, seconds=15)))
+    return write_report(manifest_of(mixture_set({"a": [[5], [6], [7], [8]], "b": 3}, seconds=15)))
 
 
 def current(page):
@@ -125,7 +125,7 @@ def test_awkward_names_stay_text_and_fit_a_phone(visit, scripts):
     mixtures.pool = f"</style></script>{long}"
     stem = melody("low", 0.5, rate=11025)
     recordings = recording_set({MARKUP: stem, long: stem}, 11025, long, items=(MARKUP,))
-    page = visit(write_report(layout_of(mixtures, recordings)), width=320, java_script_enabled=scripts)
+    page = visit(write_report(manifest_of(mixtures, recordings)), width=320, java_script_enabled=scripts)
     page.evaluate(OPEN_ALL)
     assert page.locator("[onerror]").count() == 0
     assert page.locator("h2 b").first.inner_text() == f"{MARKUP},{long}=1"
@@ -137,7 +137,7 @@ def test_awkward_names_stay_text_and_fit_a_phone(visit, scripts):
 def test_a_hundred_methods_on_a_thousand_items_make_a_small_page_that_loads_no_sound(visit):
     rng = np.random.default_rng(0)
     scores = {f"m,x={x},y={y}": x + y / 3 + rng.normal(size=(2, 500, 2)) for x in range(10) for y in range(10)}
-    report = write_report(layout_of(mixture_set(scores, ratios=(0, 5), count=500)))
+    report = write_report(manifest_of(mixture_set(scores, ratios=(0, 5), count=500)))
     assert report.stat().st_size < 600_000
     assert len(list(report.with_suffix("").iterdir())) < 400
     page = visit(report, width=375)

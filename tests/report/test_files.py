@@ -9,9 +9,9 @@ from pathlib import Path
 import pandas as pd
 import yaml
 
-from sepcore.plan.settings import Method
+from sepcore.config.settings import Method
 from sepcore.report.methods import method_cards
-from tests.support.layouts import layout_of, mixture_set, new_path, write_report
+from tests.support.manifests import manifest_of, mixture_set, new_path, write_report
 from tests.support.project import REPO, Project
 
 
@@ -25,10 +25,10 @@ def assets_in(page):
 
 def test_a_changed_method_rewrites_only_its_own_assets_and_prunes_the_old_ones():
     entry = mixture_set({"a": 5, "b": 3})
-    write_report(layout_of(entry))
+    write_report(manifest_of(entry))
     before = assets_on_disk()
     entry.methods[1] = mixture_set({"b": 4}).methods[0]
-    page = write_report(layout_of(entry))
+    page = write_report(manifest_of(entry))
     after = assets_on_disk()
     assert set(after) == assets_in(page)
     players, sources, files_a_track = 3, 2, 2
@@ -36,44 +36,44 @@ def test_a_changed_method_rewrites_only_its_own_assets_and_prunes_the_old_ones()
 
 
 def test_a_deleted_asset_comes_back():
-    layout = layout_of(mixture_set({"a": 5}))
-    page = write_report(layout)
+    manifest = manifest_of(mixture_set({"a": 5}))
+    page = write_report(manifest)
     next(Path("results/report").glob("*.flac")).unlink()
-    write_report(layout)
+    write_report(manifest)
     assert set(assets_on_disk()) == assets_in(page)
 
 
 def test_turning_the_report_off_removes_it_but_not_the_users_files():
-    layout = layout_of(mixture_set({"a": 5}))
-    page = write_report(layout)
+    manifest = manifest_of(mixture_set({"a": 5}))
+    page = write_report(manifest)
     Path("results/report/notes.txt").write_text("mine")
-    layout.report = False
-    write_report(layout)
+    manifest.report = False
+    write_report(manifest)
     assert not page.exists()
     assert list(assets_on_disk()) == ["report/notes.txt"]
 
 
-def test_an_idle_run_writes_nothing_and_imports_nothing_heavy():
-    layout = layout_of(mixture_set({"a": 5}))
-    stamp = write_report(layout).stat().st_mtime_ns
+def test_a_plan_finds_the_report_current_without_importing_anything_heavy():
+    manifest = manifest_of(mixture_set({"a": 5}))
+    write_report(manifest)
     script = f"""
 import json, sys
-from sepcore.layout import Layout
-from sepcore.outputs.ledger import publish
-from sepcore.report.outputs import report_outputs
-publish(report_outputs(Layout.from_json(json.loads({json.dumps(layout.to_json())!r}))), set())
+from sepcore.manifest import Manifest
+from sepcore.outputs.ledger import Ledger
+from sepcore.report.outputs import report_output
+output = report_output(Manifest.from_json(json.loads({json.dumps(manifest.to_json())!r})))
+assert Ledger().is_current(output.path, output.origin)
 print(*sys.modules)
 """
     modules = subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONPATH": str(REPO)})
     assert not {"numpy", "pandas", "jinja2", "PIL", "h5py"} & set(modules.decode().split())
-    assert Path("results/report.html").stat().st_mtime_ns == stamp
 
 
 def test_time_that_has_left_the_cache_is_owned_up_to():
     entry = mixture_set({"a": 5}, ratios=(0, 5))
-    assert "a <span>3.0 s" in write_report(layout_of(entry)).read_text()
+    assert "a <span>3.0 s" in write_report(manifest_of(entry)).read_text()
     entry.methods[0].artefacts.append(new_path("masks", ".h5"))
-    page = write_report(layout_of(entry)).read_text()
+    page = write_report(manifest_of(entry)).read_text()
     assert "a <span>at least 3.0 s" in page
     assert "The time of masks that have left the cache is not known" in page
 
@@ -82,7 +82,7 @@ def test_the_settings_shown_can_be_pasted_into_a_config():
     method = Method.model_validate({"bases": {"rank": {"né: x": 7}}, "decompose": {"sparsity": 1e-7}})
     entry = mixture_set({"a": 5})
     entry.methods[0].settings = method.model_dump()
-    (card,) = method_cards(layout_of(entry))
+    (card,) = method_cards(manifest_of(entry))
     assert Method.model_validate(yaml.safe_load(card.settings)) == method
 
 

@@ -14,7 +14,7 @@ from sepcore.report.pictures import frequency_ticks
 from sepcore.report.players import MAX_METHODS, mixture_players, recording_players
 from sepcore.report.ranking import rank
 from sepcore.report.scoreboard import read_scoreboard
-from tests.support.layouts import layout_of, mixture_set, recording_set, write_report
+from tests.support.manifests import manifest_of, mixture_set, recording_set, write_report
 from tests.support.sounds import melody, read, si_sdr, write
 
 LOW, HIGH = melody("low", 1), melody("high", 1)
@@ -73,12 +73,12 @@ def test_tracks_share_one_gain_that_makes_them_audible_and_clips_none(level):
 def test_silence_stays_silence():
     _, tracks = heard(entry := recording_set({"a": 0 * LOW, "b": 0 * LOW}))
     assert not np.any(tracks)
-    assert write_report(layout_of(entry)).is_file()
+    assert write_report(manifest_of(entry)).is_file()
 
 
 @pytest.mark.parametrize("rate", [8000, 192000])
 def test_a_recording_of_one_sample_gets_a_player(rate):
-    page = write_report(layout_of(recording_set({"a": np.float32([0.5]), "b": np.float32([0.1])}, rate)))
+    page = write_report(manifest_of(recording_set({"a": np.float32([0.5]), "b": np.float32([0.1])}, rate)))
     assert [len(read(path)) for path in page.parent.glob("report/*.flac")] == [1, 1, 1]
 
 
@@ -115,7 +115,7 @@ def test_a_recording_that_failed_is_named_and_the_others_are_played():
     index = Path(entry.methods[0].stems[0])
     seals = {path.name: seal_of(path) for path in index.with_suffix("").iterdir()}
     index.write_text(json.dumps(sealed_index({"items": {"0": {"error": "{file}: is empty"}, "1": {}}}, seals)))
-    page = write_report(layout_of(entry)).read_text()
+    page = write_report(manifest_of(entry)).read_text()
     assert "bad.wav: is empty" in page
     assert page.count('class="card player"') == 1
 

@@ -10,7 +10,7 @@ from sepcore.report.metrics import described
 from sepcore.report.page import make_page
 from sepcore.report.ranking import rank
 from sepcore.report.scoreboard import pooled, read_scoreboard
-from tests.support.layouts import layout_of, mixture_set
+from tests.support.manifests import manifest_of, mixture_set
 
 NOISE = np.array([[0.1], [-0.1], [0.2], [-0.2]])
 
@@ -20,7 +20,7 @@ def board_of(scores, **options):
 
 
 def text_of(*sets, **options):
-    body = re.search(r"<main>.*</footer>", make_page(layout_of(*sets, **options)).html, re.S)[0]
+    body = re.search(r"<main>.*</footer>", make_page(manifest_of(*sets, **options)).html, re.S)[0]
     return " ".join(html.unescape(re.sub(r"<[^>]*>", "", body)).split())
 
 

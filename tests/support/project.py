@@ -2,6 +2,7 @@
 
 import copy
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -37,10 +38,18 @@ class Project:
         self.save()
         return self
 
+    def with_rules(self, text):
+        """As `sepcore init` leaves a project, with rules added to its Snakefile."""
+        shutil.copytree(self.code / "profiles", self.folder / "profiles", dirs_exist_ok=True)
+        (self.folder / "Snakefile").write_text((self.code / "Snakefile").read_text() + text)
+        return self
+
     def save(self):
         (self.folder / "config.yaml").write_text(yaml.safe_dump(self.config, sort_keys=False))
 
     def command(self, *arguments):
+        if (self.folder / "Snakefile").exists():
+            return ["env", f"PYTHONPATH={self.code}", sys.executable, "-m", "snakemake", *map(str, arguments)]
         return [sys.executable, "-m", "snakemake", "-s", str(self.code / "Snakefile"), *map(str, arguments)]
 
     def run(self, *arguments, check=True, save=True):

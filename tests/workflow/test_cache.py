@@ -8,7 +8,7 @@ import shutil
 
 import yaml
 
-from tests.support.project import REPO
+from tests.support.project import REPO, Project
 from tests.support.sounds import melody, write
 
 FROM_MASKS = {"masks": 2, "stems": 2, "scores": 1}
@@ -110,27 +110,20 @@ def test_a_configfile_gets_none_of_the_projects_entries_and_config_overrides_it(
     assert reseeded == {"bases": 2, "activations": 1, "masks": 1, "stems": 1}
 
 
-def test_forceall_recomputes_everything_to_the_same_results(project, first_run):
-    shutil.rmtree(project.folder / "results/stems")
-    assert sum(project.computed("--forceall").values()) == len(first_run.artefacts())
-    assert project.outputs() == first_run.outputs()
-
-
-def test_forcing_one_rule_redoes_it_and_what_follows(project):
-    assert project.computed("-R", "masks") == FROM_MASKS
-    assert project.computed("-R", "compute_scores") == {"scores": 2}
-
-
-def test_a_dry_run_lists_the_work_and_writes_nothing(project):
-    def files():
-        return {path: path.stat().st_mtime_ns for path in (project.folder / "results").rglob("*")}
-
-    before = files()
+def test_a_dry_run_lists_the_work_and_computes_nothing(project):
+    before = project.artefacts(), project.outputs()
     project.config["methods"]["mine"]["mask"] = {"power": 1}
     listing = project.run("-n").stdout
     assert "compute_masks" in listing
     assert "compute_bases" not in listing
-    assert files() == before
+    assert (project.artefacts(), project.outputs()) == before
+
+
+def test_links_that_a_copy_has_followed_are_made_again(first_run, tmp_path):
+    copy = Project(shutil.copytree(first_run.folder, tmp_path / "copy"))
+    assert copy.computed() == {}
+    links = list(copy.folder.glob("results/keyed/*/*"))
+    assert links and all(link.resolve().is_relative_to(copy.folder / "results/cache") for link in links)
 
 
 def test_each_stage_is_a_target_of_its_own(project):

@@ -1,31 +1,187 @@
-import re
-import sys
+# The named outputs. Each is written when what it is made from has changed, and is otherwise left alone.
 
-from sepcore.running.folder import PYTHON
+PUBLISH = "{params.python} -m sepcore.publish {params.run:q} {output:q} 2>&1 | tee {log:q} >&2"
+NAME = "[^/]+"
 
 
-rule all:
-    """Put stems, tables, models and the report under their names. It always runs, and skips what is in place."""
+rule publish_method:
+    """All the stems and models of a method on a set, in one job. The output lists them."""
     input:
-        lambda _: session.receipts(None),
+        session.behind("results/.state/methods/{receipt}.txt"),
+    output:
+        "results/.state/methods/{receipt}.txt",
     log:
-        session.folder / "outputs.log",
-    benchmark:
-        session.folder / "outputs.benchmark.tsv"
+        session.folder / "publish/{receipt}.log",
+    priority: 1
     localrule: True
+    conda:
+        ENVIRONMENT
     params:
-        layout=session.folder / "layout.json",
+        python=session.python,
+        run=session.folder,
     shell:
-        "{PYTHON} -m sepcore.publish {params.layout:q} > {log:q} 2>&1"
+        PUBLISH
 
 
-# No rule may list the named outputs, or Snakemake would delete them before each run. Asked for one by its path,
-# it would then call any old file up to date. So each such path becomes the name of a rule that leads to `all`.
-for target in {word for word in sys.argv if re.match(r"(\./)?results/(stems|models|scores|summary|report)", word)}:
+rule publish_stem:
+    """One stem, when a rule or a target asks for it."""
+    input:
+        session.behind("results/stems/{set}/{method}/{item}/{file}"),
+    output:
+        "results/stems/{set}/{method}/{item}/{file}",
+    log:
+        session.folder / "publish/{set}/{method}/{item}/{file}.log",
+    wildcard_constraints:
+        set=NAME,
+        method=NAME,
+        item=NAME,
+        file=NAME,
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        python=session.python,
+        run=session.folder,
+    shell:
+        PUBLISH
+
+
+rule publish_model:
+    """One model, when a rule or a target asks for it."""
+    input:
+        session.behind("results/models/{set}/{method}.h5"),
+    output:
+        "results/models/{set}/{method}.h5",
+    log:
+        session.folder / "publish/{set}/{method}.log",
+    wildcard_constraints:
+        set=NAME,
+        method=NAME,
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        python=session.python,
+        run=session.folder,
+    shell:
+        PUBLISH
+
+
+rule publish_artefact:
+    """A link to one artefact of a method, for `artefacts()`."""
+    input:
+        session.behind("results/artefacts/{stage}/{set}/{method}/{file}"),
+    output:
+        "results/artefacts/{stage}/{set}/{method}/{file}",
+    log:
+        session.folder / "publish/artefacts/{stage}/{set}/{method}/{file}.log",
+    wildcard_constraints:
+        stage=NAME,
+        set=NAME,
+        method=NAME,
+        file=NAME,
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        python=session.python,
+        run=session.folder,
+    shell:
+        PUBLISH
+
+
+rule publish_scores:
+    """A row for each set, method, item and source."""
+    input:
+        session.behind("results/scores.csv"),
+    output:
+        "results/scores.csv",
+    log:
+        session.folder / "publish/scores.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        python=session.python,
+        run=session.folder,
+    shell:
+        PUBLISH
+
+
+rule publish_summary:
+    """Means, intervals and paired tests."""
+    input:
+        session.behind("results/summary.csv"),
+    output:
+        "results/summary.csv",
+    log:
+        session.folder / "publish/summary.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        python=session.python,
+        run=session.folder,
+    shell:
+        PUBLISH
+
+
+rule publish_report:
+    """The page, with its sounds and pictures in results/report/."""
+    input:
+        session.behind("results/report.html"),
+    output:
+        "results/report.html",
+    log:
+        session.folder / "publish/report.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        python=session.python,
+        run=session.folder,
+    shell:
+        PUBLISH
+
+
+rule finish_run:
+    """Remove the outputs of earlier configs and the dropped stages, and pass on what is wrong with any recording."""
+    input:
+        session.results(),
+    output:
+        "results/.state/last-run.json",
+    log:
+        session.folder / "finish.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        python=session.python,
+        run=session.folder,
+    shell:
+        PUBLISH
+
+
+for _number, _folder in enumerate(session.out_folders(), start=1):
 
     rule:
+        """One stem of a set that has an `out`, when a rule or a target asks for it."""
         name:
-            target
+            f"publish_stem_out_{_number}"
         input:
-            rules.all.log,
+            session.behind(f"{_folder}{{item}}/{{file}}"),
+        output:
+            f"{_folder}{{item}}/{{file}}",
+        log:
+            session.folder / f"publish/out_{_number}/{{item}}/{{file}}.log",
+        wildcard_constraints:
+            item=NAME,
+            file=r"[^/]+\.(wav|flac)",
         localrule: True
+        conda:
+            ENVIRONMENT
+        params:
+            python=session.python,
+            run=session.folder,
+        shell:
+            PUBLISH

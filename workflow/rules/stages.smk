@@ -1,36 +1,188 @@
-# Two rules for each stage: `compute_masks` runs a job of it, and `masks` is its target.
-#
-# The rules differ in nothing but the stage. A job's inputs and resources come from the plan, and its work from
-# sepcore/stages/.
+# A rule for each stage. Its output is a link to the artefact in the cache, under the artefact's key.
+# sepcore/stages/ has the code, and the plan says which artefacts each job reads and computes.
 
-from functools import partial
+COMPUTE = "{params.python} -m sepcore.job {params.run:q} {output:q} {threads} 2>&1 | tee {log:q} >&2"
 
-from sepcore.io.cache import STAGES
-from sepcore.running.folder import PYTHON, job_file
 
-for stage in STAGES:
+rule compute_mixtures:
+    """Test mixtures and their true sources, as WAV files with an index. The key stands for the test audio."""
+    input:
+        unpack(session.reads()),
+    output:
+        "results/keyed/mixtures/{key}.json",
+    log:
+        session.folder / "mixtures/{key}.log",
+    benchmark:
+        session.folder / "mixtures/{key}.benchmark.tsv"
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=session.memory_mb,
+        runtime=session.minutes,
+    params:
+        python=session.python,
+        run=session.folder,
+    shell:
+        COMPUTE
 
-    rule:
-        name:
-            f"compute_{stage}"
-        input:
-            partial(session.needs, stage),
-        output:
-            job_file(stage, "done"),
-        log:
-            job_file(stage, "log"),
-        benchmark:
-            job_file(stage, "benchmark.tsv")
-        threads: partial(session.threads, stage)
-        resources:
-            mem_mb=partial(session.memory_mb, stage),
-            runtime=partial(session.minutes, stage),
-        shell:
-            "{PYTHON} -m sepcore.job {output:q} {threads} > {log:q} 2>&1"
 
-    rule:
-        name:
-            stage
-        input:
-            lambda _, stage=stage: session.receipts(stage),
-        localrule: True
+rule compute_features:
+    """Magnitude spectrograms, or modulation tensors, of a shard of examples, recordings or mixtures."""
+    input:
+        unpack(session.reads("mixtures")),
+    output:
+        "results/keyed/features/{key}.h5",
+    log:
+        session.folder / "features/{key}.log",
+    benchmark:
+        session.folder / "features/{key}.benchmark.tsv"
+    conda:
+        ENVIRONMENT
+    threads: session.threads
+    resources:
+        mem_mb=session.memory_mb,
+        runtime=session.minutes,
+    params:
+        python=session.python,
+        run=session.folder,
+    shell:
+        COMPUTE
+
+
+rule compute_bases:
+    """One source's dictionary, learned from its examples."""
+    input:
+        unpack(session.reads("features")),
+    output:
+        "results/keyed/bases/{key}.h5",
+    log:
+        session.folder / "bases/{key}.log",
+    benchmark:
+        session.folder / "bases/{key}.benchmark.tsv"
+    conda:
+        ENVIRONMENT
+    threads: session.threads
+    resources:
+        mem_mb=session.memory_mb,
+        runtime=session.minutes,
+    params:
+        python=session.python,
+        run=session.folder,
+    shell:
+        COMPUTE
+
+
+rule compute_refiners:
+    """A network that improves masks, trained on practice mixtures of the examples."""
+    input:
+        unpack(session.reads("features", "bases")),
+    output:
+        "results/keyed/refiners/{key}.h5",
+    log:
+        session.folder / "refiners/{key}.log",
+    benchmark:
+        session.folder / "refiners/{key}.benchmark.tsv"
+    conda:
+        ENVIRONMENT
+    threads: session.threads
+    resources:
+        mem_mb=session.memory_mb,
+        runtime=session.minutes,
+    params:
+        python=session.python,
+        run=session.folder,
+    shell:
+        COMPUTE
+
+
+rule compute_activations:
+    """The gains of the bases in a shard, or the factors of a blind decomposition."""
+    input:
+        unpack(session.reads("features", "bases")),
+    output:
+        "results/keyed/activations/{key}.h5",
+    log:
+        session.folder / "activations/{key}.log",
+    benchmark:
+        session.folder / "activations/{key}.benchmark.tsv"
+    conda:
+        ENVIRONMENT
+    threads: session.threads
+    resources:
+        mem_mb=session.memory_mb,
+        runtime=session.minutes,
+    params:
+        python=session.python,
+        run=session.folder,
+    shell:
+        COMPUTE
+
+
+rule compute_masks:
+    """Each source's share of each frame and bin, after smoothing, blending or refining."""
+    input:
+        unpack(session.reads("mixtures", "features", "bases", "refiners", "activations")),
+    output:
+        "results/keyed/masks/{key}.h5",
+    log:
+        session.folder / "masks/{key}.log",
+    benchmark:
+        session.folder / "masks/{key}.benchmark.tsv"
+    conda:
+        ENVIRONMENT
+    threads: session.threads
+    resources:
+        mem_mb=session.memory_mb,
+        runtime=session.minutes,
+    params:
+        python=session.python,
+        run=session.folder,
+    shell:
+        COMPUTE
+
+
+rule compute_stems:
+    """The masks applied to the audio, as WAV files with an index."""
+    input:
+        unpack(session.reads("mixtures", "masks")),
+    output:
+        "results/keyed/stems/{key}.json",
+    log:
+        session.folder / "stems/{key}.log",
+    benchmark:
+        session.folder / "stems/{key}.benchmark.tsv"
+    conda:
+        ENVIRONMENT
+    threads: session.threads
+    resources:
+        mem_mb=session.memory_mb,
+        runtime=session.minutes,
+    params:
+        python=session.python,
+        run=session.folder,
+    shell:
+        COMPUTE
+
+
+rule compute_scores:
+    """The metrics of a shard's stems against its true sources."""
+    input:
+        unpack(session.reads("mixtures", "stems")),
+    output:
+        "results/keyed/scores/{key}.h5",
+    log:
+        session.folder / "scores/{key}.log",
+    benchmark:
+        session.folder / "scores/{key}.benchmark.tsv"
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=session.memory_mb,
+        runtime=session.minutes,
+    params:
+        python=session.python,
+        run=session.folder,
+    shell:
+        COMPUTE

@@ -1,0 +1,1 @@
+"""Reading and checking a config: its keys, presets and sweeps."""

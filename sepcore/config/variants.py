@@ -1,0 +1,130 @@
+"""From a method as written, with its preset or model and its sweep, to fully set variants."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from sepcore.config.file import merged
+from sepcore.config.model_header import ModelHeader, read_model_header
+from sepcore.config.presets import PRESET_RATE, PRESETS, WITHOUT_EXAMPLES
+from sepcore.config.schema import require_distinct
+from sepcore.config.settings import Method
+from sepcore.config.values import OTHERS, OneOrMore, PathText, Section, Word, checked_name, suggestion, validated
+from sepcore.errors import SepcoreError
+from sepcore.limits import MAX_SWEEP
+
+_FIXED_BY_A_MODEL = ("kind", "features", "context", "bases", "refine")
+
+
+class Entry(Method):
+    """A method as a config holds it."""
+
+    preset: Word[str] = Field("plain", description="The preset to start from.")
+    model: PathText | None = Field(None, description="A model file to start from, in place of a preset and examples.")
+    sweep: dict[str, OneOrMore[Any]] = Field(
+        {}, description="Lists of values by setting, such as `mask.power: [1, 2]`. Every combination runs."
+    )
+
+
+@dataclass(frozen=True)
+class Variant:
+    """`given` is what the user set, which `method` has on top of the preset or model."""
+
+    name: str
+    family: str
+    swept: dict[str, Any]
+    given: dict[str, Any]
+    method: Method
+    blind_method: Method | None
+    sample_rate: int
+    model: ModelHeader | None
+
+
+def variants_of(name: str, written: dict[str, Any] | None, sample_rate: int) -> list[Variant]:
+    where = f"methods.{name}"
+    entry = validated(Entry, written, where)
+    own = entry.model_dump(exclude_unset=True, exclude={"sweep", "model"})
+    model = read_model_header(Path(entry.model)) if entry.model else None
+    size = math.prod(len(values) for values in entry.sweep.values())
+    if size > MAX_SWEEP:
+        raise SepcoreError(f"{where}.sweep: {size:,} variants are past the limit of {MAX_SWEEP:,}")
+    axes = [_axis(path, entry.sweep[path], f"{where}.sweep") for path in sorted(entry.sweep)]
+    variants = []
+    for choice in itertools.product(*axes):
+        given = own
+        for _, _, layer in choice:
+            given = merged(given, layer)
+        swept = {path: label for path, label, _ in choice}
+        full_name = ",".join([name, *(f"{path}={label}" for path, label in swept.items())])
+        try:
+            checked_name(full_name)
+        except ValueError as error:
+            raise SepcoreError(f"{where}.sweep: {error}") from None
+        variants.append(_variant(full_name, name, swept, given, sample_rate, model))
+    return variants
+
+
+def _variant(
+    name: str, family: str, swept: dict[str, Any], given: dict[str, Any], rate: int, model: ModelHeader | None
+) -> Variant:
+    where = f"methods.{family}"
+    given = dict(given)
+    preset = given.pop("preset", None)
+    if model:
+        for key in ["preset"] * bool(preset) + [key for key in _FIXED_BY_A_MODEL if key in given]:
+            raise SepcoreError(f"{where}.{key}: the model has fixed this; remove it, or train from examples")
+        stored = validated(Method, model.settings, str(model.path)).model_dump()
+        method = validated(Method, merged(stored, given), where)
+        return Variant(name, family, swept, given, method, None, model.sample_rate, model)
+    preset = preset or "plain"
+    if preset not in PRESETS:
+        raise SepcoreError(f'{where}.preset: there is no preset "{preset}"; {suggestion(preset, PRESETS)}')
+    method = validated(Method, merged(_at_rate(PRESETS[preset], rate), given), where)
+    blind = None
+    if preset in WITHOUT_EXAMPLES:
+        blind = validated(Method, merged(_at_rate(WITHOUT_EXAMPLES[preset], rate), given), where)
+    return Variant(name, family, swept, given, method, blind, rate, None)
+
+
+def _at_rate(preset: dict[str, Any], rate: int) -> dict[str, Any]:
+    settings = validated(Method, preset).model_dump()
+    features = settings["features"]
+    hop = round(features["hop"] * rate / PRESET_RATE)
+    features["window"] = [round(window * hop / features["hop"]) for window in features["window"]]
+    features["hop"] = hop
+    return settings
+
+
+def _axis(path: str, values: list[Any], where: str) -> list[tuple[str, Any, dict[str, Any]]]:
+    """Each value of one swept setting: its path, its label, and the settings that it stands for."""
+    keys = path.split(".", 2)
+    if not values or keys[0] in ("sweep", "model"):
+        raise SepcoreError(f"{where}.{path}: " + ("this cannot be swept" if values else "list at least one value"))
+    axis = []
+    for value in values:
+        for key in reversed(keys):
+            value = {key: value}
+        checked: Section = validated(Entry, value, where)
+        layer = value = checked.model_dump(exclude_unset=True)
+        for key in keys:
+            value = value.get(key) if isinstance(value, dict) else None
+        axis.append((path, _label(value), layer))
+    require_distinct([label for _, label, _ in axis], f"{where}.{path}")
+    return axis
+
+
+def _label(value: Any) -> Any:
+    """A number where the value is one, or else text that can be part of a folder's name."""
+    if isinstance(value, dict):
+        if list(value) == [OTHERS]:
+            return _label(value[OTHERS])
+        return "+".join(f"{key}:{_label(value[key])}" for key in sorted(value))
+    if isinstance(value, list):
+        return _label(value[0]) if len(value) == 1 else "+".join(str(_label(part)) for part in value)
+    if isinstance(value, bool) or value is None:
+        return str(value).lower()
+    return int(value) if isinstance(value, float) and value.is_integer() else value

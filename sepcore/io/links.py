@@ -1,0 +1,45 @@
+"""Links to artefacts. Snakemake may delete or touch a link, and the cache stays as it was."""
+
+import os
+import shutil
+from pathlib import Path
+
+from sepcore.io.atomic import partial_name, replacing
+from sepcore.paths import KEYED
+
+
+def keyed_link(artefact: str) -> str:
+    """The output of the stage's rule."""
+    return os.path.join(KEYED, *artefact.rsplit(os.sep, 2)[-2:])
+
+
+def link_artefact(artefact: str, link: Path) -> None:
+    """The folder of a WAV artefact gets a link too, beside that of its index."""
+    link.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        if artefact.endswith(".json"):
+            _point(link.with_suffix(""), artefact.removesuffix(".json"))
+        _point(link, artefact)
+    except OSError:
+        # exFAT and some network shares have no links.
+        if not link.is_file() or link.stat().st_mtime < os.stat(artefact).st_mtime:
+            with replacing(link) as copy:
+                shutil.copyfile(artefact, copy)
+
+
+def unlink_artefact(link: Path) -> None:
+    link.unlink(missing_ok=True)
+    if link.with_suffix("").is_symlink():
+        link.with_suffix("").unlink()
+
+
+def _point(link: Path, target: str) -> None:
+    if not os.path.isabs(target):
+        # So that a project can be moved together with its cache.
+        target = os.path.relpath(os.path.realpath(target), os.path.realpath(link.parent))
+    if not link.is_symlink() or os.readlink(link) != target:
+        partial = partial_name(link)
+        partial.symlink_to(target)
+        if link.is_dir() and not link.is_symlink():
+            shutil.rmtree(link)  # A copy of the project followed the link.
+        partial.replace(link)

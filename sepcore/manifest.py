@@ -1,0 +1,98 @@
+"""Which artefacts stand behind which names: what the planner hands to the rules that publish."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+
+class Part(NamedTuple):
+    """An artefact, or a trained part of a model file. `group` is where its arrays lie."""
+
+    key: str
+    path: str
+    group: str = "arrays"
+
+
+class ItemEntry(NamedTuple):
+    """`id` names the item inside the artefacts of its shard. `audio` is the recording, or the mixture."""
+
+    name: str
+    id: str
+    shard: int
+    audio: str
+    ratio_db: float | None = None
+
+
+@dataclass
+class MethodEntry:
+    """`stems` and `scores` hold an artefact's path for each shard. Stems are in the order of `sources`.
+
+    `family` is the name without the sweep. `parts` is what it has learned, and `model` the header of the model file
+    to write, if any. `artefacts` is everything that the stems were made from, and `by_stage` has the method's own by
+    stage and name. `fingerprint` covers all that decides a stem, apart from its recording.
+    """
+
+    name: str
+    family: str
+    kind: str
+    swept: dict[str, Any]
+    settings: dict[str, Any]
+    sample_rate: int
+    sources: list[str]
+    parts: dict[str, Part]
+    model: dict[str, Any] | None
+    stems: list[str]
+    scores: list[str]
+    artefacts: list[str]
+    by_stage: dict[str, dict[str, str]] = field(default_factory=dict)
+    fingerprint: str = ""
+
+
+@dataclass
+class SetEntry:
+    """A set of recordings, or of mixtures.
+
+    For mixtures, `truth` holds each shard's true sources, and scores are in the order of `sources`. `floor` holds
+    the scores of the untouched mixtures, and `ceiling` is the ideal mask, run for the report alone.
+    """
+
+    name: str
+    items: list[ItemEntry]
+    methods: list[MethodEntry] = field(default_factory=list)
+    sources: list[str] = field(default_factory=list)
+    truth: list[str] = field(default_factory=list)
+    floor: list[str] = field(default_factory=list)
+    ceiling: MethodEntry | None = None
+    pool: str | None = None
+    out: str | None = None
+    track: int | None = None
+
+
+@dataclass
+class Manifest:
+    """`inputs` are the user's files that lie among the outputs, which must be neither replaced nor pruned."""
+
+    sets: list[SetEntry]
+    metrics: list[str]
+    baseline: str | None
+    stem_format: str
+    report: bool
+    inputs: list[str]
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Manifest":
+        def method(own: dict[str, Any]) -> MethodEntry:
+            return replace(MethodEntry(**own), parts={name: Part(*part) for name, part in own["parts"].items()})
+
+        sets = [SetEntry(**entry) for entry in data["sets"]]
+        for entry, stored in zip(sets, data["sets"], strict=True):
+            entry.items = [ItemEntry(*item) for item in stored["items"]]
+            entry.methods = [method(own) for own in stored["methods"]]
+            entry.ceiling = stored["ceiling"] and method(stored["ceiling"])
+        return replace(cls(**data), sets=sets)
+
+    def to_json(self) -> dict[str, Any]:
+        sets = [
+            vars(entry) | {"methods": list(map(vars, entry.methods)), "ceiling": entry.ceiling and vars(entry.ceiling)}
+            for entry in self.sets
+        ]
+        return vars(self) | {"sets": sets}

@@ -1,0 +1,195 @@
+"""Every stage, declared once: its name, and the settings and rough cost of each module that computes it.
+
+This file's text is in no key, so that adding a stage empties no cache. It must therefore hold nothing that decides
+a result: the fields' values are in the key, and the costs only size jobs.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from sepcore.parameters.grid import Grid
+from sepcore.parameters.parts import Blend, Blind, Context, Decomposition, Masking, Modulation, Refining, Training
+
+_FLOPS = 40e9
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`activity` is for the progress bar. A stage of WAV files holds a folder of them and an index."""
+
+    activity: str
+    suffix: str = ".h5"
+
+
+STAGES = {
+    "mixtures": Stage("mixing", ".json"),
+    "features": Stage("reading audio"),
+    "bases": Stage("learning the sources"),
+    "refiners": Stage("training the refiner"),
+    "activations": Stage("decomposing"),
+    "masks": Stage("masking"),
+    "stems": Stage("making stems", ".json"),
+    "scores": Stage("scoring"),
+}
+
+
+@dataclass(frozen=True)
+class Load:
+    """Seconds of audio, and values in all the bases."""
+
+    seconds: float
+    basis_values: float
+
+
+class Settings:
+    """All that `sepcore.stages.<module>.run` reads. `pace` is seconds of work for a second of audio."""
+
+    stage: ClassVar[str]
+    module: ClassVar[str]
+    pace: ClassVar[float] = 0.01
+    uses_threads: ClassVar[bool] = True
+    by_module: ClassVar[dict[str, type["Settings"]]] = {}
+
+    def __init_subclass__(cls, stage: str = "", module: str = "") -> None:
+        if stage:
+            cls.stage, cls.module = stage, module or stage
+            cls.by_module[cls.module] = cls
+
+    def work(self, load: Load) -> float:
+        """Seconds on one core, to within a factor of a few."""
+        return self.pace * load.seconds
+
+
+@dataclass(frozen=True, kw_only=True)
+class MixtureSettings(Settings, stage="mixtures"):
+    """`draws` has, for each item, the digest of each source's file."""
+
+    sample_rate: int
+    seed: int
+    ratio_db: float
+    seconds: float
+    level: str
+    draws: dict[str, Sequence[str]]
+    uses_threads = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Framed(Settings):
+    """For what runs along frames. Above the bin `knee`, if any, bins are pooled into bands."""
+
+    sample_rate: int
+    grid: Grid
+    knee: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FeatureSettings(Framed, stage="features"):
+    pace = 0.003
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModulationSettings(Framed, stage="features", module="modulation"):
+    modulation: Modulation
+    pace = 0.03
+
+
+@dataclass(frozen=True, kw_only=True)
+class BasesSettings(Framed, stage="bases"):
+    seed: int
+    context: Context
+    training: Training
+
+    def work(self, load: Load) -> float:
+        frames = 2 * load.seconds * self.sample_rate / self.grid.hop if self.training.solver == "batch" else 17_000
+        return 0.2 + 5 * load.basis_values * frames * self.training.iterations / _FLOPS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Supervised(Framed):
+    """What takes gains to masks. `grids` are the resolutions, and `grid` is that of the finished masks."""
+
+    grids: Sequence[Grid]
+    context: Context
+    blend: Blend | None = None
+    refining: Refining | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RefinerSettings(Supervised, stage="refiners"):
+    """`training` has None for a source with no examples."""
+
+    seed: int
+    steps: int
+    width: int
+    training: Sequence[Training | None]
+    decomposition: Decomposition
+
+    def work(self, load: Load) -> float:
+        return 3 + self.steps * min(1, load.seconds / 100) * len(self.training) * self.width / 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class ActivationSettings(Framed, stage="activations"):
+    """`seed` is for the bases of a source with no examples."""
+
+    context: Context
+    decomposition: Decomposition
+    seed: int = 0
+
+    def work(self, load: Load) -> float:
+        updates = self.decomposition.iterations + self.decomposition.free_iterations
+        return 5 * load.basis_values * load.seconds * self.sample_rate / self.grid.hop * updates / _FLOPS
+
+
+@dataclass(frozen=True, kw_only=True)
+class BlindSettings(Framed, stage="activations", module="blind"):
+    seed: int
+    sources: int
+    blind: Blind
+    modulation: Modulation | None = None
+
+    def work(self, load: Load) -> float:
+        updates = self.blind.iterations * self.blind.restarts * (1 + self.blind.components * self.blind.shifts / 10)
+        return min(load.seconds, 200) * self.sample_rate / self.grid.hop * updates * (8e-6 if self.modulation else 3e-6)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaskSettings(Supervised, stage="masks"):
+    """`kind` is "supervised" or "blind"."""
+
+    kind: str
+    sources: int
+    masking: Masking
+
+    def work(self, load: Load) -> float:
+        return load.seconds * self.sources * (0.02 if self.refining or self.blend else 0.002)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReferenceSettings(Framed, stage="masks", module="reference_masks"):
+    """`kind` is "ideal" or "mixture". `truth` has each source's position in the mixtures."""
+
+    kind: str
+    sources: int
+    masking: Masking
+    truth: Sequence[int] = ()
+    uses_threads = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class StemSettings(Framed, stage="stems"):
+    pace = 0.005
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoreSettings(Settings, stage="scores"):
+    """`order` has the stem of each true source. With `permute`, stems may change places to fit better."""
+
+    metrics: Sequence[str]
+    order: Sequence[int]
+    permute: bool
+    uses_threads = False
+
+    def work(self, load: Load) -> float:
+        return load.seconds * (5 if {"ips", "ops", "tps", "aps"}.intersection(self.metrics) else 0.06)

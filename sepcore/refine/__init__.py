@@ -1,1 +1,0 @@
-"""The learned mask filter: its cues, its network, and how it is fitted."""

@@ -1,0 +1,1 @@
+"""The refiner: its cues, its network, and how it is fitted."""

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+
+from sepcore.dsp.bands import Bands
+from sepcore.dsp.stft import analyse, synthesise
+from sepcore.parameters.grid import Grid
+from sepcore.refiner import network
+from sepcore.refiner.loss import waveform_loss
+from sepcore.refiner.optimiser import Optimiser, orthogonalised
+
+GRID = Grid(64, 16, 64, "hann")
+BANDS = Bands(GRID.bins, 9)
+
+
+def problem(frames, sources):
+    rng = np.random.default_rng(0)
+    cues = rng.standard_normal((frames, len(BANDS), 5))
+    start = network.initial_weights(cues, sources, 4, rng)
+    weights = {name: values + 0.1 * rng.standard_normal(values.shape) for name, values in start.items()}
+    return weights, cues, rng.standard_normal(((frames - 1) * GRID.hop + GRID.window, sources))
+
+
+@pytest.mark.parametrize(("frames", "sources"), [(40, 2), (9, 3)])
+def test_gradients_match_finite_differences_of_the_loss(frames, sources):
+    weights, cues, truth = problem(frames, sources)
+
+    def loss(**changed):
+        return waveform_loss(network.forward(weights | changed, cues).masks, truth, GRID, BANDS)
+
+    gradients = network.gradients(weights, network.forward(weights, cues), loss()[1])
+    assert gradients.keys() == weights.keys() - {"centre", "scale"}
+    for name, gradient in gradients.items():
+        step = 1e-7 * np.random.default_rng(1).standard_normal(gradient.shape)
+        slope = (loss(**{name: weights[name] + step})[0] - loss(**{name: weights[name] - step})[0]) / 2
+        assert np.vdot(gradient, step) == pytest.approx(slope, rel=1e-3, abs=0), name
+
+
+def test_the_loss_is_the_log_error_of_each_stem():
+    weights, cues, truth = problem(40, 2)
+    masks = network.forward(weights, cues).masks
+    spectra = analyse(truth.sum(1), GRID)
+    stems = np.stack([synthesise(spectra * np.repeat(masks[..., s], BANDS.widths, 1), GRID) for s in (0, 1)], 1)
+    expected = np.log(np.square(stems - truth)[48:-48].sum(0)).sum()
+    assert waveform_loss(masks, truth, GRID, BANDS)[0] == pytest.approx(expected, abs=0.01)
+
+
+def test_a_frame_affects_masks_only_within_the_stated_reach():
+    weights, cues, _ = problem(120, 2)
+    moved = cues.copy()
+    moved[60] += 5
+    changed = np.flatnonzero(
+        (network.forward(weights, moved).masks != network.forward(weights, cues).masks).any((1, 2))
+    )
+    assert network.REACH - network.PATCH <= np.abs(changed - 60).max() <= network.REACH
+
+
+def test_orthogonalising_evens_out_singular_values_and_keeps_their_vectors():
+    left, _, right = np.linalg.svd(np.random.default_rng(0).standard_normal((12, 4)), full_matrices=False)
+    core = left.T @ orthogonalised(left * [1, 0.5, 0.1, 0.02] @ right) @ right.T
+    np.testing.assert_allclose(core, np.eye(4), atol=0.35)
+    np.testing.assert_allclose(core, np.diag(np.diag(core)), atol=1e-9)
+
+
+def test_the_optimiser_finds_the_bottom_of_a_bowl():
+    rng = np.random.default_rng(0)
+    bottom = {"input": rng.uniform(-0.1, 0.1, (6, 4)), "biases": rng.uniform(-0.1, 0.1, 4)}
+    weights = {name: np.zeros_like(values) for name, values in bottom.items()}
+    optimiser = Optimiser(weights, 400)
+    for _ in range(400):
+        optimiser.step({name: weights[name] - bottom[name] for name in bottom})
+    for name in bottom:
+        np.testing.assert_allclose(weights[name], bottom[name], atol=2e-3)
