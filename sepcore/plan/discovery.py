@@ -1,15 +1,12 @@
-"""Finding audio files, and naming recordings. Paths are plain strings here: there can be many thousands."""
+"""Finding audio files. Paths are plain strings here: there can be many thousands."""
 
 import glob
 import os
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from sepcore.errors import SepcoreError
 from sepcore.io.audio_kinds import AUDIO_SUFFIXES, looks_like_audio
-
-_LONGEST_ITEM = 200
 
 
 class Finder:
@@ -71,35 +68,3 @@ class Finder:
 
 def _is_audio(path: str) -> bool:
     return os.path.splitext(path)[1].lower() in AUDIO_SUFFIXES or looks_like_audio(Path(path))
-
-
-def item_names(paths: Sequence[str], owner_of: Callable[[str], str | None]) -> list[str]:
-    """Each file's name without its extension.
-
-    Where names clash, in any letter case, or `owner_of` says that a name holds another recording's stems, the
-    files add their folders and extension: `take-a-wav`, `take-b-wav`.
-    """
-    names = [_item_name(path, 0) for path in paths]
-    for depth in range(1, 64):
-        uses = Counter(name.casefold() for name in names)
-        clashes = [
-            index
-            for index, (name, path) in enumerate(zip(names, paths, strict=True))
-            if owner_of(name) != path and (uses[name.casefold()] > 1 or owner_of(name))
-        ]
-        if not clashes:
-            break
-        for index in clashes:
-            names[index] = _item_name(paths[index], depth)
-            if depth > paths[index].count(os.sep) + 1:
-                names[index] += f"-{index}"
-    return names
-
-
-def _item_name(path: str, folders: int) -> str:
-    stem, suffix = os.path.splitext(os.path.basename(path))
-    if folders:
-        parents = [part for part in path.split(os.sep)[:-1] if part.strip(".")]
-        stem = "-".join(filter(None, [stem, *parents[-folders:], suffix[1:]]))
-        return os.fsencode(stem)[-_LONGEST_ITEM:].decode(errors="ignore")
-    return stem if stem.strip(". ") else f"recording{stem}{suffix}"
