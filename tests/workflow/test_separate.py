@@ -2,6 +2,7 @@
 
 import shutil
 
+import av
 import numpy as np
 import pytest
 import soundfile as sf
@@ -96,6 +97,9 @@ def test_stems_are_the_users_and_a_model_needs_no_examples(called, tmp_path):
         (["inbox/cut.wav", "--source", "voice=lost"], "error: --source voice: nothing matches"),
         (["inbox/cut.wav", "--source", "../x=low"], "'../x' cannot be a name"),
         (["inbox/cut.wav", "--model", "x=y.wav"], "x=y.wav: is damaged, or is not HDF5"),
+        (["inbox/cut.wav", "--source", "Voice=low", "--source", "voice"], "--source: Voice.wav and voice.wav are one"),
+        (["inbox/cut.wav", "--track", "0"], "--track: 0 is under the limit of 1"),
+        (["inbox/cut.wav", "--cache", "x=y.wav/cache"], "x=y.wav is a file; name a folder"),
         (["inbox/cut.wav", *SOURCES, "--save-model", "x=y.wav"], "exists and is not a model"),
     ],
 )
@@ -111,3 +115,16 @@ def test_help_has_examples_and_the_version_is_the_packages(capsys):
         with pytest.raises(SystemExit, match="0"):
             main(arguments)
         assert expected in capsys.readouterr().out
+
+
+def test_track_chooses_the_sound_that_is_separated(called, tmp_path):
+    tracks = [melody(name, 0.5, 7) for name in ("low", "high")]
+    with av.open(str(tmp_path / "two.mka"), "w", format="matroska") as container:
+        streams = [container.add_stream("pcm_f32le", RATE, layout="mono") for _ in tracks]
+        for stream, samples in zip(streams, tracks, strict=True):
+            frame = av.AudioFrame.from_ndarray(samples[None], "flt", "mono")
+            frame.sample_rate, frame.pts = RATE, 0
+            container.mux([*stream.encode(frame), *stream.encode(None)])
+    model = called[0].folder / "kept.h5"
+    Project(tmp_path).sepcore("separate", "two.mka", "--model", model, "--track", 2, "--out", "out")
+    np.testing.assert_allclose(sum(map(read, (tmp_path / "out/two").iterdir())), tracks[1], atol=1e-6)
