@@ -6,18 +6,18 @@ channels:
   - bioconda
 dependencies:
   - python>=3.11
-  - av>=14
-  - h5py>=3.12
+  - av>=16
+  - h5py>=3.12.1
   - jinja2>=3.1
   - mir_eval>=0.8,<0.9
-  - numpy>=2.0
-  - pandas>=2.2
+  - numpy>=2.4.5
+  - pandas>=2.3.3
   - pillow>=10.1
-  - pydantic>=2.7
-  - pyyaml>=6
-  - scipy>=1.13
+  - pydantic>=2.11
+  - pyyaml>=6.0.3
+  - scipy>=1.15
   - snakemake>=9.27,<10
-  - snakemake-executor-plugin-cluster-generic>=1.0
+  - snakemake-executor-plugin-cluster-generic>=1.0.9
   - snakemake-executor-plugin-slurm>=2.8
   - pysoundfile>=0.13
   - soxr-python>=0.5

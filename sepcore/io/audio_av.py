@@ -161,7 +161,7 @@ class AvDecoder(Decoder):
         duration = self._container.duration
         if duration and duration > 0 and not self._overrun:
             return max(round(duration * self.rate / av.time_base / self._share_of_file), 1)
-        return max(8 * size * self.rate // (self._stream.bit_rate or 128_000), 1)
+        return max(8 * size * self.rate // (self._stream.codec_context.bit_rate or 128_000), 1)
 
     def _samples(self, size: int) -> Iterator[Array]:
         yield from self._silence(self._lead, size)

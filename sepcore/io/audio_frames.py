@@ -1,5 +1,6 @@
 """A sound track's frames as FFmpeg decodes them, through damage and through a change of the track's id."""
 
+import errno
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 
@@ -82,8 +83,10 @@ class Frames:
                     yield packet
                 elif packet.pts is not None and packet.time_base:
                     self._timeline.see_picture(float(packet.pts * packet.time_base))
-        except (av.InvalidDataError, av.EOFError):
-            pass  # the file breaks off here
+        except av.FFmpegError as error:
+            # The file breaks off here. Some demuxers call that an I/O error; a real one never reaches them.
+            if not isinstance(error, av.InvalidDataError | av.EOFError) and error.errno != errno.EIO:
+                raise
         except IndexError:
             pass  # PyAV, at the end of a file in which a new stream turned up
         yield None

@@ -92,7 +92,7 @@ def test_no_speakers_are_made_up(tmp_path, kind, channels):
 def test_ffmpeg_finds_the_speakers_of_a_stem(tmp_path, encoding, layout, mask):
     path = stem(tmp_path / "stem", encoding, Marks(mask), mask.bit_count())
     with av.open(str(path)) as container:
-        assert container.streams.audio[0].layout.name == layout
+        assert container.streams.audio[0].codec_context.layout.name == layout
     assert read_marks(path) == Marks(mask)
 
 

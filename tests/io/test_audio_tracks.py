@@ -119,7 +119,7 @@ def test_a_link_that_is_cut_within_its_headers_is_left_out_with_a_warning(tmp_pa
 @pytest.mark.parametrize("rate", [RATE, 22050])
 def test_joined_mp3s_are_gapless(tmp_path, between, rate):
     first = encode(tmp_path / "1.mp3", "libmp3lame", clicks(1.5, 0.5))
-    second = encode(tmp_path / "2.mp3", "libmp3lame", clicks(1, 0.5, rate=rate), rate=rate, id3v2_version="0")
+    soundfile.write(second := tmp_path / "2.mp3", clicks(1, 0.5, rate=rate), rate)
     audio, warnings = decode(joined(tmp_path / "a.mp3", first, between, second, between, first, between))
     assert (len(audio), warnings) == (4 * RATE, [])
     assert click_times(audio) == pytest.approx([0.5, 2, 3], abs=0.001)

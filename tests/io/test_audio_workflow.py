@@ -46,7 +46,8 @@ def total(paths):
 
 def ffmpeg_view(path):
     with av.open(str(path)) as container:
-        return container.streams.audio[0].layout.name, {k.lower(): v for k, v in container.metadata.items()}
+        tags = {name.lower(): text for name, text in container.metadata.items()}
+        return container.streams.audio[0].codec_context.layout.name, tags
 
 
 def test_the_track_is_chosen_by_set_and_is_part_of_the_key(tmp_path):

@@ -51,11 +51,11 @@ def encode(path, codec, *tracks, rate=RATE, layout=None, picture=0, retime=None,
         layouts = [layout or ("mono", "stereo")[audio.shape[1] - 1] for audio in tracks]
         sounds = [container.add_stream(codec, rate, {"strict": "experimental"}, layout=own) for own in layouts]
         for number, sound in enumerate(sounds, 1):
-            sound.bit_rate = 64000 * sound.layout.nb_channels
+            sound.codec_context.bit_rate = 64000 * sound.codec_context.layout.nb_channels
             if number == default:
                 sound.disposition = av.stream.Disposition.default.value
         if film:
-            film.width = film.height = 16
+            film.codec_context.width = film.codec_context.height = 16
         container.start_encoding()
         packets = _picture_packets(film, picture) if film else []
         for sound, audio, own in zip(sounds, tracks, layouts, strict=True):
