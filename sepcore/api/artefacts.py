@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from sepcore.errors import SepcoreError
 from sepcore.io.artefact import ArtefactReader
+from sepcore.masks.ratio import real_shares
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,16 @@ class Artefact:
     items: tuple[str, ...]
     arrays: dict[str, NDArray[Any]] = field(repr=False)
 
-    def frames(self, item: str, start: int = 0, stop: int | None = None) -> NDArray[Any]:
-        """An item's features, gains or masks, time first."""
+    def frames(self, item: str, start: int = 0, stop: int | None = None, *, phase: bool = False) -> NDArray[Any]:
+        """An item's features, gains or masks, time first.
+
+        Masks that use the general speech model also turn the phase. With `phase` they come as complex numbers.
+        """
         with ArtefactReader(self.path) as reader:
             if "span" not in reader.items.get(item, {}):
                 raise SepcoreError(f"{self.path}: has no frames of {item!r}")
-            return reader.frames(item)[start:stop]
+            frames = reader.frames(item)[start:stop]
+        return frames if phase else real_shares(frames)
 
 
 def load_artefact(path: str | os.PathLike[str]) -> Artefact:

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from sepcore.api.scratch import compute_all, planned, stored
 from sepcore.config.model_header import read_model_header
+from sepcore.config.schema import require_known
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import replacing
 from sepcore.io.audio import read_whole
 from sepcore.io.cache import wav_path
-from sepcore.io.model import Parts, read_part, read_parts, write_model
+from sepcore.io.model import Parts, gathered, read_parts, write_model
 
 
 class Model:
@@ -68,34 +69,40 @@ def train(
     method: str | Mapping[str, Any] = "best",
     sample_rate: int = 16000,
     seed: int = 0,
+    speech: str | None = None,
     cores: int | None = None,
 ) -> Model:
     """Learn two or more sources.
 
     Each source has an array at `rate`, a list of them, or None to be learned from each recording. `method` is a
     preset's name, or a method as a config holds it. `sample_rate` is the rate at which the model works.
+    `speech` names the source that is speech, where the examples do not show it.
     """
     entry = {"preset": method} if isinstance(method, str) else dict(method)
     for key in entry.keys() & {"sweep", "model"}:
         raise SepcoreError(f"method.{key}: `train` learns one model; use a loop, or `load_model`")
+    if speech is not None:
+        require_known([speech], examples, "speech", "source")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         sources = {}
         for place, (name, given) in enumerate(examples.items()):
             arrays = [] if given is None else [given] if isinstance(given, np.ndarray) else given
             files = [stored(a, rate, folder / f"{place}-{n}.wav", f"examples[{name!r}]") for n, a in enumerate(arrays)]
-            sources[name] = {"train": files or None}
+            sources[name] = {"train": files or None, "speech": name == speech or None}
         # A plan needs something to separate, though only its training is computed.
         placeholder = stored(np.zeros(1), rate, folder / "audio.wav", "audio")
         config = {"sources": sources, "methods": {"method": entry}, "sample_rate": sample_rate, "seed": seed}
         plan = planned(folder, placeholder, config)
         (learned,) = plan.manifest.sets[0].methods
         compute_all(plan, [part.key for part in learned.parts.values()], cores)
-        parts = {name: read_part(part.path, part.group) for name, part in learned.parts.items()}
+        parts = gathered(learned.parts)
     untrained = {"sources": learned.sources, "trained": [False] * len(learned.sources), "settings": learned.settings}
     return Model(learned.model or untrained | {"sample_rate": learned.sample_rate}, parts)
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
     header = read_model_header(Path(path))
-    return Model({key: value for key, value in vars(header).items() if key != "path"}, read_parts(Path(path)))
+    return Model(
+        {key: value for key, value in vars(header).items() if key not in ("path", "parts")}, read_parts(Path(path))
+    )

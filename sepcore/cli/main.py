@@ -22,6 +22,8 @@ exit codes:
   3 done, but some recordings could not be read   130 interrupted"""
 
 _SEPARATE_EXAMPLES = """examples:
+  speech, with no examples; the other stem is called "rest":
+    sepcore separate talk.mp3 --speech voice --out stems
   examples of both sources, and a model to keep:
     sepcore separate talk.mp3 --source voice=clean/ --source music=band.wav --out stems --save-model talk.h5
   examples of the voice only; the other stem is called "rest":
@@ -33,7 +35,10 @@ _RUN_EXAMPLES = """Targets, and any other flags, go to Snakemake:
   sepcore run --config seed=1
   sepcore run results/scores.csv --keep-going"""
 
-_TAKES_TEXT = ("--source", "--out", "--model", "--save-model", "--cache")
+_TRAIN_EXAMPLE = """example, where speech.yaml holds {voices: voices/, backgrounds: [noises/, music/]}:
+  sepcore train-speech speech.yaml"""
+
+_TAKES_TEXT = ("--source", "--out", "--model", "--save-model", "--cache", "--speech", "--speech-model")
 
 
 def _cores(text: str) -> int:
@@ -47,7 +52,7 @@ def _cores(text: str) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "sepcore",
-        description="Separate a one-microphone recording into stems, from your own examples.",
+        description="Separate a one-microphone recording into stems, with or without examples.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
@@ -74,13 +79,16 @@ def _parser() -> argparse.ArgumentParser:
     clean = command("clean", "remove artefacts that no project refers to", "example:\n  sepcore clean --dry-run")
     clean.add_argument("-n", "--dry-run", action="store_true", help="list them, and remove nothing")
     clean.add_argument("--cache", type=Path, metavar="DIR", help="the cache (default: those used in this folder)")
+    train = command("train-speech", "train a general speech model on your own audio", _TRAIN_EXAMPLE)
+    train.add_argument("configfile", type=Path, metavar="CONFIG", help="names the audio; see docs/speech-model.md")
     for each in (run, status, clean):
         each.add_argument(
             "--configfile", nargs="+", default=[], type=Path, metavar="FILE", help="in place of config.yaml"
         )
         each.add_argument("--config", nargs="+", default=[], metavar="KEY=VALUE", help="override top-level keys")
-    for each in (separate, run):
+    for each in (separate, run, train):
         each.add_argument("--cores", type=_cores, default="all", metavar="N", help="cores to use (default: all)")
+    for each in (separate, run):
         each.add_argument("--verbose", action="store_true", help="show Snakemake's whole log")
     return parser
 
@@ -120,6 +128,10 @@ def _add_separate_options(separate: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="the rate at which the model works (default: 16000)",
     )
+    voice = separate.add_mutually_exclusive_group().add_argument
+    voice("--speech", metavar="NAME", help="the source that is speech (default: told from the examples, or the first)")
+    voice("--no-speech", action="store_true", help="do not use the general speech model")
+    add("--speech-model", metavar="FILE", help="weights from `sepcore train-speech`, in place of the built-in ones")
     add("--seed", default="0", metavar="N", help="seeds every random choice (default: 0)")
     add("--track", metavar="N", help="the sound track to separate, counted from 1 (default: each file's default)")
     add("--cache", metavar="DIR", help="where to keep the cache (default: .sepcore in this folder)")

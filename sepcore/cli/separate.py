@@ -12,6 +12,7 @@ from typing import Any
 from sepcore.cli import standard_input
 from sepcore.cli.snakemake import run_snakemake
 from sepcore.cli.workspace import workspace_for
+from sepcore.config.values import suggestion
 from sepcore.errors import SepcoreError
 from sepcore.installation import SNAKEFILE
 from sepcore.io.atomic import read_json, replacing, write_json
@@ -30,16 +31,24 @@ _KEYS_AS_OPTIONS = {
     r"sources\.(.+?): ": "--source: ",
     "sample_rate: ": "--sample-rate: ",
     "seed: ": "--seed: ",
+    r"methods\.\w+\.speech_model: ": "--speech-model: ",
+    r"methods\.speech: ": "--method speech: ",
 }
 
 
 def main(options: Namespace) -> int:
     method = "model" if options.model else options.method or "best"
-    sources = _sources(options.source, bool(options.model))
+    if options.model and (options.speech or options.no_speech or options.speech_model):
+        raise SepcoreError("--model: a model has fixed its use of the speech model; leave out the --speech options")
+    if options.no_speech and method == "speech":
+        raise SepcoreError("--no-speech: the preset `speech` is the speech model alone; choose another")
+    sources = _sources(options.source, options.speech, bool(options.model))
+    has_examples = any(sources.values()) and method not in ("modulation", "mixture", "speech")
+    uses_speech = method in ("best", "speech") and len(sources) == 2 and not options.no_speech and not options.model
     out = _absolute(options.out)
     require_writable(out, "--out")
     if options.save_model:
-        _check_model_target(options.save_model, any(sources.values()) and method not in ("modulation", "mixture"))
+        _check_model_target(options.save_model, has_examples or uses_speech)
     workspace = workspace_for(options.cache and _absolute(options.cache), out)
     project = workspace.project
     files = [_absolute(file) for file in options.files if file not in standard_input.NAMES]
@@ -48,12 +57,14 @@ def main(options: Namespace) -> int:
         "sample_rate": options.sample_rate,
         "seed": options.seed,
         "cache": workspace.cache,
-        "sources": {name: {"train": paths or None} for name, paths in sources.items()},
+        "sources": {
+            name: {"train": paths or None, "speech": name == options.speech or None} for name, paths in sources.items()
+        },
         "recordings": {_SET: recordings},
-        "methods": {method: {"model": _absolute(options.model)} if options.model else {"preset": method}},
+        "methods": {method: _method(options, method)},
         "stem_format": options.format,
         "report": options.report,
-        "drop": ["features", "activations", "masks"] if options.drop else [],
+        "drop": ["features", "speech", "activations", "masks"] if options.drop else [],
     }
     # The workflow's own lock starts after standard input is stored, and ends before the model is copied.
     with locked(project / "lock", f"another call that uses {project}"), ExitStack() as stack:
@@ -71,13 +82,20 @@ def main(options: Namespace) -> int:
     return code
 
 
+def _method(options: Namespace, preset: str) -> dict[str, Any]:
+    if options.model:
+        return {"model": _absolute(options.model)}
+    method: dict[str, Any] = {"preset": preset} | ({"speech": False} if options.no_speech else {})
+    return method | ({"speech_model": _absolute(options.speech_model)} if options.speech_model else {})
+
+
 def _say_where(options: Namespace, project: Path, method: str, piped: str | None) -> None:
     model = project / RESULTS / "models" / _SET / f"{method}.h5"
     if options.save_model:
         with replacing(options.save_model) as copy:
             shutil.copyfile(model, copy)
         print(f"Model: {options.save_model}")
-    elif model.exists():
+    elif model.exists() and any("=" in source for source in options.source):
         print(f"Model: {model} (until the next call; --save-model keeps it)")
     if options.report:
         print(f"Report: {project / RESULTS / 'report.html'}")
@@ -105,13 +123,19 @@ def _check_model_target(path: Path, trains: bool) -> None:
             raise SepcoreError(f"--save-model: {path} exists and is not a model; choose another name") from None
 
 
-def _sources(given: list[str], from_model: bool) -> dict[str, list[str]]:
+def _sources(given: list[str], speech: str | None, from_model: bool) -> dict[str, list[str]]:
     sources: dict[str, list[str]] = {}
     for text in given:
         name, path = _name_and_path(text)
         if path and from_model:
             raise SepcoreError(f"--source {name}: a model needs no examples; give either --model or examples")
         sources.setdefault(name, []).extend([_absolute(path)] if path else [])
+    if speech and speech not in sources:
+        if speech in ("source1", "source2") and not sources:
+            return {"source1": [], "source2": []}
+        if len(sources) > 1:
+            raise SepcoreError(f'--speech: there is no source "{speech}"; {suggestion(speech, sources)}')
+        sources[speech] = []
     if from_model or len(sources) > 1:
         return sources
     if sources:

@@ -18,6 +18,7 @@ class ModelHeader:
     sources: list[str]
     trained: list[bool]
     settings: dict[str, Any]
+    parts: list[str]
 
 
 def read_model_header(path: Path) -> ModelHeader:
@@ -30,6 +31,7 @@ def read_model_header(path: Path) -> ModelHeader:
         try:
             header = json.loads(file["model"][()])
             sources = [checked_name(name) for name in header["sources"]]
-            return ModelHeader(path, header["sample_rate"], sources, header["trained"], header["settings"])
+            parts = json.loads(file["part_names"][()])
+            return ModelHeader(path, header["sample_rate"], sources, header["trained"], header["settings"], parts)
         except (KeyError, TypeError, ValueError):
             raise SepcoreError(f"{path}: not a model; a run leaves its models in results/models/") from None

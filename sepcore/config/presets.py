@@ -29,7 +29,9 @@ PRESETS: dict[str, dict[str, Any]] = {
         "mask": {"power": 2},
     },
     "modulation": _MODULATION,
+    "speech": {"kind": "speech", "mask": {"power": 2}},
     "best": {
+        "speech": True,
         "features": {"window": 2048, "hop": 512, "shape": "hann", "pool_hz": 560},
         "context": {"frames": 3, "stride": 2},
         "bases": {"rank": 320, "iterations": 8, "sparsity": 1.5, "frames_per_basis": 3},
@@ -41,5 +43,6 @@ PRESETS: dict[str, dict[str, Any]] = {
     "mixture": _WIENER | {"kind": "mixture"},
 }
 
-# What a preset becomes when no source has examples. The others factorise their own spectrogram blindly.
-WITHOUT_EXAMPLES: dict[str, dict[str, Any]] = {"best": _MODULATION}
+# What `best` becomes when no source has examples: the first, or else the second. The other presets factorise their
+# own spectrogram blindly.
+WITHOUT_EXAMPLES: dict[str, tuple[str, str]] = {"best": ("speech", "modulation")}

@@ -27,6 +27,11 @@ class Source(Section):
         description="Examples: a file, folder or glob, or a list. Unset, the source is learned from the recording.",
     )
     test: Paths | None = Field(None, description="Other audio of this source, from which test mixtures are made.")
+    speech: bool | None = Field(
+        None,
+        description="Whether it is speech, for the general model. Unset, `best` tells from the examples, and with "
+        "none the first source is the speech.",
+    )
 
 
 class Mixtures(Section):
@@ -84,7 +89,7 @@ class Config(Section):
         "float", description="Float WAV, 16- or 24-bit WAV, or 24-bit FLAC. Only float cannot clip."
     )
     report: bool = Field(True, description="Whether to write `results/report.html`.")
-    drop: OneOrMore[Word[Literal["features", "activations", "masks"]]] = Field(
+    drop: OneOrMore[Word[Literal["features", "speech", "activations", "masks"]]] = Field(
         [], description="Stages to remove from the cache once the stems exist."
     )
     shard_seconds: Real = Field(60.0, ge=0.1, le=1e6, description="How much audio one artefact holds, at most.")

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator
 
-from sepcore.config.values import OTHERS, BySource, OneOrMore, Real, Section, Whole, Word
+from sepcore.config.values import OTHERS, BySource, OneOrMore, PathText, Real, Section, Whole, Word
 from sepcore.limits import MAX_ITERATIONS, MAX_RANK, MAX_WINDOW
 
 Samples = Annotated[Whole, Field(ge=16, le=MAX_WINDOW)]
@@ -153,12 +153,14 @@ class Blind(Section):
 
 
 class Method(Section):
-    kind: Word[Literal["supervised", "blind", "ideal", "mixture"]] = Field(
+    kind: Word[Literal["supervised", "blind", "speech", "ideal", "mixture"]] = Field(
         "supervised",
         description="`supervised` uses the examples, and turns blind if there are none. `blind` ignores them. "
-        "`ideal` masks by the true sources. `mixture` does nothing.",
+        "`speech` is the general speech model alone. `ideal` masks by the true sources. `mixture` does nothing.",
     )
     seed: Seed | None = Field(None, description="This method's own seed, in place of the config's.")
+    speech: bool = Field(False, description="Whether the refiner uses the general speech model. True in `best`.")
+    speech_model: PathText | None = Field(None, description="A weights file, in place of the one that is built in.")
     features: Features = Field(default_factory=Features)
     context: Context = Field(default_factory=Context)
     bases: Bases = Field(default_factory=Bases)

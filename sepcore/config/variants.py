@@ -17,7 +17,7 @@ from sepcore.config.values import OTHERS, OneOrMore, PathText, Section, Word, ch
 from sepcore.errors import SepcoreError
 from sepcore.limits import MAX_SWEEP
 
-_FIXED_BY_A_MODEL = ("kind", "features", "context", "bases", "refine")
+_FIXED_BY_A_MODEL = ("kind", "features", "context", "bases", "refine", "speech", "speech_model")
 
 
 class Entry(Method):
@@ -32,14 +32,17 @@ class Entry(Method):
 
 @dataclass(frozen=True)
 class Variant:
-    """`given` is what the user set, which `method` has on top of the preset or model."""
+    """`given` is what the user set, which `method` has on top of the preset or model.
+
+    `without_examples` is what it becomes when no source has any: a method for speech and one for anything.
+    """
 
     name: str
     family: str
     swept: dict[str, Any]
     given: dict[str, Any]
     method: Method
-    blind_method: Method | None
+    without_examples: list[Method]
     sample_rate: int
     model: ModelHeader | None
 
@@ -79,15 +82,15 @@ def _variant(
             raise SepcoreError(f"{where}.{key}: the model has fixed this; remove it, or train from examples")
         stored = validated(Method, model.settings, str(model.path)).model_dump()
         method = validated(Method, merged(stored, given), where)
-        return Variant(name, family, swept, given, method, None, model.sample_rate, model)
+        return Variant(name, family, swept, given, method, [], model.sample_rate, model)
     preset = preset or "plain"
     if preset not in PRESETS:
         raise SepcoreError(f'{where}.preset: there is no preset "{preset}"; {suggestion(preset, PRESETS)}')
     method = validated(Method, merged(_at_rate(PRESETS[preset], rate), given), where)
-    blind = None
-    if preset in WITHOUT_EXAMPLES:
-        blind = validated(Method, merged(_at_rate(WITHOUT_EXAMPLES[preset], rate), given), where)
-    return Variant(name, family, swept, given, method, blind, rate, None)
+    others = (merged(_at_rate(PRESETS[other], rate), given) for other in WITHOUT_EXAMPLES.get(preset, ()))
+    return Variant(
+        name, family, swept, given, method, [validated(Method, other, where) for other in others], rate, None
+    )
 
 
 def _at_rate(preset: dict[str, Any], rate: int) -> dict[str, Any]:

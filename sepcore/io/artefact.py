@@ -19,6 +19,7 @@ from sepcore.io.seals import append_seal, hdf5_seal
 
 Item = dict[str, Any]
 _CHUNK_BYTES = 2**17
+_COMPLEX_ONE = 8192
 _FULL_SCALE = np.iinfo(np.uint16).max
 
 
@@ -110,10 +111,17 @@ class ArtefactWriter(_OpenFile):
         dataset.attrs.update(axes=axes, units=units)
 
     def add_frames(self, item: str, blocks: Iterable[Array], axes: str, units: str, shares: bool = False) -> None:
-        """`shares` lie in 0..1 and are stored in 16 bits, which halves the bulkiest stage."""
+        """`shares` lie in 0..1 and are stored in 16 bits, which halves the bulkiest stage.
+
+        Complex blocks are masks that turn the phase too. They come without the last source, which has the rest.
+        """
         start = stop = 0 if self._frames is None else len(self._frames)
         for block in blocks:
-            if shares:
+            scale = 1 / _FULL_SCALE if shares else 1.0
+            if np.iscomplexobj(block):
+                parts = np.ascontiguousarray(block, np.complex64)[..., None].view(np.float32)
+                block, scale = np.rint(parts * _COMPLEX_ONE).clip(-32767, 32767).astype(np.int16), 1 / _COMPLEX_ONE
+            elif shares:
                 block = (block * _FULL_SCALE + 0.5).astype(np.uint16)
             if self._frames is None:
                 row = block.shape[1:]
@@ -121,7 +129,7 @@ class ArtefactWriter(_OpenFile):
                 self._frames = self.file.create_dataset(
                     "frames", (0, *row), block.dtype, maxshape=(None, *row), chunks=chunks, fill_time="never"
                 )
-                self._frames.attrs.update(axes=axes, units=units, scale=1 / _FULL_SCALE if shares else 1.0)
+                self._frames.attrs.update(axes=axes, units=units, scale=scale)
             self._frames.resize(stop + len(block), 0)
             self._frames[stop:] = block
             stop += len(block)
@@ -149,7 +157,7 @@ class ArtefactReader(_OpenFile):
             self.file.close()
             raise
         self._frames = self.file.get("frames")
-        self.holds_shares = self._frames is not None and self._frames.dtype == np.uint16
+        self.holds_shares = self._frames is not None and self._frames.dtype in (np.uint16, np.int16)
 
     def arrays(self, group: str = "") -> dict[str, Array]:
         found = self.file.get(f"arrays/{group}")
@@ -157,6 +165,13 @@ class ArtefactReader(_OpenFile):
 
     def frames(self, item: str) -> Frames:
         dataset, (first, last) = self._frames, self.items[item]["span"]
+
+        def read_complex(start: int, stop: int) -> Array:
+            masks = (dataset[first + start : first + stop] / np.float32(_COMPLEX_ONE)).view(np.complex64)[..., 0]
+            return np.concatenate([masks, 1 - masks.sum(1, keepdims=True)], axis=1)
+
+        if dataset.dtype == np.int16:
+            return View((last - first, dataset.shape[1] + 1, dataset.shape[2]), read_complex)
 
         def read(start: int, stop: int) -> Array:
             block = dataset[first + start : first + stop].astype(np.float32, copy=False)

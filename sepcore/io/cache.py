@@ -13,7 +13,7 @@ from sepcore.errors import SepcoreError
 from sepcore.io.seals import Seal, hdf5_seal, restore_time
 from sepcore.parameters.stages import STAGES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MIXTURE = "mixture"
 # Stands for a file's name in stored messages, since the same audio may later have another name.
 FILE = "{file}"

@@ -12,6 +12,7 @@ from sepcore.errors import SepcoreError
 from sepcore.io.artefact import arrays_in, open_hdf5
 from sepcore.io.cache import FORMAT_VERSION
 from sepcore.io.seals import append_seal
+from sepcore.manifest import Part
 
 Parts = dict[str, dict[str, Array]]
 # A refiner's weights mean something only to the code in refine/cues.py and refine/network.py that trained them.
@@ -48,6 +49,14 @@ def read_part(path: Path | str, group: str) -> dict[str, Array]:
         if group not in file:
             raise SepcoreError(f"{path}: has no {group}")
         return arrays_in(file[group])
+
+
+def gathered(parts: Mapping[str, Part]) -> Parts:
+    """What a model file holds. A refiner that found no speech in its examples needs no general model."""
+    arrays = {name: read_part(part.path, part.group) for name, part in parts.items()}
+    if "refiner" in arrays and "voices" not in arrays["refiner"]:
+        arrays.pop("speech", None)
+    return arrays
 
 
 def read_parts(path: Path) -> Parts:

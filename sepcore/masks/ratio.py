@@ -31,3 +31,8 @@ def magnitude_ratios(wanted: Array, mixture: Array) -> Array:
     mixture = mixture[:, None]
     # Where the mixture has next to nothing, it has no phase to lend.
     return np.divide(wanted, mixture, out=np.zeros_like(wanted), where=mixture > 1e-6 * wanted)
+
+
+def real_shares(masks: Array) -> Array:
+    """The nearest shares to complex (frame, source, bin) masks. Anything real is left as it is."""
+    return normalised(masks.real.clip(0, 1)) if np.iscomplexobj(masks) else masks

@@ -17,7 +17,6 @@ def model_output(entry: SetEntry, method: MethodEntry, receipt: str) -> Output:
 
 
 def _write(method: MethodEntry, path: Path) -> None:
-    from sepcore.io.model import read_part, write_model
+    from sepcore.io.model import gathered, write_model
 
-    parts = {name: read_part(part.path, part.group) for name, part in method.parts.items()}
-    write_model(path, method.model or {}, parts)
+    write_model(path, method.model or {}, gathered(method.parts))

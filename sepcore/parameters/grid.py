@@ -35,3 +35,8 @@ class Grid:
         start = (first + self.window // 2 - self.window) // self.hop + 1
         stop = (last - 1 + self.window // 2) // self.hop + 1
         return min(max(start, 0), count - 1), max(min(stop, count), 1)
+
+
+# Those of the general speech model, whatever the config says.
+SPEECH_RATE = 16000
+SPEECH_GRID = Grid(768, 256, 768, "hann")

@@ -25,6 +25,7 @@ class Stage:
 STAGES = {
     "mixtures": Stage("mixing", ".json"),
     "features": Stage("reading audio"),
+    "speech": Stage("finding the speech"),
     "bases": Stage("learning the sources"),
     "refiners": Stage("training the refiner"),
     "activations": Stage("decomposing"),
@@ -95,6 +96,11 @@ class ModulationSettings(Framed, stage="features", module="modulation"):
 
 
 @dataclass(frozen=True, kw_only=True)
+class SpeechSettings(Framed, stage="speech"):
+    pace = 0.025
+
+
+@dataclass(frozen=True, kw_only=True)
 class BasesSettings(Framed, stage="bases"):
     seed: int
     context: Context
@@ -117,13 +123,17 @@ class Supervised(Framed):
 
 @dataclass(frozen=True, kw_only=True)
 class RefinerSettings(Supervised, stage="refiners"):
-    """`training` has None for a source with no examples."""
+    """`training` has None for a source with no examples.
+
+    With the general speech model, `speech` says of each source whether it is speech, or has None to find that out.
+    """
 
     seed: int
     steps: int
     width: int
     training: Sequence[Training | None]
     decomposition: Decomposition
+    speech: Sequence[bool | None] | None = None
 
     def work(self, load: Load) -> float:
         return 3 + self.steps * min(1, load.seconds / 100) * len(self.training) * self.width / 1000
@@ -156,7 +166,7 @@ class BlindSettings(Framed, stage="activations", module="blind"):
 
 @dataclass(frozen=True, kw_only=True)
 class MaskSettings(Supervised, stage="masks"):
-    """`kind` is "supervised" or "blind"."""
+    """`kind` is "supervised", "blind" or "speech"."""
 
     kind: str
     sources: int

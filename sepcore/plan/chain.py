@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from sepcore.parameters import stages
-from sepcore.parameters.grid import Grid
+from sepcore.parameters.grid import SPEECH_GRID, SPEECH_RATE, Grid
 from sepcore.plan.inventory import InputFile
 from sepcore.plan.nodes import Graph, ModelPart, Node, Shard
 from sepcore.plan.recipe import Recipe
@@ -26,16 +26,15 @@ class Chain:
         self.parts: dict[str, Node | ModelPart] = {}
         self._basis_values = 0.0
 
-    def load(self, model: InputFile) -> None:
-        trained = [place for place, training in enumerate(self.recipe.training) if training]
-        names = [f"bases/{resolution}/{place}" for resolution in range(len(self.recipe.grids)) for place in trained]
-        self.parts = {
-            name: ModelPart(model, f"parts/{name}") for name in names + ["refiner"] * bool(self.recipe.refining)
-        }
+    def load(self, model: InputFile, names: Sequence[str]) -> None:
+        self.parts = {name: ModelPart(model, f"parts/{name}") for name in names}
         self._basis_values = model.stamp[0] / 4
 
-    def train(self, examples: Sequence[Sequence[Shard]]) -> None:
-        """`examples` has the shards of each source."""
+    def add_speech_model(self, weights: InputFile) -> None:
+        self.parts["speech"] = ModelPart(weights, "/")
+
+    def train(self, examples: Sequence[Sequence[Shard]], stand_in: InputFile) -> None:
+        """`examples` has the shards of each source. `stand_in` is the speech for practice if none of them has any."""
         recipe = self.recipe
         for resolution, grid in enumerate(recipe.grids):
             # Pooled bands number about 2.7 times the bins below the knee.
@@ -53,7 +52,7 @@ class Chain:
                         label=f"sources.{self.sources[place]}.train",
                     )
         if recipe.refining:
-            self.parts["refiner"] = self._refiner(examples)
+            self.parts["refiner"] = self._refiner(examples, stand_in)
 
     def stems(self, shard: Shard) -> Node:
         settings = stages.StemSettings(sample_rate=self.recipe.sample_rate, grid=self.recipe.grid)
@@ -77,6 +76,7 @@ class Chain:
 
         for node in last:
             add(node)
+        found.setdefault("masks", found.get("speech", {}))
         named = {stage: {str(number): path for number, path in enumerate(paths)} for stage, paths in found.items()}
         for name, part in self.parts.items():
             if isinstance(part, Node):
@@ -96,11 +96,17 @@ class Chain:
     def _features(self, shard: Shard, grid: Grid) -> Node:
         return self.graph.node(stages.FeatureSettings(**self._framed(grid)), shard=shard, reads_audio=True)
 
+    def _speech(self, shard: Shard) -> Node | None:
+        if weights := self.parts.get("speech"):
+            settings = stages.SpeechSettings(sample_rate=SPEECH_RATE, grid=SPEECH_GRID)
+            return self.graph.node(settings, {"weights": [weights]}, shard=shard, reads_audio=True)
+        return None
+
     def _bases(self, *resolutions: int) -> list[Node | ModelPart | None]:
         wanted = resolutions or range(len(self.recipe.grids))
         return [self.parts.get(f"bases/{own}/{place}") for own in wanted for place in range(len(self.sources))]
 
-    def _refiner(self, examples: Sequence[Sequence[Shard]]) -> Node:
+    def _refiner(self, examples: Sequence[Sequence[Shard]], stand_in: InputFile) -> Node:
         recipe = self.recipe
         assert recipe.decomposition
         settings = stages.RefinerSettings(
@@ -110,8 +116,11 @@ class Chain:
             width=recipe.method.refine.width,
             training=recipe.training,
             decomposition=recipe.decomposition,
+            speech=recipe.speech,
         )
         inputs: dict[str, Any] = {"bases": self._bases()}
+        if recipe.speech:
+            inputs |= {"weights": [self.parts["speech"]], "stand_in": [ModelPart(stand_in, "")]}
         for place, shards in enumerate(examples):
             inputs[f"examples_{place}"] = [self._features(shard, recipe.grids[0]) for shard in shards]
         files = [file for shards in examples for shard in shards for file in shard.files]
@@ -120,8 +129,15 @@ class Chain:
 
     def _masks(self, shard: Shard) -> Node:
         recipe = self.recipe
-        features = [self._features(shard, grid) for grid in recipe.grids]
         common: dict[str, Any] = {"kind": recipe.kind, "masking": recipe.masking, "sources": len(self.sources)}
+        speech = self._speech(shard)
+        if speech and recipe.kind == "speech":
+            if recipe.masking.power == 2:
+                return speech
+            return self.graph.node(
+                stages.MaskSettings(**self._supervised(), **common), {"speech": [speech]}, shard=shard
+            )
+        features = [self._features(shard, grid) for grid in recipe.grids]
         if recipe.kind in ("ideal", "mixture"):
             truth = shard.mixtures if recipe.kind == "ideal" else None
             order = self.truth_order if truth else ()
@@ -135,6 +151,7 @@ class Chain:
                 "activations": [decompose(shard, own, resolution) for resolution, own in enumerate(features)],
                 "bases": self._bases(),
                 "refiner": [self.parts.get("refiner")],
+                "speech": [speech],
             },
             shard=shard,
             reads_audio=bool(recipe.blend or recipe.refining),

@@ -8,9 +8,11 @@ from importlib.util import find_spec
 from sepcore.config.schema import Config, require_distinct, require_known
 from sepcore.config.variants import Variant, variants_of
 from sepcore.errors import SepcoreError
+from sepcore.installation import SPEECH_WEIGHTS, STAND_IN_VOICE
 from sepcore.manifest import ItemEntry, Manifest, MethodEntry, SetEntry
 from sepcore.parameters.stages import ScoreSettings
 from sepcore.plan.chain import Chain
+from sepcore.plan.inventory import InputFile
 from sepcore.plan.mixtures import item_name, mixture_shards
 from sepcore.plan.nodes import Graph, Node, Shard, shards_of
 from sepcore.plan.project import ProjectAudio
@@ -112,6 +114,7 @@ class _Planner:
         """The sources in the order that artefacts hold them, and which have examples.
 
         Those with more examples come first, so that neither a new name nor another order in a list changes a key.
+        With no examples, the speech comes first.
         """
         if model := variant.model:
             if listed and sorted(listed) != sorted(model.sources):
@@ -126,20 +129,27 @@ class _Planner:
             shards = self._examples(source)
             return not shards, -round(sum(s.seconds for s in shards)), [] if listed else [s.key for s in shards]
 
-        if variant.method.kind == "supervised":
+        if variant.method.kind == "supervised" and any(self.config.sources[source].train for source in sources):
             sources.sort(key=place)
+        elif variant.method.kind == "speech" or variant.method.speech:
+            marks = {source: self.config.sources[source].speech for source in listed or self.config.sources}
+            sources = sorted(marks, key=lambda source: (not marks[source], marks[source] is False))
         return sources, [bool(self.config.sources[source].train) for source in sources]
 
     def _method(self, variant: Variant, listed: list[str] | None, shards: Sequence[Shard], where: str) -> MethodEntry:
         self.graph.owner = f"{where} {variant.family}"
         sources, trained = self._sources(variant, listed, where)
-        recipe = recipe_for(variant, sources, trained, self.config.seed)
+        speech = [None if variant.model else self.config.sources[source].speech for source in sources]
+        recipe = recipe_for(variant, sources, trained, speech, self.config.seed)
         scored = listed if shards[0].mixtures and listed else []
         chain = Chain(self.graph, recipe, sources, [scored.index(source) for source in sources if scored])
-        if recipe.kind == "supervised" and variant.model:
-            chain.load(self.audio.inventory.file(str(variant.model.path), is_audio=False))
-        elif recipe.kind == "supervised":
-            chain.train([self._examples(source) for source in sources])
+        if variant.model:
+            chain.load(self._file(str(variant.model.path)), variant.model.parts)
+        else:
+            if recipe.speech:
+                chain.add_speech_model(self._speech_weights(recipe.method.speech_model, f"methods.{variant.family}"))
+            if recipe.kind == "supervised":
+                chain.train([self._examples(source) for source in sources], self._file(STAND_IN_VOICE))
         stems = [chain.stems(shard) for shard in shards]
         # Stems that no examples tie to a name may come in any order.
         anonymous = [s for s, known in zip(sources, trained, strict=True) if recipe.kind == "blind" or not known]
@@ -166,6 +176,19 @@ class _Planner:
             by_stage=chain.by_stage(scores or stems),
             fingerprint=chain.fingerprint(shards[0].track),
         )
+
+    def _file(self, path: str) -> InputFile:
+        return self.audio.inventory.file(path, is_audio=False)
+
+    def _speech_weights(self, path: str | None, where: str) -> InputFile:
+        if path:
+            from sepcore.io.speech_weights import read_weights
+
+            try:
+                read_weights(path)
+            except SepcoreError as error:
+                raise SepcoreError(f"{where}.speech_model: {error}") from None
+        return self._file(path or SPEECH_WEIGHTS)
 
     def _scores(self, shard: Shard, stems: Node | None, order: list[int], permute: bool) -> Node:
         settings = ScoreSettings(metrics=sorted(self.metrics), order=order, permute=permute)

@@ -13,7 +13,7 @@ from sepcore.config.values import OTHERS
 from sepcore.config.variants import Variant
 from sepcore.errors import SepcoreError
 from sepcore.limits import MAX_BASIS_VALUES, MAX_WINDOW
-from sepcore.parameters.grid import Grid
+from sepcore.parameters.grid import SPEECH_GRID, SPEECH_RATE, Grid
 from sepcore.parameters.parts import (
     Blend,
     Blind,
@@ -26,6 +26,7 @@ from sepcore.parameters.parts import (
     Training,
 )
 
+Marks = Sequence[bool | None]
 _REFINER_HOP_SECONDS = 0.016
 _REFINER_POOL_HZ = 1250
 _READ_BY_KIND = {
@@ -42,6 +43,7 @@ _READ_BY_KIND = {
         "modulation",
     },
     "blind": {"features", "mask", "smooth", "blind", "modulation"},
+    "speech": {"mask"},
     "ideal": {"features", "mask", "smooth"},
     "mixture": {"features"},
 }
@@ -49,7 +51,10 @@ _READ_BY_KIND = {
 
 @dataclass
 class Recipe:
-    """`grid` is that of the finished masks. `training` has None for a source with no examples."""
+    """`grid` is that of the finished masks. `training` has None for a source with no examples.
+
+    `speech` is None unless the general speech model is used.
+    """
 
     kind: str
     method: Method
@@ -66,6 +71,7 @@ class Recipe:
     refining: Refining | None = None
     blind: Blind | None = None
     modulation: Modulation | None = None
+    speech: list[bool | None] | None = None
 
 
 def check_source_names(variant: Variant, known: Iterable[str]) -> None:
@@ -76,13 +82,20 @@ def check_source_names(variant: Variant, known: Iterable[str]) -> None:
                 require_known([name for name in value if name != OTHERS], known, where, "source")
 
 
-def recipe_for(variant: Variant, sources: Sequence[str], trained: Sequence[bool], seed: int) -> Recipe:
+def recipe_for(variant: Variant, sources: Sequence[str], trained: Sequence[bool], speech: Marks, seed: int) -> Recipe:
+    """`speech` has what the config says of each source. With no examples, the speech must come first."""
     method, kind = variant.method, variant.method.kind
     where = f"methods.{variant.name}"
     for section in sorted(variant.given.keys() & Method.sections().keys() - _READ_BY_KIND[kind]):
         raise SepcoreError(f"{where}.{section}: a method of kind `{kind}` does not read this; remove it")
     if kind == "supervised" and not any(trained):
-        method, kind = variant.blind_method or method, "blind"
+        method = _without_examples(variant, speech)
+        kind = "speech" if method.kind == "speech" else "blind"
+    seed = seed if method.seed is None else method.seed
+    if kind == "speech":
+        return _speech_recipe(method, speech, seed, where)
+    if variant.given.get("speech") and kind != "blind" and not (kind == "supervised" and method.refine.steps):
+        raise SepcoreError(f"{where}.speech: only the refiner uses the general model; set refine.steps, or remove it")
     grids = _grids(method, where)
     if len(grids) > 1 and kind != "supervised":
         raise SepcoreError(f"{where}.features.window: several resolutions need examples; give some, or one window")
@@ -92,7 +105,7 @@ def recipe_for(variant: Variant, sources: Sequence[str], trained: Sequence[bool]
         kind,
         method,
         variant.sample_rate,
-        seed if method.seed is None else method.seed,
+        seed,
         grids,
         grids[len(grids) // 2],
         _masking(method, kind, where),
@@ -101,7 +114,32 @@ def recipe_for(variant: Variant, sources: Sequence[str], trained: Sequence[bool]
         _add_blind(recipe, where)
     elif kind == "supervised":
         _add_supervised(recipe, sources, trained, where)
+        if method.refine.steps:
+            _add_refiner(recipe, trained, speech, where)
     return recipe
+
+
+def _without_examples(variant: Variant, speech: Marks) -> Method:
+    """The general model parts one voice from the rest. Settings that only a blind method reads ask for that."""
+    if not variant.without_examples:
+        return variant.method
+    for_speech, blind = variant.without_examples
+    asks_for_blind = {"kind", "features", "smooth", "blind", "modulation"} & variant.given.keys()
+    fits = _is_one_voice_and_the_rest(speech) and for_speech.mask.power != "none"
+    return for_speech if variant.method.speech and fits and not asks_for_blind else blind
+
+
+def _is_one_voice_and_the_rest(speech: Marks) -> bool:
+    return len(speech) == 2 and speech[0] is not False and not speech[1]
+
+
+def _speech_recipe(method: Method, speech: Marks, seed: int, where: str) -> Recipe:
+    if not _is_one_voice_and_the_rest(speech):
+        raise SepcoreError(f"{where}: the speech model parts two sources, one of them speech; for others, use `best`")
+    if method.mask.power == "none":
+        raise SepcoreError(f"{where}.mask.power: the speech model makes masks; set a power")
+    masking = Masking(method.mask.power)
+    return Recipe("speech", method, SPEECH_RATE, seed, [SPEECH_GRID], SPEECH_GRID, masking, speech=[True, False])
 
 
 def _grids(method: Method, where: str) -> list[Grid]:
@@ -175,18 +213,19 @@ def _add_supervised(recipe: Recipe, sources: Sequence[str], trained: Sequence[bo
         recipe.blend = Blend(**method.blend.model_dump())
     if method.features.pool_hz:
         recipe.knee = method.features.pool_hz * recipe.grid.fft / recipe.sample_rate
-    if method.refine.steps:
-        _add_refiner(recipe, trained, where)
 
 
-def _add_refiner(recipe: Recipe, trained: Sequence[bool], where: str) -> None:
+def _add_refiner(recipe: Recipe, trained: Sequence[bool], speech: Marks, where: str) -> None:
     """The refiner's own grid, which then is that of the masks."""
     if recipe.masking.power == "none":
         raise SepcoreError(f"{where}.mask.power: the refiner makes masks; set a power, or `refine.steps: 0`")
     hop = round(_REFINER_HOP_SECONDS * recipe.sample_rate)
     fft = 1 << (4 * hop - 1).bit_length()
-    missing = [place for place, known in enumerate(trained) if not known]
-    groups = [[place] for place, known in enumerate(trained) if known] + ([missing] if missing else [])
+    if recipe.method.speech and any(mark is not False for mark in speech):
+        recipe.speech = [bool(mark) for mark in speech] if any(speech) else list(speech)
+    apart = [known or bool(recipe.speech and mark) for known, mark in zip(trained, speech, strict=True)]
+    missing = [place for place, own in enumerate(apart) if not own]
+    groups = [[place] for place, own in enumerate(apart) if own] + ([missing] if missing else [])
     recipe.grid = Grid(4 * hop, hop, fft, "hann")
     recipe.refining = Refining(_REFINER_POOL_HZ * fft / recipe.sample_rate, groups)
 

@@ -1,6 +1,6 @@
 """What the refiner sees of each frame and band. Every cue is a ratio, so none depends on the level."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -20,29 +20,33 @@ _FLOOR = 2e-3
 _EMPTY = 1e-20
 
 
-def band_means(channels: Iterable[Array], grid: Grid, bands: Bands) -> Array:
+def band_means(channels: Iterable[Array], grid: Grid, bands: Bands, voices: Sequence[int] = ()) -> Array:
     """(measure, frame, band): powers and products of spectra, averaged within bands and over channels.
 
-    Each channel is its rough stems as (sample, source), with `MARGIN` frames to spare at each end.
+    Each channel is its rough stems as (sample, source), with `MARGIN` frames to spare at each end. If any sources
+    are `voices`, one more column has the general model's voice.
     """
     total, count = np.zeros((), np.float32), 0
-    for stems in channels:
-        spectra = [analyse(np.ascontiguousarray(stem), grid) for stem in stems.T]
+    for columns in channels:
+        spectra = [analyse(np.ascontiguousarray(column), grid) for column in columns.T]
+        voice, stems = (spectra.pop(), columns[:, :-1]) if voices else (None, columns)
         mixture = sum(spectra[1:], spectra[0])
         short = [_short_spectra(stems @ np.ones(len(spectra), np.float32), grid, factor) for factor in (2, 4)]
-        measures = [bands.sums(np.abs(own) ** 2) for own in (mixture, *spectra, *short)]
+        general = [] if voice is None else [voice, mixture - voice, voice - sum(spectra[own] for own in voices)]
+        measures = [bands.sums(np.abs(own) ** 2) for own in (mixture, *spectra, *short, *general)]
         for product in _products(mixture, spectra, grid):
             measures += [bands.sums(part) for part in (product.real, product.imag, np.abs(product))]
         total, count = total + np.stack(measures)[:, MARGIN:-MARGIN], count + 1
     return total / (count * bands.widths).astype(np.float32)
 
 
-def cues_of(means: Array, sources: int) -> Array:
+def cues_of(means: Array, sources: int, with_general: bool = False) -> Array:
     """(frame, band, cue), from the `band_means` of audio that peaks at about one.
 
-    The first cues are the sources' log magnitudes over the mixture's, in order.
+    The first cues are where the network's outputs start: the sources' log magnitudes over the mixture's, in order,
+    and `with_general` a zero for the gate.
     """
-    (mixture,), stems, short, products = np.split(means, np.cumsum([1, sources, 2]))
+    (mixture,), stems, short, general, products = np.split(means, np.cumsum([1, sources, 2, 3 * with_general]))
     magnitude = np.sqrt(mixture)
     sounding = (mixture.max(1, keepdims=True) > _EMPTY).astype(np.float32)
     level = _nearby_mean(magnitude.mean(1, keepdims=True), sounding) + np.float32(1e-9)
@@ -57,6 +61,12 @@ def cues_of(means: Array, sources: int) -> Array:
         cues.append(np.log(own.mean(1, keepdims=True) / level + _FLOOR))
         cues.append(over_mixture(_nearby_mean(own, sounding)))
         cues.append(over_mixture(_in_like_frames(own, share * sounding)))
+    if with_general:
+        cues.insert(sources, np.zeros_like(level))
+        # Its voice, its rest, and how far its voice is from the rough one: here, in this frame, and around it.
+        for own in np.sqrt(general):
+            cues += [over_mixture(own), np.log(own.mean(1, keepdims=True) / level + _FLOOR)]
+        cues.append(np.log(_nearby_mean(own.mean(1, keepdims=True), sounding) / level + _FLOOR))
     cues += [part / (size + floor**2) for *parts, size in products.reshape(-1, 3, *mixture.shape) for part in parts]
     # A steady partial's frequency changes very little, so the cosine of that change is telling only near one.
     cues[-2] = np.log(1.003 - cues[-2])

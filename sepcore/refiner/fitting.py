@@ -21,10 +21,15 @@ _SCALING_MIXTURES = 32
 
 @dataclass(frozen=True)
 class Practice:
-    """A mixture's (frame, band, cue) cues, and its (sample, source) sources over just those frames' samples."""
+    """A mixture's (frame, band, cue) cues, and its (sample, source) sources over just those frames' samples.
+
+    `voice` is the general model's, and `voices` are the sources that are speech.
+    """
 
     cues: Array
     sources: Array
+    voice: Array | None = None
+    voices: Sequence[int] = ()
 
 
 def fitted_weights(
@@ -38,7 +43,7 @@ def fitted_weights(
     on_progress: Callable[[float], None] = lambda _: None,
 ) -> Weights:
     sample = np.vstack([mixture.cues[::8] for mixture in mixtures[:_SCALING_MIXTURES]])
-    weights = initial_weights(sample, mixtures[0].sources.shape[1], width, rng)
+    weights = initial_weights(sample, mixtures[0].sources.shape[1] + bool(mixtures[0].voices), width, rng)
     optimiser = Optimiser(weights, steps)
     for step in range(steps):
         crops = [_crop(mixtures[index], grid, rng) for index in rng.integers(len(mixtures), size=_CROPS_A_STEP)]
@@ -51,13 +56,14 @@ def fitted_weights(
 def _crop(mixture: Practice, grid: Grid, rng: np.random.Generator) -> Practice:
     start = int(rng.integers(len(mixture.cues) - _CROP_FRAMES + 1))
     samples = slice(start * grid.hop, (start + _CROP_FRAMES - 1) * grid.hop + grid.window)
-    return Practice(mixture.cues[start : start + _CROP_FRAMES], mixture.sources[samples])
+    voice = None if mixture.voice is None else mixture.voice[samples]
+    return Practice(mixture.cues[start : start + _CROP_FRAMES], mixture.sources[samples], voice, mixture.voices)
 
 
 def _crop_gradients(weights: Weights, crop: Practice, grid: Grid, bands: Bands) -> Weights:
     cues = crop.cues.astype(np.float32)
     done = forward(weights, cues)
-    _, by_masks = waveform_loss(done.masks, crop.sources, grid, bands)
+    _, by_masks = waveform_loss(done.masks, crop.sources, grid, bands, crop.voice, crop.voices)
     # A few loud bands make nearly all of the loss. Lifting the others gives each step more to learn from.
     by_masks *= (relative_power(cues) + 0.02) ** -_EVENNESS
     # Halfway to unit length, so that one crop with a steep loss does not steer the step alone.

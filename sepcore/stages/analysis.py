@@ -1,4 +1,4 @@
-"""What the two kinds of features share: reading each item at the model's rate."""
+"""What the stages that begin with audio share: reading each item at the model's rate."""
 
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -18,14 +18,19 @@ def signal_at(
     return resample(read_blocks(Path(path), warn, track), probe(Path(path), track).rate, rate)
 
 
-def analyse_items(task: Task[Framed], analyse: Callable[[Iterable[Array]], Iterable[Array]], axes: str) -> None:
+def analyse_items(
+    task: Task[Framed],
+    analyse: Callable[[Iterable[Array], Callable[[str], None]], Iterable[Array]],
+    axes: str,
+    units: str = "magnitude",
+) -> None:
     """Audio that turns out to be unreadable is recorded as such, so that the rest of its shard goes on."""
     with task.writing() as out:
         for item, path in task.audio.items():
             warnings: list[str] = []
             try:
                 signal = signal_at(task.settings.sample_rate, path, warnings.append, task.track)
-                out.add_frames(item, task.counted(analyse(signal)), axes, "magnitude")
+                out.add_frames(item, task.counted(analyse(signal, warnings.append)), axes, units)
             except SepcoreError as error:
                 # Only a fault in the user's audio lasts: not one in a mixture of ours, nor one of the system's.
                 if item not in task.files or isinstance(error, ReadFault) or isinstance(error.__cause__, OSError):

@@ -11,6 +11,6 @@ def run(task: Task[ModulationSettings]) -> None:
     modulation = task.settings.modulation
     analyse_items(
         task,
-        lambda signal: modulation_blocks(signal, rate, grid, modulation, task.threads),
+        lambda signal, _: modulation_blocks(signal, rate, grid, modulation, task.threads),
         "frame, channel, modulation bin",
     )

@@ -9,10 +9,11 @@ from sepcore.dsp.seeds import generator
 from sepcore.io.shard_pool import ShardPool
 from sepcore.parameters.stages import RefinerSettings
 from sepcore.stages.analysis import signal_at
+from sepcore.stages.speech import speech_network
 from sepcore.stages.task import Task
 from sepcore.streaming.examples import first_frames, measured, sound_order
 from sepcore.streaming.practice import example_clips
-from sepcore.streaming.refiner_training import train_refiner
+from sepcore.streaming.refiner_training import General, train_refiner
 
 
 def run(task: Task[RefinerSettings]) -> None:
@@ -21,8 +22,17 @@ def run(task: Task[RefinerSettings]) -> None:
         clips = [
             _clips(task, place, own.max_seconds) if own else None for place, own in enumerate(task.settings.training)
         ]
-        for name, values in train_refiner(clips, bases, task.settings, task.threads, task.on_progress).items():
+        for name, values in train_refiner(
+            clips, bases, task.settings, _general(task), task.threads, task.on_progress
+        ).items():
             out.add_array(name, values, "see sepcore.refiner.network", "weight")
+
+
+def _general(task: Task[RefinerSettings]) -> General | None:
+    if not task.settings.speech:
+        return None
+    stand_in = np.vstack(list(signal_at(task.settings.sample_rate, task.paths("stand_in")[0])))[:, 0]
+    return General(speech_network(task), stand_in)
 
 
 def _clips(task: Task[RefinerSettings], place: int, seconds: float | None) -> list[Array]:

@@ -18,6 +18,7 @@ _FADE_SECONDS = 0.005
 _PAUSE = 0.01
 _SPEED_RANGE = 0.06
 _RIPPLE_DB = 2
+_OTHER_VOICES = (0.62, 1.2)
 _ODDS_OF_CHANGE = 0.25
 _SPREAD_DB = 9
 _LEAD_DB = 5
@@ -125,3 +126,11 @@ def _excerpt(audio: Array, length: int, rate: int, rng: np.random.Generator) -> 
     if rng.random() > _ODDS_OF_CHANGE:
         return audio.take(np.arange(start, start + length), mode="wrap")
     return coloured(soxr.resample(excerpt, speed, 1, "MQ")[:length], rate, 0, _RIPPLE_DB, rng)
+
+
+def another_voice(speech: Array, length: int, rate: int, rng: np.random.Generator) -> Array:
+    """Enough of `speech` for one excerpt, in a voice that is lower or higher and has another tone."""
+    speed = np.exp(rng.uniform(*np.log(_OTHER_VOICES)))
+    part = speech.take(rng.integers(len(speech)) + np.arange(int(2 * length * speed)), mode="wrap")
+    voice = coloured(soxr.resample(part, speed, 1, "MQ"), rate, 0, 2 * _RIPPLE_DB, rng)
+    return (voice / (voice.std() + TINY)).astype(np.float32)

@@ -13,12 +13,15 @@ from sepcore.parameters.parts import Masking
 from sepcore.parameters.stages import RefinerSettings
 from sepcore.refiner.fitting import Practice, fitted_weights
 from sepcore.refiner.network import Weights
+from sepcore.speech.network import Network
 from sepcore.streaming.decomposition import gain_blocks, learn_missing
 from sepcore.streaming.examples import ordered_examples
 from sepcore.streaming.features import magnitude_blocks, pooled_blocks
-from sepcore.streaming.practice import practice_sources, prominences
-from sepcore.streaming.refining import refiner_of, rough_cues
+from sepcore.streaming.fit import evidence
+from sepcore.streaming.practice import another_voice, practice_sources, prominences
+from sepcore.streaming.refining import Refiner, refiner_of, rough_cues
 from sepcore.streaming.separation import supervised_masks
+from sepcore.streaming.speech import voice_in
 from sepcore.streaming.training import train_bases
 
 # By resolution, then by source; None for a source with no examples.
@@ -32,6 +35,25 @@ _MIXTURE_FRAMES = 160
 _STEPS_A_MIXTURE = 5
 _MOST_BYTES = 400e6
 _SHARE_OF_MIXING = 0.25
+_CLIPS_HEARD = 5
+_KEPT_OF_SPEECH = 0.6
+# A source with no examples is only taken for speech, so other sounds play it too.
+_ODDS_OF_SPEECH = 0.8
+
+
+@dataclass(frozen=True)
+class General:
+    """The general speech model, and some speech to play a voice that has no examples."""
+
+    network: Network
+    stand_in: Array
+
+
+@dataclass(frozen=True)
+class _Cast:
+    refiner: Refiner
+    prominence: Sequence[float]
+    general: General | None
 
 
 @dataclass(frozen=True)
@@ -46,27 +68,29 @@ def train_refiner(
     clips: Sequence[Sequence[Array] | None],
     bases: Bases,
     settings: RefinerSettings,
+    general: General | None = None,
     threads: int = 1,
     on_progress: Callable[[float], None] = lambda _: None,
 ) -> Weights:
     """`clips` has an entry for each source."""
-    refiner, seed = refiner_of(settings), settings.seed
-    seconds = sum(len(clip) for own in clips for clip in own or ()) / settings.sample_rate
+    seed, rate = settings.seed, settings.sample_rate
+    refiner = refiner_of(settings, _voices(clips, settings, general.network) if general else ())
+    seconds = sum(len(clip) for own in clips for clip in own or ()) / rate
     known = sum(own is not None for own in clips)
     steps = max(1, round(settings.steps * min(1, seconds / (known * _FULL_EFFORT_SECONDS))))
     folds = list(ordered_map(lambda fold: _fold(fold, clips, bases, settings), range(_FOLDS), threads))
-    prominence = prominences([clips[group[0]] for group in refiner.groups], settings.sample_rate)
+    cast = _Cast(refiner, prominences([clips[group[0]] for group in refiner.groups], rate), general)
 
-    def practice(index: int) -> Practice:
-        return _practice(folds[index % _FOLDS], prominence, settings, generator(seed, "practice", index))
+    def practice(index: int) -> tuple[Practice, Array | None]:
+        return _practice(folds[index % _FOLDS], cast, settings, generator(seed, "practice", index))
 
-    mixtures = [practice(0)]
-    count = min(steps // _STEPS_A_MIXTURE, int(_MOST_BYTES / (mixtures[0].cues.nbytes + mixtures[0].sources.nbytes)))
-    for mixture in ordered_map(practice, range(1, count), threads):
-        mixtures.append(mixture)
-        on_progress(_SHARE_OF_MIXING * len(mixtures) / count)
-    return fitted_weights(
-        mixtures,
+    made = [practice(0)]
+    count = min(steps // _STEPS_A_MIXTURE, int(_MOST_BYTES / (made[0][0].cues.nbytes + made[0][0].sources.nbytes)))
+    for one in ordered_map(practice, range(1, count), threads):
+        made.append(one)
+        on_progress(_SHARE_OF_MIXING * len(made) / count)
+    weights = fitted_weights(
+        [mixture for mixture, _ in made],
         refiner.grid,
         refiner.bands,
         settings.width,
@@ -75,6 +99,33 @@ def train_refiner(
         threads,
         lambda share: on_progress(_SHARE_OF_MIXING + (1 - _SHARE_OF_MIXING) * share),
     )
+    if not refiner.voices:
+        return weights
+    return weights | {
+        "voices": np.array(refiner.voices),
+        "usual_fit": np.array([sums for _, sums in made if sums is not None]),
+    }
+
+
+def _voices(clips: Sequence[Sequence[Array] | None], settings: RefinerSettings, network: Network) -> list[int]:
+    """The refiner's outputs that are speech; none if all are, since the general model cannot part voices."""
+    assert settings.speech and settings.refining
+    groups, marks = settings.refining.groups, settings.speech
+    heard = [own is not None and _is_speech(own, settings.sample_rate, network) for own in clips]
+
+    def speaks(source: int, *others: int) -> bool:
+        if others or marks[source] is not None:
+            return not others and bool(marks[source])
+        # People want the voice, so where no examples hold one it is the source that has none.
+        return heard[source] if clips[source] is not None else not any(heard)
+
+    voices = [place for place, group in enumerate(groups) if speaks(*group)]
+    return voices if len(voices) < len(groups) else []
+
+
+def _is_speech(clips: Sequence[Array], rate: int, network: Network) -> bool:
+    sample = np.concatenate(clips[:: -(-len(clips) // _CLIPS_HEARD)])
+    return bool(np.square(voice_in(sample, rate, network)[0]).sum() > _KEPT_OF_SPEECH * np.square(sample).sum())
 
 
 def _fold(fold: int, clips: Sequence[Sequence[Array] | None], bases: Bases, settings: RefinerSettings) -> _Fold:
@@ -106,19 +157,32 @@ def _magnitude(signal: Array, grid: Grid, settings: RefinerSettings) -> Array:
 
 
 def _practice(
-    fold: _Fold, prominence: Sequence[float], settings: RefinerSettings, rng: np.random.Generator
-) -> Practice:
-    refiner = refiner_of(settings)
-    audio = [fold.audio[group[0]] for group in refiner.groups]
-    sources = practice_sources(audio, prominence, _MIXTURE_FRAMES * refiner.grid.hop, settings.sample_rate, rng)
+    fold: _Fold, cast: _Cast, settings: RefinerSettings, rng: np.random.Generator
+) -> tuple[Practice, Array | None]:
+    """Also how well the bases fit the mixture, if the general model can tell."""
+    refiner, rate = cast.refiner, settings.sample_rate
+    audio, length = [fold.audio[group[0]] for group in refiner.groups], _MIXTURE_FRAMES * refiner.grid.hop
+    for place in refiner.voices:
+        if cast.general and audio[place] is None and rng.random() < _ODDS_OF_SPEECH:
+            audio[place] = another_voice(cast.general.stand_in, length, rate, rng)
+    sources = practice_sources(audio, cast.prominence, length, rate, rng)
     mixture = sources @ np.ones(len(audio), np.float32)
-    rough = _separated(mixture, fold.bases, settings, rng)
-    cues = rough_cues(Stretch(0, mixture[:, None]), rough, refiner, 0, _MIXTURE_FRAMES)
-    return Practice(cues.astype(np.float16), Stretch(0, sources).part(*refiner.grid.samples_of(0, _MIXTURE_FRAMES)))
+    magnitudes, gains, bases = _decomposed(mixture, fold.bases, settings, rng)
+    blocks = supervised_masks(magnitudes, gains, bases, lambda: [mixture[:, None]], settings, Masking(2), 1)
+    signal, fit = mixture[:, None], None
+    if cast.general and refiner.voices:
+        voice, mask = voice_in(mixture, rate, cast.general.network)
+        signal = np.stack([mixture, voice], axis=1)
+        fit = evidence(magnitudes[0], gains[0], bases[0], mask, refiner.speaking_sources, settings).sum(0)
+    cues = rough_cues(Stretch(0, signal), np.vstack(list(blocks)), refiner, 0, _MIXTURE_FRAMES).astype(np.float16)
+    sources, signal = (Stretch(0, own).part(*refiner.grid.samples_of(0, _MIXTURE_FRAMES)) for own in (sources, signal))
+    return Practice(cues, sources, signal[:, 1].copy() if refiner.voices else None, refiner.voices), fit
 
 
-def _separated(mixture: Array, known: Bases, settings: RefinerSettings, rng: np.random.Generator) -> Array:
-    """What the features, activations and masks stages do to a recording before the refiner."""
+def _decomposed(
+    mixture: Array, known: Bases, settings: RefinerSettings, rng: np.random.Generator
+) -> tuple[list[Array], list[Array], list[list[Array]]]:
+    """What the features and activations stages do to a recording: magnitudes, gains and bases by resolution."""
     context, decomposition = settings.context, settings.decomposition
     magnitudes = [_magnitude(mixture, grid, settings) for grid in settings.grids]
     bases, gains = [], []
@@ -126,6 +190,4 @@ def _separated(mixture: Array, known: Bases, settings: RefinerSettings, rng: np.
         learned = learn_missing(magnitude, own, context, decomposition, rng)
         bases.append([learned[place] if part is None else part for place, part in enumerate(own)])
         gains.append(np.vstack(list(gain_blocks(magnitude, bases[-1], context, decomposition))))
-    return np.vstack(
-        list(supervised_masks(magnitudes, gains, bases, lambda: [mixture[:, None]], settings, Masking(2), 1))
-    )
+    return magnitudes, gains, bases

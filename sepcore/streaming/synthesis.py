@@ -27,10 +27,10 @@ def stem_blocks(
     """(sample, channel) blocks in, (sample, source, channel) blocks out, of the same length in all."""
     sources = masks.shape[1]
     if rate == model_rate:
-        yield from _masked_blocks(recording, masks, grid, threads)
+        yield from masked_blocks(recording, masks, grid, threads)
         return
     to_mask, original = tee(recording)
-    low = _masked_blocks(resample(to_mask, rate, model_rate), masks if adds_up else _with_rest(masks), grid, threads)
+    low = masked_blocks(resample(to_mask, rate, model_rate), masks if adds_up else _with_rest(masks), grid, threads)
     raised = Tape(resample((block.reshape(len(block), -1) for block in low), model_rate, rate))
     frames_a_sample = model_rate / (rate * grid.hop)
     first = 0
@@ -46,7 +46,7 @@ def stem_blocks(
         first += len(block)
 
 
-def _masked_blocks(signal: Iterable[Array], masks: Frames, grid: Grid, threads: int) -> Iterator[Array]:
+def masked_blocks(signal: Iterable[Array], masks: Frames, grid: Grid, threads: int) -> Iterator[Array]:
     tape = Tape(signal)
     size = frames_in_a_block(grid, masks.shape[1] * tape.read(0, 1).shape[1]) * grid.hop
 
@@ -75,5 +75,5 @@ def _top_band_shares(masks: Frames, positions: Array, shared_band: float) -> lis
     start = min(int(positions[0]), len(masks) - 1)
     stop = min(int(positions[-1]) + 2, len(masks))
     low, high = (round(edge * shared_band * (masks.shape[2] - 1)) for edge in _TOP_BAND)
-    means = masks[start:stop][:, :, low : high + 1].clip(0, 1).mean(2)
+    means = masks[start:stop][:, :, low : high + 1].real.clip(0, 1).mean(2)
     return [np.interp(positions, np.arange(start, stop), own).astype(np.float32) for own in means.T]

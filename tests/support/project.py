@@ -9,10 +9,11 @@ from pathlib import Path
 
 import yaml
 
+from tests.support.forked import run_snakemake
 from tests.support.sounds import melody, write
 
 REPO = Path(__file__).resolve().parents[2]
-STAGES = ("mixtures", "features", "bases", "refiners", "activations", "masks", "stems", "scores")
+STAGES = ("mixtures", "features", "speech", "bases", "refiners", "activations", "masks", "stems", "scores")
 CONFIG = {
     "sources": {name: {"train": f"audio/{name}/train", "test": f"audio/{name}/test"} for name in ("low", "high")},
     "mixtures": {"duet": {"sources": ["low", "high"], "ratios_db": [0], "count": 2}},
@@ -55,7 +56,8 @@ class Project:
     def run(self, *arguments, check=True, save=True):
         if save:
             self.save()
-        done = subprocess.run(self.command("--cores", "1", *arguments), cwd=self.folder, capture_output=True, text=True)
+        command = self.command("--cores", "1", *arguments)
+        done = run_snakemake(command[command.index("snakemake") + 1 :], self.folder)
         assert not check or done.returncode == 0, done.stdout + done.stderr
         return done
 

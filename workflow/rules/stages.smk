@@ -50,6 +50,29 @@ rule compute_features:
         COMPUTE
 
 
+rule compute_speech:
+    """The voice's mask by the general speech model, which needs no examples."""
+    input:
+        unpack(session.reads("mixtures")),
+    output:
+        "results/keyed/speech/{key}.h5",
+    log:
+        session.folder / "speech/{key}.log",
+    benchmark:
+        session.folder / "speech/{key}.benchmark.tsv"
+    conda:
+        ENVIRONMENT
+    threads: session.threads
+    resources:
+        mem_mb=session.memory_mb,
+        runtime=session.minutes,
+    params:
+        python=session.python,
+        run=session.folder,
+    shell:
+        COMPUTE
+
+
 rule compute_bases:
     """One source's dictionary, learned from its examples."""
     input:
@@ -122,7 +145,7 @@ rule compute_activations:
 rule compute_masks:
     """Each source's share of each frame and bin, after smoothing, blending or refining."""
     input:
-        unpack(session.reads("mixtures", "features", "bases", "refiners", "activations")),
+        unpack(session.reads("mixtures", "features", "speech", "bases", "refiners", "activations")),
     output:
         "results/keyed/masks/{key}.h5",
     log:
@@ -145,7 +168,7 @@ rule compute_masks:
 rule compute_stems:
     """The masks applied to the audio, as WAV files with an index."""
     input:
-        unpack(session.reads("mixtures", "masks")),
+        unpack(session.reads("mixtures", "speech", "masks")),
     output:
         "results/keyed/stems/{key}.json",
     log:

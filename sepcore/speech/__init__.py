@@ -1,0 +1,1 @@
+"""The general model of speech: its cues, its network and its weights."""

@@ -1,0 +1,1 @@
+"""Training the general model of speech. Only this package needs torch."""

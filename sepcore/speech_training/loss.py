@@ -1,0 +1,82 @@
+"""From scenes to estimated voices, and how wrong those are."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from sepcore.dsp.stft import stft
+from sepcore.parameters.grid import SPEECH_GRID as GRID
+from sepcore.parameters.grid import SPEECH_RATE as RATE
+from sepcore.speech.cues import cues_of
+from sepcore.speech_training.scenes import FRAMES, LENGTH, Scene
+
+Masker = Callable[[Tensor], tuple[Tensor, Tensor]]
+
+# The last samples lack some of their frames.
+_SCORED = LENGTH - GRID.window
+_HEARD_WINDOW, _HEARD_BANDS = 512, 40
+
+
+@dataclass(frozen=True)
+class Batch:
+    cues: Tensor
+    spectra: Tensor
+    mixtures: Tensor
+    voices: Tensor
+
+
+def batch_of(scenes: Sequence[Scene], device: str) -> Batch:
+    mixtures = np.stack([scene.voice + scene.background for scene in scenes])
+    spectra = np.stack([stft(mixture[:, None], GRID)[:FRAMES] for mixture in mixtures])
+    cues = np.stack([cues_of(own) for own in spectra])
+    voices = np.stack([scene.voice[:_SCORED] for scene in scenes])
+    parts = (cues, spectra[:, :, 0], mixtures[:, :_SCORED], voices)
+    return Batch(*(torch.from_numpy(part).to(device) for part in parts))
+
+
+def estimate(network: Masker, batch: Batch) -> Tensor:
+    mask = torch.complex(*network(batch.cues))
+    masked = batch.spectra * torch.cat([mask, mask[..., -1:]], dim=2)
+    taper = torch.hann_window(GRID.window, device=mask.device)
+    return torch.istft(masked.mT, GRID.fft, GRID.hop, window=taper, length=_SCORED)
+
+
+def loss_of(estimates: Tensor, batch: Batch) -> Tensor:
+    """For each clip, in dB: errors of the waveform, of compressed magnitudes, and of loudness in critical bands.
+
+    The first is what SDR measures. The others count quiet sounds too, as listeners and PESQ do.
+    """
+    waveform = _decibels((estimates - batch.voices).square(), batch.mixtures.square(), 3e-4)
+    estimated, wanted, mixed = (_power(signal) for signal in (estimates, batch.voices, batch.mixtures))
+    floor = 1e-6 * mixed.mean((1, 2), keepdim=True) + 1e-12
+    magnitude = _decibels(((estimated + floor) ** 0.15 - (wanted + floor) ** 0.15).square(), mixed**0.3, 2e-3)
+    bands = _critical_bands(estimates.device)
+    heard, meant, all_heard = ((bands @ power + 30 * floor) ** 0.23 for power in (estimated, wanted, mixed))
+    # A sound that is added annoys more than one that is missing.
+    excess = heard - meant
+    loudness = _decibels(excess.square() + 2 * excess.relu().square(), all_heard.square(), 1e-3)
+    weights = torch.where(batch.voices.any(1), 1.0, 0.4)
+    return weights * (waveform + 0.5 * magnitude + 0.3 * loudness)
+
+
+def _decibels(errors: Tensor, reference: Tensor, good_enough: float) -> Tensor:
+    return 10 * torch.log10(errors.flatten(1).mean(1) / (reference.flatten(1).mean(1) + 1e-12) + good_enough)
+
+
+def _power(signals: Tensor) -> Tensor:
+    taper = torch.hann_window(_HEARD_WINDOW, device=signals.device)
+    spectra = torch.stft(signals, _HEARD_WINDOW, _HEARD_WINDOW // 2, window=taper, return_complex=True)
+    return spectra.real.square() + spectra.imag.square()
+
+
+@cache
+def _critical_bands(device: torch.device) -> Tensor:
+    """(band, bin): means over triangles evenly spaced in Bark, from 150 Hz up."""
+    barks = 6 * np.arcsinh(np.fft.rfftfreq(_HEARD_WINDOW, 1 / RATE) / 600)
+    centres, spacing = np.linspace(6 * np.arcsinh(150 / 600), barks[-1], _HEARD_BANDS, retstep=True)
+    triangles = np.maximum(1 - np.abs(barks - centres[:, None]) / spacing, 0)
+    return torch.tensor(triangles / triangles.sum(1, keepdims=True), dtype=torch.float32, device=device)

@@ -1,0 +1,83 @@
+"""The general model applied to a stream of audio."""
+
+from collections.abc import Iterable, Iterator
+from itertools import count, tee
+
+import numpy as np
+
+from sepcore.dsp.blocks import Array, Frames, Tape, View, ordered_map
+from sepcore.dsp.resample import resample
+from sepcore.dsp.stft import analyse
+from sepcore.parameters.grid import SPEECH_GRID, SPEECH_RATE
+from sepcore.speech import cues
+from sepcore.speech.network import Network
+from sepcore.streaming.synthesis import masked_blocks
+
+# Each block is seen with all that can change it, so short ones waste work. Those of many channels must be short.
+_FEWEST_FRAMES, _MOST_FRAMES, _CHANNEL_FRAMES = 400, 2000, 6000
+# A frame holds speech if the voice has this share of its power, and it is not this far below the loudest nearby.
+_SPEAKING, _AUDIBLE = 0.5, 1e-4
+
+
+class Presence:
+    """Counts the frames that hold speech, and those that hold any sound."""
+
+    def __init__(self) -> None:
+        self.speaking = self.sounding = 0
+
+    @property
+    def is_scarce(self) -> bool:
+        return self.speaking < min(0.04 * self.sounding, 10 * SPEECH_RATE / SPEECH_GRID.hop)
+
+
+def voice_masks(
+    signal: Iterable[Array], network: Network, threads: int = 1, presence: Presence | None = None
+) -> Iterator[Array]:
+    """(sample, channel) blocks at the model's rate, to the voice's complex (frame, bin) mask for all channels."""
+    tape, grid = Tape(signal), SPEECH_GRID
+    size = min(max(_CHANNEL_FRAMES // tape.read(0, 1).shape[1], _FEWEST_FRAMES), _MOST_FRAMES)
+    margin = cues.REACH + network.reach
+
+    def pieces() -> Iterator[tuple[Array, slice]]:
+        for start in count(0, size):
+            ahead = start + size + margin
+            frames = min(ahead, grid.frame_count(tape.length_up_to(ahead * grid.hop)))
+            if frames <= start:
+                return
+            first = max(start - margin, 0)
+            yield tape.read(*grid.samples_of(first, frames)), slice(start - first, min(start + size, frames) - first)
+
+    for mask, speaking, sounding in ordered_map(lambda piece: _mask(network, *piece), pieces(), threads):
+        if presence:
+            presence.speaking += speaking
+            presence.sounding += sounding
+        yield mask
+
+
+def _mask(network: Network, audio: Array, wanted: slice) -> tuple[Array, int, int]:
+    spectra = analyse(audio / (np.abs(audio).max() or np.float32(1)), SPEECH_GRID)
+    near = max(wanted.start - network.reach, 0)
+    mask = network.mask(cues.cues_of(spectra)[near : wanted.stop + network.reach])
+    mask = mask[wanted.start - near : wanted.stop - near]
+    mask = np.hstack([mask, mask[:, -1:]])
+    power = np.abs(spectra[wanted, 0] if spectra.shape[1] == 1 else np.abs(spectra[wanted]).max(1)) ** 2
+    total, voice = power.sum(1), np.einsum("tb,tb->t", power, mask.real**2)
+    sounding = total > _AUDIBLE * total.max()
+    return mask, int(np.count_nonzero(sounding & (voice > _SPEAKING * total))), int(np.count_nonzero(sounding))
+
+
+def with_voice(signal: Iterable[Array], rate: int, masks: Frames) -> Iterator[Array]:
+    """(sample, channel) blocks at any rate, with as many channels again that hold the first mask's voice."""
+    original, analysed = tee(signal)
+    own = View((len(masks), 1, masks.shape[2]), lambda start, stop: masks[start:stop][:, :1])
+    masked = masked_blocks(resample(analysed, rate, SPEECH_RATE), own, SPEECH_GRID, 1)
+    voice, first = Tape(resample((block[:, 0] for block in masked), SPEECH_RATE, rate)), 0
+    for block in original:
+        yield np.hstack([block, voice.read(first, first + len(block))])
+        first += len(block)
+
+
+def voice_in(mono: Array, rate: int, network: Network) -> tuple[Array, Array]:
+    """The voice of a short (sample,) signal, and its (frame, 1, bin) mask."""
+    mask = np.vstack(list(voice_masks(resample([mono[:, None]], rate, SPEECH_RATE), network)))[:, None]
+    return np.vstack(list(with_voice([mono[:, None]], rate, mask)))[:, 1], mask
