@@ -1,6 +1,8 @@
 import codecs
 from pathlib import Path
 
+from dataclasses import replace
+
 import pytest
 import yaml
 from hypothesis import HealthCheck, given, settings
@@ -61,7 +63,7 @@ def test_a_config_means_the_same_however_it_was_saved_or_typed(project, monkeypa
     monkeypatch.setenv("HOME", str(project.folder))
     clean, other = planned(CLEAN), planned(saved)
     assert other.graph.nodes.keys() == clean.graph.nodes.keys()
-    assert other.manifest.sets[0].methods[0].sources == ["hügel", "low"]
+    assert other.manifest.sets[0].methods[0].sources == clean.manifest.sets[0].methods[0].sources
 
 
 @pytest.mark.parametrize("name", ["no", "on", "2024", "1.10", "007", "1e3"])
@@ -127,7 +129,7 @@ def test_a_sweep_runs_the_product_of_its_lists_and_shares_what_it_can(plan):
         f"mine,bases.rank.low={rank},mask.power={power}" for rank in (4, 5) for power in (2, "hard")
     ]
     nodes = swept.graph.nodes.values()
-    assert sorted(node.settings["training"]["rank"] for node in nodes if node.stage == "bases") == [4, 5, 6]
+    assert sorted(node.settings.training.rank for node in nodes if node.stage == "bases") == [4, 5, 6]
     assert [sum(node.stage == stage for node in nodes) for stage in ("activations", "masks")] == [4, 8]
 
 
@@ -139,7 +141,7 @@ def test_every_ratio_draws_on_the_same_files(plan):
     duet = {"duet": {"ratios_db": [5, -5], "count": 3}}
     planned = plan(mixtures=duet)
     quiet, loud = (node.settings for node in planned.graph.nodes.values() if node.stage == "mixtures")
-    assert quiet | {"ratio_db": 5} == loud
+    assert replace(quiet, ratio_db=5) == loud
     assert [item.name for item in planned.manifest.sets[0].items][2:4] == ["-5dB_002", "5dB_000"]
 
 

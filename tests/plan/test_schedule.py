@@ -11,7 +11,7 @@ def jobs_of(plan, slots=1, length=LOCAL):
 
 
 def job_for(plan, stage):
-    return next(job for job in jobs_of(plan, length=QUEUED) if job.stage == stage)
+    return next(job for job in jobs_of(plan, length=QUEUED) if job.nodes[0].stage == stage)
 
 
 @pytest.mark.parametrize(("slots", "length"), [(1, LOCAL), (8, LOCAL), (100, QUEUED)])
