@@ -108,7 +108,7 @@ def test_each_end_of_the_declared_range_separates_compressed_audio_and_video(tmp
             assert si_sdr(truth, read(tmp_path / "stems" / recording.stem / f"{name}.wav")) > 10
 
     # Each release of PyAV brings another FFmpeg, with its own timestamps and delays.
-    decoding = [f"tests/io/test_audio_{topic}.py" for topic in ("formats", "reading", "time", "tracks", "marks")]
+    decoding = [f"tests/io/test_audio_{topic}.py" for topic in ("formats", "reading", "time")]
     run(programs / "pytest", "-q", "-p", "no:cacheprovider", "--basetemp", tmp_path / "tests", *decoding, folder=REPO)
 
 

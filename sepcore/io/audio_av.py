@@ -46,7 +46,7 @@ class AvDecoder(Decoder):
         self.speakers = header.speakers or self._converter.speakers
 
         picture = picture_of(self._container)
-        self._is_timed = self._kind in _RECORDS_TIME or picture is not None
+        self._is_timed = self._kind in _RECORDS_TIME or picture is not None or header.timed_ogg
         self._delay, self._lead = self._unrecorded_delay(first), 0
         self._start_with(float((picture.start_time or 0) * (picture.time_base or 0)) if picture else None)
 

@@ -12,6 +12,7 @@ from itertools import islice
 
 from sepcore.io.audio_bytes import Excerpt, Span
 from sepcore.io.audio_chunks import ByteOrder, Walk, chunks, length_to_trailer, real_length, wave64_chunks
+from sepcore.io.audio_ogg import has_gaps, is_multiplexed
 
 _WAV_INTEGER, _WAV_EXTENSIBLE = 1, 0xFFFE
 _WAV_UNCOMPRESSED = (_WAV_INTEGER, 3, 6, 7)  # with float, A-law and mu-law
@@ -38,7 +39,7 @@ class Header:
     overrun: Overrun | None = None
     speakers: int = 0  # a WAV's speaker mask
     wav_chunks: dict[bytes, Span] = field(default_factory=dict)  # a list goes by its type, such as INFO
-    multiplexed: bool = False  # an Ogg file with several streams side by side
+    timed_ogg: bool = False  # it has gaps or several streams, and libsndfile follows neither
 
 
 def read_header(file: Excerpt) -> Header:
@@ -64,15 +65,10 @@ def read_header(file: Excerpt) -> Header:
             case b"\x30\x26\xb2\x75":
                 return _asf(file.read_at(0, 65536), file.size)
             case b"OggS":
-                return Header(multiplexed=file.read_at(ogg_page_end(file, 0), 6) == b"OggS\x00\x02")
+                return Header(timed_ogg=is_multiplexed(file) or has_gaps(file))
     except (struct.error, KeyError, ZeroDivisionError):
         pass
     return Header()
-
-
-def ogg_page_end(file: Excerpt, offset: int) -> int:
-    segments = int.from_bytes(file.read_at(offset + 26, 1))
-    return offset + 27 + segments + sum(file.read_at(offset + 27, segments))
 
 
 def after_id3(file: Excerpt, offset: int) -> int:

@@ -6,7 +6,8 @@ from heapq import merge
 from itertools import pairwise
 
 from sepcore.io.audio_bytes import Excerpt, Span
-from sepcore.io.audio_headers import after_id3, ogg_page_end, xing_bytes
+from sepcore.io.audio_headers import after_id3, xing_bytes
+from sepcore.io.audio_ogg import ogg_page_end
 
 _WAV_START = re.compile(rb"RIFF....WAVE", re.DOTALL)
 # A page that begins a stream, with a position and a page number of zero.

@@ -53,7 +53,7 @@ def open_with_sndfile(file: Excerpt, header: Header, closing: ExitStack) -> Sndf
         return closing.enter_context(soundfile.SoundFile(excerpt, **layout))
 
     # MPEG audio is not even opened: libsndfile stops at a guessed length, and its decoder prints complaints.
-    if header.multiplexed or file.read_at(0, 3).startswith((b"ID3", b"\xff")):
+    if header.timed_ogg or file.read_at(0, 3).startswith((b"ID3", b"\xff")):
         return None
     try:
         sound = opened(file.anew())

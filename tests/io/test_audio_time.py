@@ -71,6 +71,21 @@ def test_missing_packets_become_silence(tmp_path, suffix, codec, gap, picture):
     assert not warnings
 
 
+@pytest.mark.parametrize("page_microseconds", ["20000", "200000"])
+def test_an_ogg_with_missing_packets_keeps_its_time(tmp_path, page_microseconds):
+    sound, lose = clicks(3, 0.5, 2, 2.5), lambda time: None if 1 < time < 1.5 else time
+    audio, warnings = decode(encode(tmp_path / "a.ogg", "libopus", sound, retime=lose, page_duration=page_microseconds))
+    assert (len(audio), click_times(audio), warnings) == (3 * RATE, pytest.approx([0.5, 2, 2.5], abs=0.002), [])
+
+
+@pytest.mark.parametrize("codec", ["libopus", "vorbis"])
+def test_an_ogg_with_missing_pages_keeps_its_time(tmp_path, codec):
+    whole = encode(tmp_path / "a.ogg", codec, np.tile(clicks(3, 0.5, 2.5), 2), page_duration="200000")
+    pages = whole.read_bytes().split(b"OggS")
+    audio, warnings = decode(joined(tmp_path / "b.ogg", b"OggS".join(pages[:8] + pages[10:])))
+    assert (click_times(audio), warnings) == (pytest.approx([0.5, 2.5], abs=0.01), [])
+
+
 def test_one_lost_packet_is_filled_to_the_sample(tmp_path):
     path = video(tmp_path, "webm", "libopus", clicks(3, 2.5), retime=lambda time: None if 1 < time < 1.02 else time)
     assert len(decode(path)[0]) == 3 * RATE
