@@ -105,15 +105,25 @@ def test_a_source_with_no_examples_is_learned_from_the_recording():
     assert si_sdr(HIGH, model.separate(MIXTURE, RATE)["rest"]) > 5
 
 
-def test_with_no_examples_best_is_the_modulation_method():
-    best, blind = (sepcore.train({"a": None, "b": None}, RATE, method=name) for name in ("best", "modulation"))
-    np.testing.assert_array_equal(best.separate(MIXTURE, RATE)["a"], blind.separate(MIXTURE, RATE)["a"])
+@pytest.mark.parametrize(
+    ("sources", "settings", "preset"),
+    [
+        ("ab", {}, "speech"),
+        ("ab", {"speech": False}, "modulation"),
+        ("ab", {"blind": {"restarts": 3}}, "modulation"),
+        ("abc", {}, "modulation"),
+    ],
+)
+def test_with_no_examples_best_is_another_preset(sources, settings, preset):
+    methods = ({"preset": "best"} | settings, preset)
+    best, other = (sepcore.train(dict.fromkeys(sources), RATE, method=method) for method in methods)
+    np.testing.assert_array_equal(best.separate(MIXTURE, RATE)["a"], other.separate(MIXTURE, RATE)["a"])
 
 
 @pytest.mark.parametrize("preset", ["plain", "best"])
 def test_silent_examples_are_refused(preset):
     with pytest.raises(sepcore.SepcoreError, match=r"sources\.high\.train: the examples are all silence.* s"):
-        sepcore.train({"high": np.zeros(RATE), "low": LOW}, RATE, method=preset)
+        sepcore.train({"high": np.zeros(RATE), "low": melody("low", 2)}, RATE, method=preset)
 
 
 def test_too_few_example_frames_are_refused_with_the_amount_needed():

@@ -13,7 +13,7 @@ LAYERS = [
     {"factorise", "masks", "metrics", "speech"},
     {"refiner"},
     {"streaming"},
-    {"io"},
+    {"audio", "io"},
     {"stages", "config"},
     {"plan"},
     {"outputs", "speech_training"},
@@ -23,7 +23,9 @@ LAYERS = [
     {"__init__", "__main__"},
 ]
 NUMERICS = {"factorise", "masks", "metrics", "refiner", "speech", "streaming"}
-NEVER = dict.fromkeys(("config", "plan", "running", "cli"), NUMERICS | {"dsp", "stages"}) | {"io": NUMERICS}
+NEVER = dict.fromkeys(("config", "plan", "running", "cli"), NUMERICS | {"dsp", "stages"}) | dict.fromkeys(
+    ("audio", "io"), NUMERICS
+)
 
 
 def imports():

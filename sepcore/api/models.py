@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sepcore.api.scratch import compute_all, planned, stored
+from sepcore.audio.reading import read_whole
 from sepcore.config.model_header import read_model_header
 from sepcore.config.schema import require_known
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import replacing
-from sepcore.io.audio import read_whole
 from sepcore.io.cache import wav_path
 from sepcore.io.model import Parts, gathered, read_parts, write_model
 

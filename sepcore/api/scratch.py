@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from sepcore.audio.writing import StemWriter
 from sepcore.config.schema import checked_config
 from sepcore.errors import SepcoreError
-from sepcore.io.audio_out import StemWriter
 from sepcore.limits import MAX_CHANNELS, MAX_RATE, MIN_RATE
 from sepcore.plan.planner import Plan, make_plan
 from sepcore.stages.compute import compute

@@ -50,8 +50,8 @@ def _write_stem(index: str, item: str, place: int, name: str, encoding: str, tar
     if encoding == "float":
         shutil.copyfile(cached, target)
         return warnings
-    from sepcore.io.audio import probe, read_blocks, read_marks
-    from sepcore.io.audio_out import StemWriter
+    from sepcore.audio.reading import probe, read_blocks, read_marks
+    from sepcore.audio.writing import StemWriter
 
     info, marks = probe(Path(cached)), read_marks(Path(cached))
     try:

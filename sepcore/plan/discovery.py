@@ -5,8 +5,8 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+from sepcore.audio.kinds import AUDIO_SUFFIXES, looks_like_audio
 from sepcore.errors import SepcoreError
-from sepcore.io.audio_kinds import AUDIO_SUFFIXES, looks_like_audio
 
 
 class Finder:

@@ -49,7 +49,7 @@ class Inventory:
         facts: list = []
         if is_audio:
             # Late, so that an idle run does not import numpy.
-            from sepcore.io.audio import probe
+            from sepcore.audio.reading import probe
 
             info = probe(Path(path), track)
             facts = [info.frames / info.rate, info.rate, info.channels]

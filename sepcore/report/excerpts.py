@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from sepcore.audio.reading import read_blocks
 from sepcore.dsp.blocks import Array, Tape
 from sepcore.dsp.resample import resample
-from sepcore.io.audio import read_blocks
 from sepcore.io.cache import require_whole_wav
 
 MAX_SECONDS = 15

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sepcore.io.audio import AudioInfo, probe
+from sepcore.audio.reading import AudioInfo, probe
 from sepcore.io.cache import FILE, wav_path
 from sepcore.manifest import ItemEntry, MethodEntry, SetEntry
 from sepcore.outputs.stems import read_index

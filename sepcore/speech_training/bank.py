@@ -7,11 +7,11 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from sepcore.audio.reading import probe, read_blocks
 from sepcore.dsp.blocks import Array
 from sepcore.dsp.resample import resample
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import replacing
-from sepcore.io.audio import probe, read_blocks
 from sepcore.parameters.grid import SPEECH_RATE as RATE
 
 

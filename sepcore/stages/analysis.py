@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+from sepcore.audio.reading import ReadFault, probe, read_blocks
 from sepcore.dsp.blocks import Array
 from sepcore.dsp.resample import resample
 from sepcore.errors import SepcoreError
-from sepcore.io.audio import ReadFault, probe, read_blocks
 from sepcore.io.cache import FILE
 from sepcore.parameters.stages import Framed
 from sepcore.stages.task import Task

@@ -5,9 +5,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from sepcore.audio.marks import Marks
+from sepcore.audio.writing import StemWriter
 from sepcore.io.atomic import replacing, write_json
-from sepcore.io.audio_marks import Marks
-from sepcore.io.audio_out import StemWriter
 from sepcore.io.cache import FORMAT_VERSION, sealed_index, wav_path
 from sepcore.io.seals import seal_of
 from sepcore.stages.task import Task

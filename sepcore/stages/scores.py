@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from sepcore.audio.reading import probe, read_whole
 from sepcore.dsp.blocks import Array
 from sepcore.io.atomic import read_json
-from sepcore.io.audio import probe, read_whole
 from sepcore.io.cache import MIXTURE, wav_path
 from sepcore.metrics.scoring import score
 from sepcore.parameters.stages import ScoreSettings

@@ -3,7 +3,7 @@
 from contextlib import ExitStack
 from pathlib import Path
 
-from sepcore.io.audio import probe, read_blocks, read_marks
+from sepcore.audio.reading import probe, read_blocks, read_marks
 from sepcore.parameters.stages import StemSettings
 from sepcore.stages.audio_artefact import writing_audio
 from sepcore.stages.task import Task, usable_items

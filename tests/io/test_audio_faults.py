@@ -8,8 +8,8 @@ import threading
 
 import pytest
 
-from sepcore.io.audio import ReadFault, probe, read_marks
-from sepcore.io.audio_kinds import looks_like_audio
+from sepcore.audio.kinds import looks_like_audio
+from sepcore.audio.reading import ReadFault, probe, read_marks
 from tests.support.media import decode, encode, tones
 
 FILES = [

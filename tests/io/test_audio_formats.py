@@ -8,9 +8,9 @@ import soundfile
 import soxr
 from scipy.io import wavfile
 
+from sepcore.audio.kinds import looks_like_audio
+from sepcore.audio.reading import probe, read_blocks
 from sepcore.errors import SepcoreError
-from sepcore.io.audio import probe, read_blocks
-from sepcore.io.audio_kinds import looks_like_audio
 
 # Two seconds of one sound, by rate and channels.
 GENERATED = {

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from sepcore.io.audio_kinds import looks_like_audio
+from sepcore.audio.kinds import looks_like_audio
 
 WAV = b"RIFF\n\0\0\0WAVEfmt "
 
@@ -41,5 +41,5 @@ def test_a_folder_is_not_audio(tmp_path):
 
 
 def test_scanning_needs_no_numpy():
-    code = "import sys, sepcore.io.audio_kinds; sys.exit('numpy' in sys.modules)"
+    code = "import sys, sepcore.audio.kinds; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2]).returncode == 0

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from sepcore.io.audio import read_marks
-from sepcore.io.audio_marks import TAGS, Marks
-from sepcore.io.audio_out import StemWriter
+from sepcore.audio.marks import TAGS, Marks
+from sepcore.audio.reading import read_marks
+from sepcore.audio.writing import StemWriter
 from tests.support.media import RATE, decode, encode, joined, pitches, tones
 
 PITCH = {"FL": 400, "FR": 600, "FC": 800, "LFE": 60, "BL": 1000, "BR": 1200, "BC": 1400, "SL": 1600, "SR": 1800}

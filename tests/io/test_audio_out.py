@@ -7,9 +7,9 @@ import pytest
 import soundfile
 from scipy.io import wavfile
 
+from sepcore.audio.reading import read_blocks
+from sepcore.audio.writing import StemWriter
 from sepcore.errors import SepcoreError
-from sepcore.io.audio import read_blocks
-from sepcore.io.audio_out import StemWriter
 
 ENCODINGS = {
     "float": ("WAV", "FLOAT", 0),

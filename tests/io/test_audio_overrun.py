@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from sepcore.io.audio import probe, read_blocks, read_marks
+from sepcore.audio.reading import probe, read_blocks, read_marks
 from tests.support.media import decode, joined, tones
 
 RATE = 8000

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import soundfile
 
+from sepcore.audio.reading import BLOCK_SAMPLES, AudioInfo, probe, read_blocks
 from sepcore.errors import SepcoreError
-from sepcore.io.audio import BLOCK_SAMPLES, AudioInfo, probe, read_blocks
 
 RATE = 48000
 
@@ -214,7 +214,7 @@ def test_a_playlist_is_not_followed(tmp_path, monkeypatch, name, text):
 def test_a_wav_needs_no_pyav(tmp_path):
     soundfile.write(tmp_path / "a.wav", sweep(0.1), RATE)
     code = (
-        "import pathlib, sys; from sepcore.io.audio import probe; "
+        "import pathlib, sys; from sepcore.audio.reading import probe; "
         "probe(pathlib.Path(sys.argv[1])); sys.exit('av' in sys.modules)"
     )
     run = subprocess.run([sys.executable, "-c", code, tmp_path / "a.wav"], cwd=Path(__file__).parents[2])

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from sepcore.io.audio import probe
-from sepcore.io.audio_timeline import Timed, Timeline
+from sepcore.audio.reading import probe
+from sepcore.audio.timeline import Timed, Timeline
 from tests.support.media import RATE, click_times, clicks, decode, encode, joined
 
 # An MPEG transport or program stream stamps only the first of several frames, unless told otherwise.

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import soundfile
 
+from sepcore.audio.reading import AudioInfo, probe, read_marks
 from sepcore.errors import SepcoreError
-from sepcore.io.audio import AudioInfo, probe, read_marks
 from tests.support.media import RATE, click_times, clicks, decode, encode, joined, pitches, tones
 
 SURROUND = (400, 600, 800, 60, 1000, 1200)

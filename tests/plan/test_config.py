@@ -1,7 +1,6 @@
 import codecs
-from pathlib import Path
-
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 import yaml

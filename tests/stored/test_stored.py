@@ -6,27 +6,24 @@ import numpy as np
 import pytest
 
 import sepcore
-from sepcore.io.cache import FORMAT_VERSION
 from tests.support.sounds import RATE, melody, read
 
-every_version = pytest.mark.parametrize(
-    "folder", [Path(__file__).parent / str(version) for version in range(1, FORMAT_VERSION + 1)], ids=lambda p: p.name
-)
+version_1 = pytest.mark.parametrize("folder", [Path(__file__).parent / "1"], ids=lambda p: p.name)
 
 
-@every_version
+@version_1
 def test_a_stored_model_gives_the_stem_that_it_gave_then(folder):
     stems = sepcore.load_model(folder / "model.h5").separate(melody("low", 0.25, 4) + melody("high", 0.25, 4), RATE)
     np.testing.assert_allclose(stems["low"], read(folder / "low.wav"), atol=2e-5)
 
 
-@every_version
+@version_1
 def test_it_does_so_over_the_whole_reach_of_its_cues(folder):
     stems = sepcore.load_model(folder / "model.h5").separate(melody("low", 6, 4) + melody("high", 6, 4), RATE)
     np.testing.assert_allclose(stems["low"][::37], np.load(folder / "long-low.npy"), atol=2e-5)
 
 
-@every_version
+@version_1
 def test_stored_artefacts_open_whole(folder):
     bases, masks = (sepcore.load_artefact(folder / f"{stage}.h5") for stage in ("bases", "masks"))
     assert (bases.stage, bases.settings["training"]["rank"]) == ("bases", 3)

@@ -5,7 +5,7 @@ from fractions import Fraction
 import av
 import numpy as np
 
-from sepcore.io.audio import read_blocks
+from sepcore.audio.reading import read_blocks
 
 RATE = 48000
 _PICTURE_CODECS = {".webm": "libvpx", ".ogv": "libvpx", ".ts": "mpeg2video", ".mpg": "mpeg2video", ".flv": "flv"}

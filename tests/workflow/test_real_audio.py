@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sepcore.io.audio import read_blocks
+from sepcore.audio.reading import read_blocks
 from tests.support.project import Project
 from tests.support.sounds import melody, write
 

@@ -8,15 +8,15 @@ from itertools import chain
 import av
 import numpy as np
 
+from sepcore.audio.container import kind_of, open_container, picture_of, sound_track
+from sepcore.audio.conversion import Converter
+from sepcore.audio.decoder import Decoder, NoAudioError, overrun_note
+from sepcore.audio.disk import Excerpt
+from sepcore.audio.frames import Frame, Frames
+from sepcore.audio.headers import Header, mp3_records_length
+from sepcore.audio.joins import transport_sections
+from sepcore.audio.timeline import ROUNDING, Timeline
 from sepcore.dsp.blocks import Array
-from sepcore.io.audio_bytes import Excerpt
-from sepcore.io.audio_container import kind_of, open_container, picture_of, sound_track
-from sepcore.io.audio_conversion import Converter
-from sepcore.io.audio_decoder import Decoder, NoAudioError, overrun_note
-from sepcore.io.audio_frames import Frame, Frames
-from sepcore.io.audio_headers import Header, mp3_records_length
-from sepcore.io.audio_joins import transport_sections
-from sepcore.io.audio_timeline import ROUNDING, Timeline
 
 _RECORDS_NO_DELAY = {"aac", "ac3", "avi", "eac3", "flv", "mp3", "mpeg", "mpegts", "wav"}
 # Samples of delay from the usual encoder of each codec, for the containers above.

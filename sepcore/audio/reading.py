@@ -14,13 +14,13 @@ from typing import TypeVar
 
 import numpy as np
 
+from sepcore.audio.decoder import NoAudioError
+from sepcore.audio.disk import Disk, Excerpt
+from sepcore.audio.marks import Marks
+from sepcore.audio.recording import Recording
+from sepcore.audio.tags import marks_of
 from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
-from sepcore.io.audio_bytes import Disk, Excerpt
-from sepcore.io.audio_decoder import NoAudioError
-from sepcore.io.audio_marks import Marks
-from sepcore.io.audio_recording import Recording
-from sepcore.io.audio_tags import marks_of
 
 BLOCK_SAMPLES = 65536
 _Result = TypeVar("_Result")

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import av
 
+from sepcore.audio.speakers import mixing_matrix, wav_order
 from sepcore.dsp.blocks import Array
-from sepcore.io.audio_speakers import mixing_matrix, wav_order
 
 
 class Converter:

@@ -4,10 +4,10 @@ import io
 import re
 import struct
 
-from sepcore.io.audio_bytes import Disk, Excerpt
-from sepcore.io.audio_chunks import chunks
-from sepcore.io.audio_headers import read_header
-from sepcore.io.audio_marks import BEXT_BYTES, TAGS, TIME_REFERENCE, Marks
+from sepcore.audio.chunks import chunks
+from sepcore.audio.disk import Disk, Excerpt
+from sepcore.audio.headers import read_header
+from sepcore.audio.marks import BEXT_BYTES, TAGS, TIME_REFERENCE, Marks
 
 _INFO_TAGS = {names[0]: tag for tag, names in TAGS.items() if names[0]} | {b"IPRT": "track"}
 _OTHER_NAMES = {"author": "artist", "description": "comment", "year": "date", "tracknumber": "track"}
@@ -62,7 +62,7 @@ def _id3_tags(id3: bytes) -> dict[str, str]:
 
 
 def _ffmpeg_tags(file: Excerpt, track: int | None) -> dict[str, str]:
-    from sepcore.io.audio_container import container_tags
+    from sepcore.audio.container import container_tags
 
     return {name.lower(): text for name, text in container_tags(file, track).items()}
 

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Callable, Iterator
 from typing import Literal
 
-from sepcore.io.audio_bytes import Excerpt
+from sepcore.audio.disk import Excerpt
 
 ByteOrder = Literal["little", "big"]
 Chunk = tuple[bytes, int, int]  # name, offset and stated length

@@ -6,10 +6,10 @@ from typing import Any
 
 import soundfile
 
+from sepcore.audio.decoder import Decoder, overrun_note
+from sepcore.audio.disk import Excerpt
+from sepcore.audio.headers import Header
 from sepcore.dsp.blocks import Array
-from sepcore.io.audio_bytes import Excerpt
-from sepcore.io.audio_decoder import Decoder, overrun_note
-from sepcore.io.audio_headers import Header
 
 _UNKNOWN_LENGTH = 2**62
 _SAMPLE_BYTES = {
@@ -36,7 +36,7 @@ class SndfileDecoder(Decoder):
                 yield block
         except soundfile.LibsndfileError:
             # libsndfile gives up on a whole block at the first bad FLAC frame; FFmpeg saves all it can.
-            from sepcore.io.audio_av import AvDecoder
+            from sepcore.audio.ffmpeg import AvDecoder
 
             with ExitStack() as closing:
                 rescuer = AvDecoder(self._file, Header(), None, closing)

@@ -8,10 +8,10 @@ import av
 from av.audio.stream import AudioStream
 from av.container import InputContainer
 
-from sepcore.io.audio_bytes import Excerpt
-from sepcore.io.audio_container import kind_of, open_container, picture_of, sound_track
-from sepcore.io.audio_decoder import NoAudioError
-from sepcore.io.audio_timeline import Timed, Timeline
+from sepcore.audio.container import kind_of, open_container, picture_of, sound_track
+from sepcore.audio.decoder import NoAudioError
+from sepcore.audio.disk import Excerpt
+from sepcore.audio.timeline import Timed, Timeline
 
 Frame = Timed[av.AudioFrame | None]  # None stands for damaged packets
 

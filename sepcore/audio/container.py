@@ -9,8 +9,8 @@ from av.container import InputContainer
 from av.stream import Disposition
 from av.video.stream import VideoStream
 
-from sepcore.io.audio_bytes import Excerpt
-from sepcore.io.audio_decoder import NoAudioError, require_track
+from sepcore.audio.decoder import NoAudioError, require_track
+from sepcore.audio.disk import Excerpt
 
 # Only containers that hold their own audio, and no protocol: a playlist cannot send FFmpeg elsewhere.
 _CONTAINERS = (

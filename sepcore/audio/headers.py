@@ -10,9 +10,9 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 
-from sepcore.io.audio_bytes import Excerpt, Span
-from sepcore.io.audio_chunks import ByteOrder, Walk, chunks, length_to_trailer, real_length, wave64_chunks
-from sepcore.io.audio_ogg import has_gaps, is_multiplexed
+from sepcore.audio.chunks import ByteOrder, Walk, chunks, length_to_trailer, real_length, wave64_chunks
+from sepcore.audio.disk import Excerpt, Span
+from sepcore.audio.ogg import has_gaps, is_multiplexed
 
 _WAV_INTEGER, _WAV_EXTENSIBLE = 1, 0xFFFE
 _WAV_UNCOMPRESSED = (_WAV_INTEGER, 3, 6, 7)  # with float, A-law and mu-law

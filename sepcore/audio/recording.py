@@ -4,14 +4,14 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
+from sepcore.audio.decoder import Decoder, NoAudioError, length_text, require_track
+from sepcore.audio.disk import Excerpt
+from sepcore.audio.headers import read_header
+from sepcore.audio.joins import joined_files
+from sepcore.audio.sndfile import SndfileDecoder, open_with_sndfile
+from sepcore.audio.speakers import mixing_matrix
 from sepcore.dsp.blocks import Array
 from sepcore.dsp.resample import resample
-from sepcore.io.audio_bytes import Excerpt
-from sepcore.io.audio_decoder import Decoder, NoAudioError, length_text, require_track
-from sepcore.io.audio_headers import read_header
-from sepcore.io.audio_joins import joined_files
-from sepcore.io.audio_sndfile import SndfileDecoder, open_with_sndfile
-from sepcore.io.audio_speakers import mixing_matrix
 from sepcore.limits import MAX_CHANNELS, MAX_RATE, MIN_RATE
 
 
@@ -100,7 +100,7 @@ def _decoder(file: Excerpt, track: int | None, closing: ExitStack) -> Decoder:
         raise NoAudioError(f"it is {header.integer_bits}-bit integer WAV, and the limit is 32 bits")
 
     def with_av() -> Decoder:
-        from sepcore.io.audio_av import AvDecoder
+        from sepcore.audio.ffmpeg import AvDecoder
 
         return AvDecoder(file, header, track, closing)
 

@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterator
 
-from sepcore.io.audio_bytes import Excerpt
+from sepcore.audio.disk import Excerpt
 
 _PAGE_HEAD = struct.Struct("<4sxBq4xI4xB")  # signature, flags, position, number, segments
 _FULL_SEGMENT = 255

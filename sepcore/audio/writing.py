@@ -14,9 +14,9 @@ from typing import Any, BinaryIO, Self
 import numpy as np
 import soundfile
 
+from sepcore.audio.marks import Marks, vorbis_comments, wav_chunks
 from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
-from sepcore.io.audio_marks import Marks, vorbis_comments, wav_chunks
 
 _BITS = {"float": 32, "pcm16": 16, "pcm24": 24, "flac": 24}
 _RIFF_LIMIT = 0xFFFFFFFF
