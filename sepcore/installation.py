@@ -7,6 +7,5 @@ PROJECT_FILES = _PACKAGE / "_project" if (_PACKAGE / "_project").is_dir() else _
 SNAKEFILE = PROJECT_FILES / "Snakefile"
 SPEECH_WEIGHTS = str(_PACKAGE / "speech" / "weights.h5")
 STAND_IN_VOICE = str(_PACKAGE / "speech" / "stand_in.ogg")
-ENVIRONMENT = str(PROJECT_FILES / "environment.yml")
 TRAINING_SNAKEFILE = PROJECT_FILES / "workflow" / "speech" / "Snakefile"
 WORKFLOW = str(PROJECT_FILES / "workflow" / "sepcore.smk")

@@ -1,6 +1,5 @@
 # The workflow, for `include:` or `module`. docs/own-rules.md shows how to add to it.
 
-from sepcore.installation import ENVIRONMENT
 from sepcore.running.session import Session
 
 session = Session(workflow)

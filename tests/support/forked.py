@@ -1,4 +1,4 @@
-"""Snakemake's own command in a forked process. Its imports take two seconds, and the tests start it hundreds of times."""
+"""Snakemake's own command in a forked process, since its imports take two seconds and the tests start it so often."""
 
 import multiprocessing
 import os

@@ -15,7 +15,7 @@ rule publish_method:
     priority: 1
     localrule: True
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     params:
         python=session.python,
         run=session.folder,
@@ -38,7 +38,7 @@ rule publish_stem:
         file=NAME,
     localrule: True
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     params:
         python=session.python,
         run=session.folder,
@@ -59,7 +59,7 @@ rule publish_model:
         method=NAME,
     localrule: True
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     params:
         python=session.python,
         run=session.folder,
@@ -82,7 +82,7 @@ rule publish_artefact:
         file=NAME,
     localrule: True
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     params:
         python=session.python,
         run=session.folder,
@@ -100,7 +100,7 @@ rule publish_scores:
         session.folder / "publish/scores.log",
     localrule: True
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     params:
         python=session.python,
         run=session.folder,
@@ -118,7 +118,7 @@ rule publish_summary:
         session.folder / "publish/summary.log",
     localrule: True
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     params:
         python=session.python,
         run=session.folder,
@@ -136,7 +136,7 @@ rule publish_report:
         session.folder / "publish/report.log",
     localrule: True
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     params:
         python=session.python,
         run=session.folder,
@@ -154,7 +154,7 @@ rule finish_run:
         session.folder / "finish.log",
     localrule: True
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     params:
         python=session.python,
         run=session.folder,
@@ -179,7 +179,7 @@ for _number, _folder in enumerate(session.out_folders(), start=1):
             file=r"[^/]+\.(wav|flac)",
         localrule: True
         conda:
-            ENVIRONMENT
+            "../envs/jobs.yaml"
         params:
             python=session.python,
             run=session.folder,

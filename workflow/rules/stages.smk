@@ -15,7 +15,7 @@ rule compute_mixtures:
     benchmark:
         session.folder / "mixtures/{key}.benchmark.tsv"
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     threads: 1
     resources:
         mem_mb=session.memory_mb,
@@ -38,7 +38,7 @@ rule compute_features:
     benchmark:
         session.folder / "features/{key}.benchmark.tsv"
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     threads: session.threads
     resources:
         mem_mb=session.memory_mb,
@@ -61,7 +61,7 @@ rule compute_speech:
     benchmark:
         session.folder / "speech/{key}.benchmark.tsv"
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     threads: session.threads
     resources:
         mem_mb=session.memory_mb,
@@ -84,7 +84,7 @@ rule compute_bases:
     benchmark:
         session.folder / "bases/{key}.benchmark.tsv"
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     threads: session.threads
     resources:
         mem_mb=session.memory_mb,
@@ -107,7 +107,7 @@ rule compute_refiners:
     benchmark:
         session.folder / "refiners/{key}.benchmark.tsv"
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     threads: session.threads
     resources:
         mem_mb=session.memory_mb,
@@ -130,7 +130,7 @@ rule compute_activations:
     benchmark:
         session.folder / "activations/{key}.benchmark.tsv"
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     threads: session.threads
     resources:
         mem_mb=session.memory_mb,
@@ -153,7 +153,7 @@ rule compute_masks:
     benchmark:
         session.folder / "masks/{key}.benchmark.tsv"
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     threads: session.threads
     resources:
         mem_mb=session.memory_mb,
@@ -176,7 +176,7 @@ rule compute_stems:
     benchmark:
         session.folder / "stems/{key}.benchmark.tsv"
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     threads: session.threads
     resources:
         mem_mb=session.memory_mb,
@@ -199,7 +199,7 @@ rule compute_scores:
     benchmark:
         session.folder / "scores/{key}.benchmark.tsv"
     conda:
-        ENVIRONMENT
+        "../envs/jobs.yaml"
     threads: 1
     resources:
         mem_mb=session.memory_mb,
