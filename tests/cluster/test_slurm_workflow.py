@@ -44,8 +44,9 @@ def test_both_nodes_give_the_local_scores_and_a_mask_edit_survives_a_cancel_and_
     assert {job.state for job in first} == {"COMPLETED"}
     assert {job.node for job in first} == {"n1", "n2"}
     assert len(scores(local)) == 4 and scores(project) == pytest.approx(scores(local), abs=0.01)
-    for suffix in ("log", "benchmark.tsv"):
-        assert len(list(project.folder.glob(f"results/runs/*/*/*.{suffix}"))) == len(first)
+    benchmarks = list(project.folder.glob("results/runs/*/*/*.benchmark.tsv"))
+    assert len(benchmarks) == len(first) < len(project.artefacts())
+    assert all(path.with_suffix("").with_suffix(".log").exists() for path in benchmarks)
 
     for edited in (local, project):
         edited.config["methods"]["mine"]["mask"] = {"power": 7}
@@ -86,3 +87,21 @@ def test_a_preempted_job_is_retried(slurm, tmp_path):
         assert run.process.wait(120) == 0, run.output
     assert [job.state for job in slurm.jobs() if job.rule == "compute_stems"] == ["PREEMPTED", "COMPLETED"]
     assert_same_stems(project, expected, tolerance=1e-6)
+
+
+def test_a_users_rule_runs_on_a_node_with_the_paths_and_extra_that_were_planned(slurm, tmp_path):
+    project = Project(tmp_path).with_audio()
+    project.config["extra"] = {"times": 2}
+    project.run()
+    project.with_rules(
+        'rule mine:\n    input: stems(set="takes", source="low"), artefacts("masks", set="takes")\n'
+        '    output: "sizes.txt"\n    params: times=config["extra"]["times"] * 3\n'
+        '    shell: "echo {params.times} $(cat {input:q} | wc -c) > {output}"\n'
+    )
+    with Run(project, "mine", *slurm.flags, environment=slurm.environment) as run:
+        run.wait_for(slurm.jobs, pause=0.2)
+        (project.folder / "config.yaml").write_text("sources: [")
+        run.finish()
+    assert [(job.rule, job.state) for job in slurm.jobs()] == [("mine", "COMPLETED")]
+    inputs = [tmp_path / "results/stems/takes/mine/take/low.wav", tmp_path / "results/artefacts/masks/takes/mine/0.h5"]
+    assert (tmp_path / "sizes.txt").read_text() == f"6 {sum(path.stat().st_size for path in inputs)}\n"

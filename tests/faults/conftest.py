@@ -22,7 +22,7 @@ def undisturbed(tmp_path_factory):
 @pytest.fixture
 def finished(undisturbed, tmp_path):
     """A copy of the finished project, to do harm to."""
-    return Project(shutil.copytree(undisturbed.folder, tmp_path / "project"))
+    return Project(shutil.copytree(undisturbed.folder, tmp_path / "project", symlinks=True))
 
 
 @pytest.fixture

@@ -20,12 +20,13 @@ def problem(frames, sources):
     return weights, cues, rng.standard_normal(((frames - 1) * GRID.hop + GRID.window, sources))
 
 
-@pytest.mark.parametrize(("frames", "sources"), [(40, 2), (9, 3)])
-def test_gradients_match_finite_differences_of_the_loss(frames, sources):
-    weights, cues, truth = problem(frames, sources)
+@pytest.mark.parametrize(("frames", "sources", "voices"), [(40, 2, ()), (9, 3, ()), (12, 2, [1]), (12, 3, [0, 2])])
+def test_gradients_match_finite_differences_of_the_loss(frames, sources, voices):
+    weights, cues, truth = problem(frames, sources + bool(voices))
+    truth, voice = truth[:, :sources], truth[:, voices].sum(1) + truth[:, -1] / 2 if voices else None
 
     def loss(**changed):
-        return waveform_loss(network.forward(weights | changed, cues).masks, truth, GRID, BANDS)
+        return waveform_loss(network.forward(weights | changed, cues).masks, truth, GRID, BANDS, voice, voices)
 
     gradients = network.gradients(weights, network.forward(weights, cues), loss()[1])
     assert gradients.keys() == weights.keys() - {"centre", "scale"}

@@ -1,0 +1,98 @@
+"""The training workflow, and the network without torch against the one in it."""
+
+import csv
+import os
+import signal
+import subprocess
+import sys
+import time
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+import yaml
+
+import sepcore
+from sepcore.installation import SPEECH_WEIGHTS
+from sepcore.io.speech_weights import read_weights
+from sepcore.parameters.grid import SPEECH_GRID
+from sepcore.speech.shape import Shape
+from sepcore.streaming.speech import voice_in
+from tests.support.project import REPO, Project
+from tests.support.sounds import RATE, read, write
+
+pytestmark = pytest.mark.slow
+
+AUDIO = REPO / "demo/audio"
+TINY = {
+    "voices": str(AUDIO / "speech/train"),
+    "backgrounds": [str(AUDIO / "piano/train")],
+    "rooms": "room.wav",
+    "shape": {"channels": 8, "squeezed": 1, "hidden": 8, "dilations": [2]},
+    "steps": 24,
+    "clips": 2,
+    "rate": 0.05,
+    "check_every": 4,
+    "check_clips": 2,
+}
+
+
+@pytest.fixture(autouse=True)
+def _needs_torch():
+    if not find_spec("torch"):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)('needs the extra "train"')
+
+
+def test_numpy_gives_the_voice_that_the_training_code_gives():
+    import torch
+
+    from sepcore.speech.network import Network as Plain
+    from sepcore.speech_training.loss import batch_of, estimate
+    from sepcore.speech_training.network import Network
+    from sepcore.speech_training.scenes import LENGTH, Scene
+
+    # Cut just short of the next frame, so that both see the same frames.
+    voice, piano = (np.resize(read(next((AUDIO / f"{name}/test").iterdir())), LENGTH) for name in ("speech", "piano"))
+    voice[-SPEECH_GRID.hop :] = piano[-SPEECH_GRID.hop :] = 0
+    weights, network = read_weights(SPEECH_WEIGHTS), Network(Shape())
+    network.load_state_dict({name: torch.as_tensor(weights[name]) for name in network.state_dict()})
+    with torch.no_grad():
+        (expected,) = estimate(network, batch_of([Scene(voice, piano)], "cpu")).numpy()
+    found, _ = voice_in((voice + piano)[: 1 - SPEECH_GRID.hop], RATE, Plain(weights))
+    assert np.std(expected) > 0.5 * np.std(voice)
+    np.testing.assert_allclose(found[: len(expected)], expected, atol=1e-4)
+
+
+def test_a_killed_training_resumes_to_the_same_weights_which_a_config_can_name(tmp_path):
+    project = Project(tmp_path)
+    write(tmp_path / "room.wav", np.exp(-np.arange(800) / 100) * np.random.default_rng(0).uniform(-1, 1, 800))
+    for name in ("whole", "killed"):
+        (tmp_path / f"{name}.yaml").write_text(yaml.safe_dump(TINY | {"out": name}))
+    project.sepcore("train-speech", "whole.yaml", "--cores", 1)
+    with (tmp_path / "whole/curve.csv").open() as file:
+        curve = list(csv.DictReader(file))
+    assert [int(row["step"]) for row in curve] == list(range(4, 25, 4))
+    assert float(curve[-1]["snr_at_10_db"]) > float(curve[0]["snr_at_10_db"]) + 1
+    assert (tmp_path / "whole/curve.png").stat().st_size
+
+    command = [sys.executable, "-m", "sepcore", "train-speech", "killed.yaml", "--cores", "1"]
+    environment = os.environ | {"PYTHONPATH": str(REPO)}
+    with subprocess.Popen(command, cwd=tmp_path, env=environment, start_new_session=True) as run:
+        while not (tmp_path / "killed/checkpoint.h5").exists():
+            assert run.poll() is None
+            time.sleep(0.01)
+        os.killpg(run.pid, signal.SIGKILL)
+    assert not (tmp_path / "killed/weights.h5").exists()
+    resumed = project.sepcore("train-speech", "killed.yaml", "--cores", 1)
+    assert "step 24," in resumed.stdout and "step 4," not in resumed.stdout
+    whole, killed = (read_weights(tmp_path / name / "weights.h5") for name in ("whole", "killed"))
+    assert whole.keys() == killed.keys() and all(np.array_equal(whole[name], killed[name]) for name in whole)
+
+    mixture = read(AUDIO / "speech/test/sentence_1.flac")
+    own = {"preset": "speech", "speech_model": str(tmp_path / "whole/weights.h5")}
+    tiny, shipped = (sepcore.train({"a": None, "b": None}, RATE, method=method) for method in (own, "speech"))
+    assert np.std(tiny.separate(mixture, RATE)["b"]) > 3 * np.std(shipped.separate(mixture, RATE)["b"])
+
+    (tmp_path / "whole.yaml").write_text(yaml.safe_dump(TINY | {"out": "whole", "seed": 1}))
+    refused = project.sepcore("train-speech", "whole.yaml", check=False)
+    assert refused.returncode and "seed: not what whole/checkpoint.h5 was trained with" in refused.stderr
