@@ -21,22 +21,29 @@ class Scores:
     """Each list has an entry for each reference."""
 
     values: list[dict[str, float]]  # NaN where undefined; a ratio with no error at all is inf.
-    notes: list[str]  # The reason for any NaN, else "".
+    notes: list[str]  # The reason for any value that is not finite, else "".
     order: list[int]  # The estimate that was scored against this reference.
 
 
-def score(references: Array, estimates: Array, rate: int, metrics: Sequence[str], permute: bool) -> Scores:
-    """Score (source, sample) estimates. With `permute`, match them to the references by best mean SI-SDR."""
+def score(
+    references: Array, estimates: Array, rate: int, metrics: Sequence[str], permute: Sequence[int] = ()
+) -> Scores:
+    """Score (source, sample) estimates. Those at the places in `permute` are matched by best mean SI-SDR."""
     if unknown := [metric for metric in metrics if metric not in METRICS]:
         raise SepcoreError(f"unknown metric {unknown[0]!r}; choose from {', '.join(METRICS)}")
     references, estimates = references.astype(np.float64), estimates.astype(np.float64)
-    order = _best_order(references, estimates) if permute else list(range(len(references)))
+    order = np.arange(len(references))
+    if places := list(permute):
+        order[places] = order[places][_best_order(references[places], estimates[places])]
     estimates = estimates[order]
     faults = [_fault(*pair) for pair in zip(references, estimates, strict=True)]
+    if len(references) > 1 and references.any(axis=1).sum() == 1:
+        # The mixture is then the source itself, and doing nothing would score hundreds of dB.
+        faults = [fault or "the other true sources are silent, so there is nothing to separate" for fault in faults]
     measured = _measure(references, estimates, rate, set(metrics), np.array([not fault for fault in faults]))
     values = [{metric: found.get(metric, math.nan) for metric in metrics} for found in measured]
     notes = [fault or _undefined(row) for fault, row in zip(faults, values, strict=True)]
-    return Scores(values, notes, order)
+    return Scores(values, notes, order.tolist())
 
 
 def _fault(reference: Array, estimate: Array) -> str:
@@ -52,6 +59,8 @@ def _undefined(values: dict[str, float]) -> str:
     reasons = {
         "the true sources are too short or too alike": [name for name in missing if name in _BSS_METRICS],
         "too little sound": [name for name in missing if name not in _BSS_METRICS],
+        "the stem has no error": [name for name, value in values.items() if value == math.inf],
+        "the stem has nothing of the source": [name for name, value in values.items() if value == -math.inf],
     }
     return "; ".join(f"{reason} for {', '.join(names)}" for reason, names in reasons.items() if names)
 

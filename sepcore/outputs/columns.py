@@ -44,4 +44,7 @@ def summary_columns(manifest: Manifest) -> list[str]:
         "count",
         *measure_columns(manifest),
         *details,
+        # Last, so that a script that takes the others by position still finds them.
+        "clusters",
+        *(f"{metric}_p_holm" for metric in manifest.metrics if manifest.baseline),
     ]

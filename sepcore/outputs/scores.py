@@ -1,13 +1,14 @@
 """The table of scores: a row for each set, method, item and source."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
-from sepcore.io.artefact import ArtefactReader
 from sepcore.manifest import Manifest, MethodEntry, SetEntry
 from sepcore.outputs.columns import gain_metrics, measure_columns, score_columns
+from sepcore.outputs.stored_scores import scores_by_item
 
 
 def score_table(manifest: Manifest) -> pd.DataFrame:
@@ -26,22 +27,13 @@ def method_rows(entry: SetEntry, method: MethodEntry, floor: dict, metrics: list
         for place, source in enumerate(entry.sources):
             own, untouched = scores[item.name][place], floor[item.name][place]
             names = {"set": entry.name, "method": method.name, "item": item.name, "source": source}
-            gains = {f"{metric}_gain": own[metric] - untouched[metric] for metric in gain_metrics(metrics)}
-            yield names | {"ratio_db": item.ratio_db} | method.swept | own | gains
+            yield names | {"ratio_db": item.ratio_db} | method.swept | own | _gains(own, untouched, metrics)
 
 
-def scores_by_item(entry: SetEntry, paths: list[str]) -> dict[str, list[dict[str, Any]]]:
-    """Each item's metrics, matched stem and note for each source."""
-    shards = []
-    for path in paths:
-        with ArtefactReader(path) as scores:
-            shards.append((scores.header["settings"]["metrics"], scores.items, scores.arrays()["scores"].tolist()))
-    found = {}
-    for item in entry.items:
-        metrics, items, values = shards[item.shard]
-        facts = items[item.id]
-        found[item.name] = [
-            dict(zip(metrics, own, strict=True)) | {"stem": entry.sources[matched], "note": note}
-            for own, matched, note in zip(values[facts["row"]], facts["matched"], facts["notes"], strict=True)
-        ]
-    return found
+def _gains(own: dict[str, Any], untouched: dict[str, Any], metrics: list[str]) -> dict[str, Any]:
+    """Only between finite scores. The note is extended where the mixture's score is what is lacking."""
+    scored = [metric for metric in gain_metrics(metrics) if math.isfinite(own[metric])]
+    lacking = [metric for metric in scored if not math.isfinite(untouched[metric])]
+    notes = [own["note"], lacking and f"the untouched mixture has no finite {', '.join(lacking)}"]
+    gains = {f"{metric}_gain": own[metric] - untouched[metric] for metric in scored if metric not in lacking}
+    return gains | {"note": "; ".join(filter(None, notes))}

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from sepcore.manifest import Manifest
-from sepcore.metrics.statistics import mean_interval, paired_test
+from sepcore.metrics.clusters import Excerpt, Sample
+from sepcore.metrics.statistics import differences, holm
 from sepcore.outputs.columns import measure_columns, summary_columns, swept_columns
+from sepcore.outputs.stored_scores import read_excerpts
 
 ALL_SOURCES = "all"
 
@@ -18,39 +20,70 @@ def summary_table(scores: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
 
     A pool of sets also gets rows, with its sources together under `ALL_SOURCES`.
     """
-    scores = scores.assign(excerpt=scores["set"] + "/" + scores["item"].str.rpartition("_")[2])
+    excerpts = {
+        (entry.name, item.name): excerpt
+        for entry in manifest.sets
+        if entry.floor
+        for item, excerpt in zip(entry.items, read_excerpts(entry), strict=True)
+    }
     pools = {entry.name: entry.pool for entry in manifest.sets if entry.pool}
     pooled = scores[scores["set"].isin(pools)]
+    groups = [*scores.groupby(["set", "source"], sort=False)]
+    groups += [((name, ALL_SOURCES), group) for name, group in pooled.groupby(pooled["set"].map(pools), sort=False)]
     rows: list[dict[str, Any]] = []
-    for part in (scores, pooled.assign(set=pooled["set"].map(pools), source=ALL_SOURCES)):
-        for (name, source), group in part.groupby(["set", "source"], sort=False):
-            ratios = sorted(group["ratio_db"].unique())
-            for ratio in [*ratios, None] if len(ratios) > 1 else ratios:
-                chosen = group if ratio is None else group[group["ratio_db"] == ratio]
-                names = {"set": name, "source": source, "ratio_db": ratio}
-                rows += [names | row for row in _method_rows(chosen, manifest)]
+    for (name, source), group in groups:
+        by_ratio = [*group.groupby("ratio_db")]
+        if len(by_ratio) != 1 or group["ratio_db"].hasnans:
+            by_ratio.append((None, group))
+        for ratio, chosen in by_ratio:
+            names = {"set": name, "source": source, "ratio_db": ratio}
+            rows += [names | row for row in _method_rows(chosen, excerpts, manifest)]
     table = pd.DataFrame(rows, columns=summary_columns(manifest), dtype=object)
-    labels = ["set", "method", "source", "count", *swept_columns(manifest)]
+    labels = ["set", "method", "source", "count", "clusters", *swept_columns(manifest)]
     table = table.astype({column: float for column in table if column not in labels})
     return table.sort_values(["set", "method"], kind="stable", key=lambda column: pd.factorize(column)[0])
 
 
-def _method_rows(scores: pd.DataFrame, manifest: Manifest) -> Iterator[dict[str, Any]]:
+def summary_warnings(manifest: Manifest) -> Iterator[str]:
+    """Of sets that are less evidence than their `count` suggests."""
+    for entry in (entry for entry in manifest.sets if entry.floor):
+        found = Sample(read_excerpts(entry)).estimate(np.zeros((len(entry.items), 1)))
+        count, where = len({item.id for item in entry.items}), f"mixtures.{entry.name}"
+        if found.size < count:
+            yield (
+                f"{where}: its {count} mixtures are copies of only {found.size}, and identical ones count once; "
+                "add test audio, or lower `count`"
+            )
+        if found.clusters == 1 < found.size:
+            yield (
+                f"{where}: all its mixtures share one utterance, so there are no intervals or p-values; "
+                f"add test audio of {entry.sources[0]}, or cut it into shorter excerpts with `seconds`"
+            )
+
+
+def _method_rows(
+    scores: pd.DataFrame, excerpts: dict[tuple[str, str], Excerpt], manifest: Manifest
+) -> Iterator[dict[str, Any]]:
     measures = measure_columns(manifest)
-    values = scores[measures].replace([np.inf, -np.inf], np.nan)
-    # The ratios and sources of one excerpt are not independent, so each excerpt counts once, as their mean.
-    means = values.groupby([scores["method"], scores["excerpt"]], sort=False).mean()
-    missing = values.isna().groupby(scores["method"]).sum().to_dict("index")
+    method_of, methods = pd.factorize(scores["method"])
+    case_of, cases = pd.MultiIndex.from_frame(scores[["set", "item", "source"]]).factorize()
+    sample = Sample([excerpts[name, item] for name, item, _ in cases])
+    # In a pool, a method may have run on some sets only.
+    ran = np.zeros((len(methods), len(cases), 1), bool)
+    ran[method_of, case_of] = True
+    values = np.full((len(measures), *ran.shape), np.nan)
+    values[:, method_of, case_of, 0] = scores[measures].to_numpy().T
+    evidence = sample.estimate(np.where(ran, 0, np.nan))
+    columns = {"count": evidence.size, "clusters": evidence.clusters}
+    for measure, own in zip(measures, values, strict=True):
+        found = sample.estimate(own)
+        columns |= {measure: found.mean, f"{measure}_low": found.low, f"{measure}_high": found.high}
+        columns[f"{measure}_missing"] = (ran & ~np.isfinite(own)).sum((1, 2))
+        if manifest.baseline in methods and measure in manifest.metrics:
+            leads = differences(own, own[methods.get_loc(manifest.baseline)])
+            leads[methods == manifest.baseline] = np.nan
+            lead = sample.estimate(leads)
+            columns |= {f"{measure}_vs_baseline": lead.mean, f"{measure}_p": lead.p, f"{measure}_p_holm": holm(lead.p)}
     swept = scores.drop_duplicates("method").set_index("method")[swept_columns(manifest)].to_dict("index")
-    baseline = means.loc[manifest.baseline] if manifest.baseline in missing else None
-    for method, own in means.groupby(level="method", sort=False):
-        row = {"method": method, "count": len(own)} | swept.get(method, {})
-        paired = None if baseline is None or method == manifest.baseline else baseline.reindex(own.index.droplevel(0))
-        for place, (measure, column) in enumerate(zip(measures, own.to_numpy().T, strict=True)):
-            row[measure], row[f"{measure}_low"], row[f"{measure}_high"] = mean_interval(column)
-            row[f"{measure}_missing"] = missing[method][measure]
-            if paired is not None and measure in manifest.metrics:
-                other = paired.to_numpy()[:, place]
-                row[f"{measure}_vs_baseline"] = mean_interval(column - other)[0]
-                row[f"{measure}_p"] = paired_test(column, other)
-        yield row
+    for place, method in enumerate(methods):
+        yield {"method": method} | swept.get(method, {}) | {name: own[place] for name, own in columns.items()}

@@ -27,16 +27,17 @@ def table_outputs(manifest: Manifest) -> list[Output]:
     ]
 
 
-def _write(manifest: Manifest, summed: bool, path: Path) -> None:
+def _write(manifest: Manifest, summed: bool, path: Path) -> list[str]:
     if not any(entry.floor for entry in manifest.sets):
         path.write_text(",".join((summary_columns if summed else score_columns)(manifest)) + "\n")
-        return
+        return []
     # Late, since a plan, or a run with recordings only, does without pandas.
     from sepcore.outputs.scores import score_table
-    from sepcore.outputs.summary import summary_table
+    from sepcore.outputs.summary import summary_table, summary_warnings
 
     scores = score_table(manifest)
     _write_csv(summary_table(scores, manifest) if summed else scores, manifest, path)
+    return list(summary_warnings(manifest)) if summed else []
 
 
 def _write_csv(table: "pd.DataFrame", manifest: Manifest, path: Path) -> None:

@@ -194,11 +194,11 @@ class StemSettings(Framed, stage="stems"):
 
 @dataclass(frozen=True, kw_only=True)
 class ScoreSettings(Settings, stage="scores"):
-    """`order` has the stem of each true source. With `permute`, stems may change places to fit better."""
+    """`order` has the stem of each true source. The true sources in `permute` may swap stems to fit better."""
 
     metrics: Sequence[str]
     order: Sequence[int]
-    permute: bool
+    permute: Sequence[int]
     uses_threads = False
 
     def work(self, load: Load) -> float:

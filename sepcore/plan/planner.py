@@ -81,7 +81,7 @@ class _Planner:
         ]
         planned = SetEntry(name, items, sources=entry.sources, pool=entry.pool)
         planned.truth = [shard.mixtures.path for shard in shards]
-        planned.floor = [self._scores(shard, None, [], False).path for shard in shards]
+        planned.floor = [self._scores(shard, None, [], []).path for shard in shards]
         planned.methods = [self._method(v, entry.sources, shards, where) for v in self._chosen(entry.methods, where)]
         if self.config.report:
             (ideal,) = variants_of("ideal mask", {"preset": "ideal"}, self.config.sample_rate)
@@ -153,7 +153,8 @@ class _Planner:
         stems = [chain.stems(shard) for shard in shards]
         # Stems that no examples tie to a name may come in any order.
         anonymous = [s for s, known in zip(sources, trained, strict=True) if recipe.kind == "blind" or not known]
-        permute = len(anonymous) > 1 and recipe.kind in ("blind", "supervised")
+        swaps = len(anonymous) > 1 and recipe.kind in ("blind", "supervised")
+        permute = [place for place, source in enumerate(scored) if swaps and source in anonymous]
         order = [sources.index(source) for source in scored]
         scores = [
             self._scores(shard, node, order, permute) for shard, node in zip(shards, stems, strict=True) if scored
@@ -190,7 +191,7 @@ class _Planner:
                 raise SepcoreError(f"{where}.speech_model: {error}") from None
         return self._file(path or SPEECH_WEIGHTS)
 
-    def _scores(self, shard: Shard, stems: Node | None, order: list[int], permute: bool) -> Node:
+    def _scores(self, shard: Shard, stems: Node | None, order: list[int], permute: list[int]) -> Node:
         settings = ScoreSettings(metrics=sorted(self.metrics), order=order, permute=permute)
         return self.graph.node(settings, {"truth": [shard.mixtures], "stems": [stems]}, shard=shard)
 

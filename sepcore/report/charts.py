@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from sepcore.report.ranking import Ranking, Standing
-from sepcore.report.scoreboard import finite_mean
 
 # As many as there are colours and marker shapes.
 MAX_LINES = 6
@@ -83,7 +82,8 @@ def ratio_charts(ranking: Ranking) -> Iterator[Chart]:
     x_title = f"Level of {'the first source' if board.pooled else board.sources[0]} over the rest (dB)"
 
     def means(own: Standing, place: int) -> list[float]:
-        return [float(finite_mean(own.entrant.scores[board.ratios == ratio, place, 0])) for ratio in ratios]
+        at_ratio = np.equal.outer(ratios, board.ratios)[..., None]
+        return board.sample.estimate(np.where(at_ratio, own.entrant.scores[:, [place], 0], np.nan)).mean.tolist()
 
     for place, source in enumerate(board.sources if len(ratios) > 1 else ()):
         lines = [Line(own.entrant.name, style, means(own, place)) for style, own in styled if own]

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sepcore.metrics.statistics import mean_interval, paired_test
+from sepcore.metrics.statistics import differences, holm
 from sepcore.report.scoreboard import Entrant, Scoreboard
 
 _SIGNIFICANCE = 0.05
@@ -26,18 +26,24 @@ class Standing:
 
 @dataclass
 class Lead:
-    """The winner's paired difference from a rival, over the `count` excerpts on which both have scores."""
+    """The winner's paired difference from a rival, over the `count` excerpts on which both have scores.
+
+    `p_holm` is `p` corrected for the `tests` that were made among all pairs of methods.
+    """
 
     rival: str
     mean: float
     low: float
     high: float
     p: float
+    p_holm: float
+    tests: int
     count: int
+    clusters: int
 
     @property
     def significant(self) -> bool:
-        return self.p < _SIGNIFICANCE and self.mean > 0
+        return self.p_holm < _SIGNIFICANCE
 
 
 @dataclass
@@ -57,14 +63,11 @@ class Ranking:
 
     @property
     def over_runner_up(self) -> Lead | None:
-        """With one method, the rival is the untouched mixture."""
-        scored = [own for own in [*self.methods[1:], self.floor] if not math.isnan(own.mean)]
-        return self._lead(scored[0]) if self.winner and scored else None
+        return self._leads[0] if self._leads else None
 
     @property
     def over_baseline(self) -> Lead | None:
-        rivals = [own for own in [*self.methods[2:], *self.others] if own.entrant.name == self.baseline]
-        return self._lead(rivals[0]) if self.winner and rivals else None
+        return next((lead for lead in self._leads[1:] if lead.rival == self.baseline), None)
 
     @property
     def source_winners(self) -> dict[str, str]:
@@ -98,13 +101,24 @@ class Ranking:
         ends = [end for own in standings if own for end in (own.low, own.mean, own.high) if math.isfinite(end)] or [0]
         return min(ends), max(max(ends), min(ends) + 1e-3)
 
-    def _lead(self, rival: Standing) -> Lead:
-        ours, theirs = (own.entrant.scores[..., 0] for own in (self.methods[0], rival))
-        # Only like is compared with like: a score that one side lacks is left out of both.
-        both = np.isfinite(ours) & np.isfinite(theirs)
-        ours, theirs = (self.board.by_excerpt(np.where(both, scores, np.nan)) for scores in (ours, theirs))
-        count = int(np.isfinite(ours).sum())
-        return Lead(rival.entrant.name, *mean_interval(ours - theirs), paired_test(ours, theirs), count)
+    @cached_property
+    def _leads(self) -> list[Lead]:
+        """Over each rival, best first. With one method, the rival is the untouched mixture."""
+        field = self.methods + [self.floor] * (sum(not math.isnan(own.mean) for own in self.methods) < 2)
+        field += [own for own in self.others if own.entrant.name == self.baseline]
+        field = [own for own in field if not math.isnan(own.mean)]
+        if not self.winner or len(field) < 2:
+            return []
+        scores = np.stack([own.entrant.scores[..., 0] for own in field])
+        # The scores chose the winner and the runner-up, so any pair might have been the one that is shown.
+        pairs = [self.board.sample.estimate(differences(scores[n], scores[n + 1 :])) for n in range(len(field) - 1)]
+        corrected = holm(np.concatenate([own.p for own in pairs]))
+        tests = int(np.isfinite(corrected).sum())
+        winners = zip(field[1:], *(column.tolist() for column in pairs[0]), corrected.tolist(), strict=False)
+        return [
+            Lead(rival.entrant.name, mean, low, high, p, p_holm, tests, count, clusters)
+            for rival, mean, low, high, p, count, clusters, p_holm in winners
+        ]
 
 
 def rank(board: Scoreboard, baseline: str | None) -> Ranking:
@@ -118,6 +132,7 @@ def rank(board: Scoreboard, baseline: str | None) -> Ranking:
 
 def _standing(board: Scoreboard, entrant: Entrant) -> Standing:
     scores = entrant.scores
-    table = [[board.mean(column[:, None]) for column in source.T] for source in scores.swapaxes(0, 1)]
+    table = board.sample.estimate(scores.transpose(1, 2, 0)[..., None]).mean.tolist()
     missing = int((~np.isfinite(scores[..., 0])).sum())
-    return Standing(entrant, *mean_interval(board.by_excerpt(scores[..., 0])), missing, table)
+    found = board.sample.estimate(scores[..., 0])
+    return Standing(entrant, float(found.mean), float(found.low), float(found.high), missing, table)

@@ -1,12 +1,15 @@
 """The scores of a set of mixtures, or of a pool of sets, as arrays."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from sepcore.dsp.blocks import Array
 from sepcore.manifest import MethodEntry, SetEntry
+from sepcore.metrics.clusters import Excerpt, Sample
 from sepcore.outputs.columns import gain_metrics
+from sepcore.outputs.stored_scores import read_excerpts, scores_by_item
 from sepcore.report.metrics import Metric
 
 
@@ -26,25 +29,25 @@ class Entrant:
 
 @dataclass
 class Scoreboard:
-    """`excerpts` numbers each item's excerpt, which its other ratios share. The first metric ranks."""
+    """`ratios` and `excerpts` have one for each item. The first metric ranks."""
 
     name: str
     sources: list[str]
     metrics: list[Metric]
     ratios: Array
-    excerpts: Array
+    excerpts: list[Excerpt]
     entrants: list[Entrant]
     pooled: list[str] = field(default_factory=list)
 
-    def by_excerpt(self, scores: Array) -> Array:
-        """From (item, source) to one mean for each excerpt: its ratios and sources are not independent."""
-        finite = np.isfinite(scores)
-        totals = np.bincount(self.excerpts, np.where(finite, scores, 0).sum(1))
-        with np.errstate(invalid="ignore"):
-            return totals / np.bincount(self.excerpts, finite.sum(1))
+    @property
+    def copies(self) -> int:
+        """How many items are the same as an earlier one."""
+        ratios = map(str, self.ratios)  # As text, since a NaN would equal no other.
+        return len(self.ratios) - len(set(zip(ratios, (own.identity for own in self.excerpts), strict=True)))
 
-    def mean(self, scores: Array) -> float:
-        return float(finite_mean(self.by_excerpt(scores)))
+    @cached_property
+    def sample(self) -> Sample:
+        return Sample(self.excerpts)
 
 
 def finite_mean(values: Array, axis: int | None = None) -> Array:
@@ -54,9 +57,6 @@ def finite_mean(values: Array, axis: int | None = None) -> Array:
 
 
 def read_scoreboard(entry: SetEntry, metrics: list[Metric]) -> Scoreboard:
-    # It brings pandas, which a project of recordings does without.
-    from sepcore.outputs.scores import scores_by_item
-
     keys = [metric.key for metric in metrics]
 
     def entrant(name: str, role: str, paths: list[str], method: MethodEntry | None) -> Entrant:
@@ -71,8 +71,7 @@ def read_scoreboard(entry: SetEntry, metrics: list[Metric]) -> Scoreboard:
     if entry.ceiling:
         entrants.insert(1, entrant("Ideal mask", "ceiling", entry.ceiling.scores, entry.ceiling))
     ratios = np.array([item.ratio_db for item in entry.items], float)
-    excerpts = np.unique([item.id for item in entry.items], return_inverse=True)[1]
-    return Scoreboard(entry.name, entry.sources, metrics, ratios, excerpts, entrants)
+    return Scoreboard(entry.name, entry.sources, metrics, ratios, read_excerpts(entry), entrants)
 
 
 def pooled(name: str, boards: list[Scoreboard]) -> Scoreboard:
@@ -83,8 +82,7 @@ def pooled(name: str, boards: list[Scoreboard]) -> Scoreboard:
         for key, first in lookups[0].items()
         if all(key in own for own in lookups)
     ]
-    offsets = np.cumsum([0, *(board.excerpts.max() + 1 for board in boards)])
-    excerpts = np.concatenate([board.excerpts + offset for board, offset in zip(boards, offsets, strict=False)])
+    excerpts = [excerpt for board in boards for excerpt in board.excerpts]
     ratios = np.concatenate([board.ratios for board in boards])
     names = [board.name for board in boards]
     return Scoreboard(name, ["all sources"], boards[0].metrics, ratios, excerpts, entrants, names)

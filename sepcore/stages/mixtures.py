@@ -18,7 +18,7 @@ from sepcore.streaming.mixing import excerpt_start, levelled_sources, loudness_p
 def run(task: Task[MixtureSettings]) -> None:
     settings, rate = task.settings, task.settings.sample_rate
     with writing_audio(task) as out:
-        excerpts, starts = _excerpts(task)
+        excerpts, stretches = _excerpts(task)
         for item, digests in settings.draws.items():
             own = [excerpts[item, place] for place in range(len(digests))]
             sources = levelled_sources(own, settings.ratio_db, rate, settings.level)
@@ -26,26 +26,32 @@ def run(task: Task[MixtureSettings]) -> None:
             for part, samples in parts:
                 with out.wav(item, part, rate, 1) as writer:
                     writer.write(samples[:, None])
-            out.items[item] = {"starts": starts[item]}
+            out.items[item] = {"starts": [own[1] for own in stretches[item]], "stretches": stretches[item]}
 
 
-def _excerpts(task: Task[MixtureSettings]) -> tuple[dict[tuple[str, int], Array], dict[str, list[int]]]:
-    """Each item's excerpt of each source, and where they start. A file is read twice, however many it gives."""
+def _excerpts(task: Task[MixtureSettings]) -> tuple[dict[tuple[str, int], Array], dict[str, list[tuple]]]:
+    """Each item's excerpt of each source, and its file's digest, start, stop and length.
+
+    A file is read twice, however many it gives.
+    """
     settings, rate = task.settings, task.settings.sample_rate
     profiles = {
         digest: loudness_profile(signal_at(rate, path, lambda warning: tell(WARNING, warning)))
         for digest, (path, _) in task.files.items()
     }
-    cuts, starts = defaultdict(list), defaultdict(list)
+    for digest, (path, _) in task.files.items():
+        if not profiles[digest][0].any():
+            tell(WARNING, f"{path}: is silent, so the mixtures that hold it will lack scores")
+    cuts, stretches = defaultdict(list), defaultdict(list)
     for item, digests in settings.draws.items():
         length = min(profiles[digests[0]][2], round(settings.seconds * rate))
         for place, digest in enumerate(digests):
             start = excerpt_start(profiles[digest][0], length, generator(settings.seed, "excerpt", item, place))
             cuts[digest].append((start, length, item, place))
-            starts[item].append(start)
+            stretches[item].append((digest, start, start + length, profiles[digest][2]))
     excerpts = {}
     for digest, wanted in cuts.items():
         tape = Tape(signal_at(rate, task.files[digest][0]))
         for start, length, item, place in sorted(wanted):
             excerpts[item, place] = np.ascontiguousarray(tape.read(start, start + length)[:, profiles[digest][1]])
-    return excerpts, starts
+    return excerpts, stretches

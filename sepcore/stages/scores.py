@@ -25,6 +25,8 @@ def run(task: Task[ScoreSettings]) -> None:
             estimates = np.stack([_mono(wav_path(stems[0], item, order[p]) if stems else mixture) for p in places])
             scores = score(references, estimates, probe(Path(mixture)).rate, metrics, task.settings.permute)
             out.items[item] = {"row": len(values), "notes": scores.notes, "matched": scores.order}
+            # The statistics need these, and read nothing but scores.
+            out.items[item]["stretches"] = facts.get("stretches", [])
             values.append([[own[metric] for metric in metrics] for own in scores.values])
         out.add_array("scores", values, "item, source, metric", "dB, but 0 to 1 for STOI and 0 to 100 for PEASS")
 

@@ -22,26 +22,26 @@ def separation(sources=2, length=RATE):
 def test_bss_ratios_match_mir_eval(metrics):
     references, estimates = separation()
     expected = np.transpose(bss_eval_sources(references, estimates, False)[: len(metrics)])
-    scores = score(references, estimates, RATE, metrics, permute=False)
+    scores = score(references, estimates, RATE, metrics)
     np.testing.assert_allclose([list(row.values()) for row in scores.values], expected, atol=1e-4)
     assert scores.notes == ["", ""]
 
 
 def test_only_si_sdr_forgives_a_gain():
     sine, cosine = np.sin(2 * np.pi * (np.arange(800) / 80 + np.array([[0], [0.25]])))
-    scores = score(sine[None], 0.5 * (sine + 0.1 * cosine)[None], RATE, ["snr", "si_sdr"], permute=False)
+    scores = score(sine[None], 0.5 * (sine + 0.1 * cosine)[None], RATE, ["snr", "si_sdr"])
     assert scores.values[0] == pytest.approx({"snr": -10 * np.log10(0.5**2 + 0.05**2), "si_sdr": 20})
 
 
 def test_shuffled_stems_are_matched_only_when_asked():
     references, estimates = separation(3)
-    matched = score(references, estimates[[1, 2, 0]], RATE, ["snr"], permute=True)
+    matched = score(references, estimates[[1, 2, 0]], RATE, ["snr"], permute=[0, 1, 2])
     assert matched.order == [2, 0, 1]
-    assert matched.values == score(references, estimates, RATE, ["snr"], permute=False).values
-    assert score(references, estimates[[1, 2, 0]], RATE, ["snr"], permute=False).order == [0, 1, 2]
+    assert matched.values == score(references, estimates, RATE, ["snr"]).values
+    assert score(references, estimates[[1, 2, 0]], RATE, ["snr"]).order == [0, 1, 2]
 
 
-@pytest.mark.parametrize("permute", [False, True])
+@pytest.mark.parametrize("permute", [[], [0, 1]])
 def test_a_silent_stem_empties_only_its_own_scores(permute):
     references, estimates = separation()
     before = score(references, estimates, RATE, RATIOS, permute)
@@ -52,7 +52,7 @@ def test_a_silent_stem_empties_only_its_own_scores(permute):
     assert after.notes == ["the stem is silent", ""]
 
 
-@pytest.mark.parametrize("permute", [False, True])
+@pytest.mark.parametrize("permute", [[], [0, 1]])
 def test_a_silent_source_empties_only_its_own_scores(permute):
     references, estimates = separation(3)
     references[1] = 0
@@ -61,16 +61,38 @@ def test_a_silent_source_empties_only_its_own_scores(permute):
     assert scores.notes == ["", "the true source is silent", ""]
 
 
+def test_a_stem_outside_the_permutation_keeps_its_name_however_well_it_fits_another():
+    references, estimates = separation(3)
+    assert score(references, estimates[[1, 0, 2]], RATE, ["snr"], permute=[0, 2]).order[1] == 1
+    assert score(references, estimates[[2, 1, 0]], RATE, ["snr"], permute=[0, 2]).order == [2, 1, 0]
+
+
+def test_a_source_that_sounds_alone_is_not_scored():
+    references, estimates = separation()
+    references[1] = 0
+    scores = score(references, estimates, RATE, RATIOS)
+    assert np.isnan([list(row.values()) for row in scores.values]).all()
+    assert "nothing to separate" in scores.notes[0]
+    assert scores.notes[1] == "the true source is silent"
+
+
+def test_an_infinite_score_has_a_note():
+    references = np.eye(2, 512)
+    scores = score(references, references[[0, 0]], RATE, ["si_sdr"])
+    assert scores.values == [{"si_sdr": np.inf}, {"si_sdr": -np.inf}]
+    assert scores.notes == ["the stem has no error for si_sdr", "the stem has nothing of the source for si_sdr"]
+
+
 def test_sources_that_cannot_be_told_apart_get_a_note():
     clicks = np.eye(1, 512).repeat(2, axis=0)
-    scores = score(clicks, clicks / 2, RATE, ["sir", "snr"], permute=False)
+    scores = score(clicks, clicks / 2, RATE, ["sir", "snr"])
     assert scores.values[0] == pytest.approx({"sir": np.nan, "snr": 20 * np.log10(2)}, nan_ok=True)
     assert "too alike" in scores.notes[0]
 
 
 def test_stoi_matches_pystoi():
     references, estimates = separation()
-    found = score(references, estimates, RATE, ["stoi"], permute=False).values[1]["stoi"]
+    found = score(references, estimates, RATE, ["stoi"]).values[1]["stoi"]
     assert found == pytest.approx(pystoi.stoi(references[1], estimates[1], RATE))
 
 
@@ -78,7 +100,7 @@ def test_stoi_matches_pystoi():
 def test_stoi_of_a_brief_sound_is_empty_not_made_up(length):
     references, estimates = separation(length=length)
     references[:, 100:] = 0
-    scores = score(references, estimates, RATE, ["stoi"], permute=False)
+    scores = score(references, estimates, RATE, ["stoi"])
     assert np.isnan(scores.values[0]["stoi"])
     assert scores.notes[0] == "too little sound for stoi"
 
@@ -86,7 +108,7 @@ def test_stoi_of_a_brief_sound_is_empty_not_made_up(length):
 def test_peass_without_its_package_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "peass", None)
     with pytest.raises(SepcoreError, match=r"python-peass.*GPL.*pip install"):
-        score(*separation(), RATE, ["ips"], permute=False)
+        score(*separation(), RATE, ["ips"])
 
 
 def test_peass_rates_a_leaky_stem_below_a_clean_one():
@@ -94,10 +116,10 @@ def test_peass_rates_a_leaky_stem_below_a_clean_one():
     time = np.arange(RATE // 2) / RATE
     references = 0.1 * np.sin(2 * np.pi * np.outer([300, 1900], time)) * np.sin(np.outer([20, 45], time))
     estimates = np.array([[1, 0.001], [0.7, 1]]) @ references
-    clean, leaky = score(references, estimates, RATE, ["ips", "ops"], permute=False).values
+    clean, leaky = score(references, estimates, RATE, ["ips", "ops"]).values
     assert 100 >= clean["ips"] > leaky["ips"] >= 0
 
 
 def test_an_unknown_metric_is_named():
     with pytest.raises(SepcoreError, match="'pesq'"):
-        score(*separation(), RATE, ["pesq"], permute=False)
+        score(*separation(), RATE, ["pesq"])

@@ -34,7 +34,7 @@ def test_the_lead_is_a_paired_t_test_in_which_an_excerpt_counts_once():
 
 
 def test_a_pool_counts_the_excerpts_of_all_its_sets_for_the_methods_that_they_share():
-    boards = [board_of({"a": 4 + NOISE, "b": 1, "alone": 9}), board_of({"a": 7, "b": 1}, count=2)]
+    boards = [board_of({"a": 4 + NOISE, "b": 1, "alone": 9}), board_of({"a": 7, "b": 1}, name="other", count=2)]
     ranking = rank(pooled("both", boards), None)
     assert [own.entrant.name for own in ranking.methods] == ["a", "b"]
     assert (ranking.over_runner_up.count, ranking.over_runner_up.mean) == (6, pytest.approx((4 * 3 + 2 * 6) / 6))
@@ -64,6 +64,29 @@ def test_the_verdict_claims_no_more_than_the_scores_show(scores, sentences):
 
 def test_one_excerpt_is_not_tested_however_many_ratios_it_has():
     assert "Not tested" in text_of(mixture_set({"a": [[[5]], [[5.1]], [[5.2]]], "b": 1}, ratios=(0, 5, 10), count=1))
+
+
+def test_a_lead_that_only_an_uncorrected_test_would_find_is_not_significant():
+    scores = {"a": 3, "b": 3.3 + NOISE}
+    assert "b won" in text_of(mixture_set(scores))
+    text = text_of(mixture_set(scores | {"c": 2.9 - 4 * NOISE}))
+    p = 3 * stats.ttest_1samp(0.3 + NOISE[:, 0], 0).pvalue
+    assert "Not significant" in text
+    assert f"gives p = {p:.3f} after Holm's correction for 3 comparisons" in text
+
+
+@pytest.mark.parametrize(
+    ("utterances", "starts", "sentences"),
+    [
+        ("aaaa", [0, 0, 0, 0], ["Not tested", "3 of the 4 are copies"]),
+        ("aaaa", [0, 1, 2, 3], ["Not tested All 4 excerpts share one utterance"]),
+        ("abab", [0, 1, 2, 3], ["over 4 excerpts in 2 clusters, each sharing an utterance, gives p = 0.0"]),
+    ],
+)
+def test_repeated_audio_is_no_further_evidence(utterances, starts, sentences):
+    stretches = [[[own, 0, 9, 9], ["music", n, n + 9, 99]] for own, n in zip(utterances, starts, strict=True)]
+    text = text_of(mixture_set({"a": 3, "b": 5 + NOISE}, stretches=stretches))
+    assert [sentence for sentence in sentences if sentence not in text] == []
 
 
 def test_the_baseline_is_compared_too_when_it_is_not_the_runner_up():

@@ -53,12 +53,13 @@ def _alias(index):
     return other
 
 
-def _scores(values, metrics, matched):
+def _scores(values, metrics, matched, stretches):
     """`values` is (excerpt, source), and stands for every metric."""
     path = new_path("scores", ".h5")
     with ArtefactWriter(Path(path), {"settings": {"metrics": metrics}}) as out:
         for row in range(len(values)):
             out.items[str(row)] = {"row": row, "matched": matched, "notes": [""] * len(matched)}
+            out.items[str(row)]["stretches"] = stretches[row] if stretches else []
         out.add_array("scores", np.repeat(values[..., None], len(metrics), 2))
         out.finish(0)
     return path
@@ -72,9 +73,21 @@ def method_entry(name, sources, stems, scores=(), kind="supervised"):
 
 
 def mixture_set(
-    scores, *, name="duet", sources=("low", "high"), ratios=(0,), count=4, metrics=("sdr",), matched=None, seconds=1
+    scores,
+    *,
+    name="duet",
+    sources=("low", "high"),
+    ratios=(0,),
+    count=4,
+    metrics=("sdr",),
+    matched=None,
+    seconds=1,
+    stretches=None,
 ):
-    """Each method's `scores` broadcast to (ratio, excerpt, source). The floor is 0, and the ceiling 20."""
+    """Each method's `scores` broadcast to (ratio, excerpt, source). The floor is 0, and the ceiling 20.
+
+    `stretches` has, for each excerpt and source, a file's name, start, stop and length.
+    """
     sources, ids = list(sources), [str(excerpt) for excerpt in range(count)]
     in_order = list(range(len(sources)))
     parts = dict(enumerate(_sounds(seconds)[: len(sources)]))
@@ -83,7 +96,7 @@ def mixture_set(
 
     def scored(values, order=in_order):
         values = np.broadcast_to(np.asarray(values, float), (len(ratios), count, len(sources)))
-        return [_scores(own, list(metrics), order) for own in values]
+        return [_scores(own, list(metrics), order, stretches) for own in values]
 
     def method(name, values, order):
         return method_entry(name, sources, [_alias(sounds) for _ in ratios], scored(values, order))

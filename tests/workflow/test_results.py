@@ -23,6 +23,8 @@ def study(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("study") / "a {b} $(c) 'd'").with_audio()
     write(project.folder / f"audio/{ODD}/train/-{ODD}.wav", melody("mid", 2))
     write(project.folder / f"audio/{ODD}/test/a.wav", melody("mid", 4, 5))
+    for seed in (4, 5):
+        write(project.folder / f"audio/low/test/{seed}.wav", melody("low", 1.75, seed))
     project.config["sources"][ODD] = {"train": f"audio/{ODD}/train", "test": f"audio/{ODD}/test"}
     project.config |= {
         "mixtures": {"trio": {"sources": ["low", ODD, "high"], "ratios_db": [-5, 5], "count": 3, "level": "rms"}},
@@ -55,7 +57,7 @@ def test_scores_have_a_row_for_each_method_item_and_source_between_floor_and_cei
 def test_a_score_is_that_of_the_named_stem(study):
     stems = study.folder / "results/stems/trio"
     mixture, stem = (read(stems / method / "5dB_001/low.wav") for method in ("-floor", "mine,mask.power=hard"))
-    truth = melody("low", 1.75, 3)
+    truth = max((melody("low", 1.75, seed) for seed in (3, 4, 5)), key=lambda own: si_sdr(own, mixture))
     scores = pd.read_csv(study.folder / "results/scores.csv").set_index(["method", "item", "source"])
     row = scores.loc["mine,mask.power=hard", "5dB_001", "low"]
     assert row["si_sdr"] == pytest.approx(si_sdr(truth, stem), abs=0.01)
@@ -85,14 +87,19 @@ def test_awkward_names_stay_text_in_paths_commands_and_cells(study):
             assert {row["source"] for row in csv.DictReader(file)} == {"low", "high", f"'{ODD}"}
 
 
-def test_a_silent_source_empties_its_own_scores_and_is_counted(project):
+def test_silent_and_repeated_test_audio_is_named_and_kept_out_of_the_statistics(project):
     write(project.folder / "audio/high/test/silent.wav", np.zeros(RATE))
-    project.run()
+    project.config["mixtures"]["duet"]["count"] = 4
+    told = project.run().stderr
+    assert "silent.wav: is silent" in told
+    assert "mixtures.duet: its 4 mixtures are copies of only 2" in told
     scores = pd.read_csv(project.folder / "results/scores.csv")
-    (empty,) = scores[scores["si_sdr"].isna()].to_dict("records")
-    assert (len(scores), empty["source"], empty["note"]) == (4, "high", "the true source is silent")
-    summary = pd.read_csv(project.folder / "results/summary.csv").set_index("source")
-    assert summary["si_sdr_missing"].to_dict() == {"low": 0, "high": 1}
+    assert scores["si_sdr"].isna().equals(scores["note"].notna())
+    assert set(scores.query("source == 'high'")["note"].dropna()) == {"the true source is silent"}
+    summary = pd.read_csv(project.folder / "results/summary.csv")
+    assert summary[["count", "clusters", "si_sdr_missing"]].to_numpy().tolist() == [[2, 1, 2]] * 2
+    assert summary["si_sdr_gain"].between(5, 60).all()
+    assert summary["si_sdr_low"].isna().all()
 
 
 def test_a_model_file_gives_the_same_stems_without_the_examples(project, first_run):

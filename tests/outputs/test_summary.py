@@ -1,0 +1,100 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from sepcore.outputs.ledger import Ledger
+from sepcore.outputs.tables import table_outputs
+from sepcore.report.metrics import described
+from sepcore.report.ranking import rank
+from sepcore.report.scoreboard import pooled, read_scoreboard
+from tests.support.manifests import manifest_of, mixture_set
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def published(*sets, **options):
+    """The scores, the summary and the warnings."""
+    outputs, ledger = table_outputs(manifest_of(*sets, **options)), Ledger()
+    ledger.write(outputs, "")
+    return *(pd.read_csv(output.path) for output in outputs), ledger.messages(outputs)
+
+
+def over_music(utterances, starts):
+    return [[[own, 0, 9, 9], ["music", start, start + 9, 999]] for own, start in zip(utterances, starts, strict=True)]
+
+
+def test_copies_of_one_mixture_give_a_warning_and_no_p_value():
+    entry = mixture_set({"a": 3, "b": 5}, ratios=(0, 5), stretches=over_music("aaaa", [0] * 4))
+    scores, summary, (warning,) = published(entry, baseline="a")
+    assert len(scores) == 2 * 8 * 2
+    assert set(summary["count"]) == {1}
+    assert summary[["sdr_low", "sdr_p", "sdr_p_holm"]].isna().all(axis=None)
+    assert "mixtures.duet: its 4 mixtures are copies of only 1" in warning
+
+
+def test_a_copy_has_no_weight_in_the_mean():
+    entry = mixture_set({"a": [[1], [4], [1]]}, count=3, stretches=over_music("aba", [0] * 3))
+    assert set(published(entry)[1]["sdr"]) == {2.5}
+
+
+def test_one_utterance_gives_a_warning_and_no_interval():
+    _, summary, (warning,) = published(mixture_set({"a": [[1], [2], [3], [4]]}, stretches=over_music("aaaa", range(4))))
+    assert summary[["count", "clusters", "sdr"]].to_numpy().tolist() == [[4, 1, 2.5]] * 2
+    assert summary["sdr_low"].isna().all()
+    assert "share one utterance" in warning
+
+
+def test_the_summary_and_the_report_both_test_the_means_of_utterances_across_a_pool():
+    a, b = np.random.default_rng(0).normal(size=(2, 2, 2, 3, 2))  # Set, repeat, utterance, source.
+    b += 2
+    sets = [
+        mixture_set(
+            {"a": a[n].reshape(6, 2), "b": b[n].reshape(6, 2)},
+            name=f"set{n}",
+            count=6,
+            stretches=over_music("xyzxyz", range(6 * n, 6 * n + 6)),
+        )
+        for n in range(2)
+    ]
+    sets[0].pool = sets[1].pool = "both"
+    _, summary, warnings = published(*sets, baseline="a")
+    row = summary.query("set == 'both' and method == 'b'").iloc[0]
+    ranking = rank(pooled("both", [read_scoreboard(entry, described(["sdr"])) for entry in sets]), "a")
+    lead, means = ranking.over_runner_up, b.mean((0, 1, 3))
+    expected = [
+        12,
+        3,
+        stats.ttest_rel(means, a.mean((0, 1, 3))).pvalue,
+        stats.ttest_1samp(means, 0).confidence_interval()[0],
+    ]
+    assert list(row[["count", "clusters", "sdr_p", "sdr_low"]]) == pytest.approx(expected, rel=1e-4)
+    assert [lead.count, lead.clusters, lead.p, ranking.winner.low] == pytest.approx(expected)
+    assert warnings == []
+
+
+def test_a_method_is_not_missing_from_a_set_of_the_pool_that_did_not_run_it():
+    sets = [mixture_set({"a": 1, "b": 2}), mixture_set({"a": 3}, name="other", count=2)]
+    sets[0].pool = sets[1].pool = "both"
+    rows = published(*sets)[1].query("set == 'both'")
+    assert rows[["method", "count", "sdr_missing"]].to_numpy().tolist() == [["a", 6, 0], ["b", 4, 0]]
+
+
+def test_holm_corrects_for_the_methods_that_meet_the_baseline_in_columns_after_the_others():
+    noise = np.array([[0.1], [-0.1], [0.2], [-0.2]])
+    summary = published(mixture_set({"base": 0, "a": 1 + noise, "b": 0.3 + noise}), baseline="base")[1]
+    base, a, b = summary.query("source == 'low'").to_dict("records")
+    assert np.isnan([base["sdr_vs_baseline"], base["sdr_p_holm"]]).all()
+    assert [a["sdr_p_holm"], b["sdr_p_holm"]] == pytest.approx([2 * a["sdr_p"], b["sdr_p"]], rel=1e-4)
+    assert list(summary)[-4:] == ["sdr_vs_baseline", "sdr_p", "clusters", "sdr_p_holm"]
+
+
+def test_a_gain_over_an_infinite_score_is_empty_and_says_why():
+    entry = mixture_set({"a": 5, "perfect": [np.inf, 1]})
+    entry.floor = entry.methods.pop().scores
+    scores = published(entry)[0].groupby("source").first()
+    assert scores["sdr_gain"].to_dict() == pytest.approx({"low": np.nan, "high": 4}, nan_ok=True)
+    assert scores["note"].dropna().to_dict() == {"low": "the untouched mixture has no finite sdr"}
