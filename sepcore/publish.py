@@ -1,4 +1,4 @@
-"""The command of the rules that write named outputs: `python -m sepcore.publish RUN OUTPUT`."""
+"""The command of the rules that write named outputs: `python -m sepcore.publish RUN OUTPUT...`."""
 
 import os
 import sys
@@ -57,12 +57,13 @@ def finish(run: Path, record: RunRecord) -> None:
 
 
 def main() -> None:
-    run, output = Path(sys.argv[1]), sys.argv[2]
+    run, outputs = Path(sys.argv[1]), sys.argv[2:]
     # These rules share the ledger, and a job of a run whose Snakemake was killed lives on.
     with told_plainly(1), locked(STATE / "publishing"):
         if not (record := RunRecord.of(run)):
             raise SepcoreError(f"{run}: has gone, or is damaged; run the same command again")
-        finish(run, record) if output == str(LAST_RUN) else publish(run, record, output)
+        for output in outputs:
+            finish(run, record) if output == str(LAST_RUN) else publish(run, record, output)
 
 
 if __name__ == "__main__":

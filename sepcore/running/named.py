@@ -16,6 +16,7 @@ from sepcore.outputs.tables import table_outputs
 from sepcore.parameters.stages import STAGES
 from sepcore.paths import RECEIPTS
 from sepcore.report.outputs import report_output
+from sepcore.report.table.outputs import paper_table_outputs
 
 
 class Named:
@@ -30,6 +31,7 @@ class Named:
             receipt = str(RECEIPTS / f"{digest_of([entry.name, method.family])[:12]}.txt")
             outputs += stem_outputs(entry, method, manifest.stem_format, receipt)
             outputs += [model_output(entry, method, receipt)] if method.model else []
+        outputs += paper_table_outputs(manifest)
         outputs += [report_output(manifest)] if manifest.report else []
         return {output.path: output for output in outputs}
 

@@ -126,6 +126,26 @@ rule publish_summary:
         PUBLISH
 
 
+rule publish_table:
+    """Methods by metrics, for a paper."""
+    input:
+        session.behind("results/table.md"),
+        session.behind("results/table.tex"),
+    output:
+        "results/table.md",
+        "results/table.tex",
+    log:
+        session.folder / "publish/table.log",
+    localrule: True
+    conda:
+        "../envs/jobs.yaml"
+    params:
+        python=session.python,
+        run=session.folder,
+    shell:
+        PUBLISH
+
+
 rule publish_report:
     """The page, with its sounds and pictures in results/report/."""
     input:

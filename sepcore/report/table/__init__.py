@@ -1,0 +1,1 @@
+"""table.md and table.tex: methods by metrics, for a paper."""

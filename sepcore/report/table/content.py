@@ -1,0 +1,99 @@
+"""What the tables say, in no markup."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sepcore.manifest import Manifest
+from sepcore.report.metrics import Metric, described
+from sepcore.report.scoreboard import Entrant, Scoreboard, pooled, read_scoreboard
+
+INCOMPLETE = "\N{DAGGER}"
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`mean` and `reach`, which is half the interval, are empty where there is none."""
+
+    mean: str
+    reach: str
+    best: bool
+    incomplete: bool
+
+
+@dataclass(frozen=True)
+class Row:
+    """A `reference` frames the methods, and cannot be the best."""
+
+    method: str
+    reference: bool
+    cells: list[Cell]
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    caption: str
+    headings: list[str]
+    by_source: dict[str, list[Row]]
+
+
+def tables_of(manifest: Manifest) -> list[Table]:
+    """One for each set with scores, and then for each pool."""
+    metrics = sorted(described(manifest.metrics), key=lambda metric: manifest.metrics.index(metric.key))
+    boards, pools = [], defaultdict(list)
+    for entry in (entry for entry in manifest.sets if entry.floor):
+        # The ceiling exists only with the report, which must not change these tables.
+        boards.append(read_scoreboard(replace(entry, ceiling=None), metrics))
+        if entry.pool:
+            pools[entry.pool].append(boards[-1])
+    return [_table(board) for board in (*boards, *(pooled(name, own) for name, own in pools.items()))]
+
+
+def _table(board: Scoreboard) -> Table:
+    entrants = sorted(board.entrants, key=lambda own: ("floor", "method", "ceiling").index(own.role))
+    by_source = {}
+    for place, source in enumerate(board.sources):
+        columns = [_column(board, entrants, place, column, metric) for column, metric in enumerate(board.metrics)]
+        rows = zip(entrants, zip(*columns, strict=True), strict=True)
+        by_source[source] = [Row(own.name, own.role != "method", list(cells)) for own, cells in rows]
+    incomplete = any(cell.incomplete for rows in by_source.values() for row in rows for cell in row.cells)
+    headings = ["Source", "Method", *(metric.heading for metric in board.metrics)]
+    return Table(board.name, _caption(board, incomplete), headings, by_source)
+
+
+def _column(board: Scoreboard, entrants: list[Entrant], source: int, column: int, metric: Metric) -> list[Cell]:
+    scores = np.stack([own.scores[:, [source], column] for own in entrants])
+    found = board.sample.estimate(scores)
+
+    def shown(value: float) -> str:
+        return "" if math.isnan(value) else f"{value:z.{metric.digits}f}"
+
+    # Judged as printed, so that two cells that read the same look the same.
+    means = list(map(shown, found.mean))
+    rivals = [mean if own.role == "method" else "" for own, mean in zip(entrants, means, strict=True)]
+    best = max(filter(None, rivals), key=float, default=None)
+    return [
+        Cell(mean, shown(reach), rival == best, bool(mean) and not np.isfinite(own).all())
+        for mean, reach, rival, own in zip(means, found.high - found.mean, rivals, scores, strict=True)
+    ]
+
+
+def _caption(board: Scoreboard, incomplete: bool) -> str:
+    found = board.sample.estimate(np.zeros((len(board.excerpts), 1)))
+    count, clusters = int(found.size), int(found.clusters)
+    ratios = [f"{ratio:zg}".replace("-", "−") for ratio in np.unique(board.ratios) if math.isfinite(ratio)]
+    means = f"Means over {count:,} excerpt{'s' * (count > 1)}"
+    means += f" mixed at {', '.join(ratios)} dB" * bool(ratios)
+    if clusters > 1:
+        means += ", with 95% confidence intervals"
+        means += f" that allow for {clusters:,} clusters of shared utterances" * (clusters < count)
+    sentences = [
+        means + ".",
+        "One utterance gives no confidence intervals." * (clusters == 1),
+        "Higher is better. The best method is in bold, and references are in italics.",
+        f"{INCOMPLETE} Undefined or infinite scores are left out." * incomplete,
+    ]
+    return " ".join(filter(None, sentences))
