@@ -81,7 +81,7 @@ class Engine:
         self._workflow.iocache.clear()
 
     def take_over(self) -> None:
-        """Let the keys alone say when our rules run, and let a stage's name stand for its rule."""
+        """Let the keys alone say when our rules run, and let `--omit-from` take a stage's name for its rule."""
         persistence, dag = self._workflow.persistence, self._workflow.dag
         for name in _TRIGGERS:
             setattr(persistence, name, _unless_ours(getattr(persistence, name)))
@@ -91,8 +91,8 @@ class Engine:
             return [] if _is_ours(job) else await is_incomplete(job)  # Ours appear whole or not at all.
 
         persistence.incomplete = incomplete
-        for rules in (dag.untilrules, dag.omitrules):
-            rules.update([self._renamed(f"compute_{stage}") for stage in STAGES if self._renamed(stage) in rules])
+        omitted = [stage for stage in STAGES if self._renamed(stage) in dag.omitrules]
+        dag.omitrules.update(self._renamed(f"compute_{stage}") for stage in omitted)
 
     def _default_to_all(self) -> None:
         """Snakemake forgets the default target of an included file, and with no other would silently do nothing."""

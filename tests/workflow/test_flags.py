@@ -94,11 +94,11 @@ def test_forcing_a_rule_redoes_it_and_what_follows(fresh, project, first_run):
     assert {name for name, _ in written(project).items() - before.items()} == {"scores.csv", "summary.csv"}
 
 
-@pytest.mark.parametrize("flag", [("--until", "activations"), ("--omit-from", "compute_masks")])
-def test_a_run_can_stop_at_a_stage(either, flag):
+@pytest.mark.parametrize(("flag", "stage"), [("--until", "activations"), ("--omit-from", "masks")])
+def test_a_run_can_stop_at_a_stage_named_by_itself_or_by_its_rule(either, flag, stage):
     either.config["methods"]["mine"]["decompose"] = {"iterations": 3}
     before = written(either)
-    computed = either.computed(*flag)
+    computed = either.computed(flag, f"compute_{stage}" if before else stage)
     assert computed["activations"] == 2 and not computed.keys() & {"masks", "stems"}
     assert written(either) == before
 

@@ -125,7 +125,7 @@ def test_the_workflow_is_a_module_with_any_mapping_as_its_config(fresh, tmp_path
     assert (fresh.folder / "count.txt").read_text().strip() == "2"
     # With Snakemake's default triggers, since this Snakefile has no profile.
     assert "Nothing to be done" in module.run("count", "separation_all", save=False).stderr
-    assert module.computed("-R", "separation_stems", save=False) == {"stems": 1, "scores": 1}
+    assert module.computed("separation_all", "-R", "separation_stems", save=False) == {"stems": 1, "scores": 1}
 
 
 def test_a_bare_include_runs_everything_with_the_config_that_it_declares(project, first_run):
