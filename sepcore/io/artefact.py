@@ -15,6 +15,7 @@ import numpy as np
 from sepcore.dsp.blocks import Array, Frames, View
 from sepcore.errors import SepcoreError
 from sepcore.io.cache import FORMAT_VERSION, check_version, holds
+from sepcore.io.cpu_time import LINEAGE, CpuLineage
 from sepcore.io.seals import append_seal, hdf5_seal
 
 Item = dict[str, Any]
@@ -134,6 +135,10 @@ class ArtefactWriter(_OpenFile):
             self._frames[stop:] = block
             stop += len(block)
         self.items.setdefault(item, {})["span"] = [start, stop]
+
+    def add_cpu_time(self, seconds: float, lineage: CpuLineage) -> None:
+        self.file.attrs["cpu_seconds"] = seconds
+        self.file[LINEAGE] = json.dumps(vars(lineage))
 
     def finish(self, seconds: float) -> None:
         self.file.attrs["format_version"] = FORMAT_VERSION

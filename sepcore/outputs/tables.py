@@ -2,11 +2,12 @@
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from sepcore.io.code import code_digest
 from sepcore.io.fingerprints import digest_of
 from sepcore.manifest import Manifest
+from sepcore.outputs.cells import as_text
 from sepcore.outputs.columns import score_columns, summary_columns, swept_columns
 from sepcore.outputs.ledger import Output
 from sepcore.paths import RESULTS
@@ -42,10 +43,5 @@ def _write(manifest: Manifest, summed: bool, path: Path) -> list[str]:
 
 def _write_csv(table: "pd.DataFrame", manifest: Manifest, path: Path) -> None:
     users_text = [column for column in ("set", "method", "source", "stem", *swept_columns(manifest)) if column in table]
-    table = table.assign(**{column: [_as_text(value) for value in table[column]] for column in users_text})
+    table = table.assign(**{column: [as_text(value) for value in table[column]] for column in users_text})
     table.to_csv(path, index=False, float_format="%.6g", lineterminator="\n", errors="replace")
-
-
-def _as_text(value: Any) -> Any:
-    """Spreadsheets run a cell that starts like a formula, unless an apostrophe leads."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value

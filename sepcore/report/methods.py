@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from sepcore.errors import SepcoreError
 from sepcore.io.artefact import open_hdf5
 from sepcore.io.atomic import read_json
 from sepcore.manifest import Manifest
+from sepcore.outputs.timing import Timing, timing_of
 from sepcore.parameters.stages import STAGES
 from sepcore.report.assets import Assets
 from sepcore.report.pictures import write_bases
@@ -27,8 +28,13 @@ class MethodCard:
     settings: str
     sets: list[str] = field(default_factory=list)
     artefacts: set[str] = field(default_factory=set)
+    stems: set[str] = field(default_factory=set)
     seconds: dict[str, float] = field(default_factory=dict)
     gone: list[str] = field(default_factory=list)
+
+    @cached_property
+    def cpu(self) -> Timing:
+        return timing_of(self.stems)
 
 
 @dataclass
@@ -52,6 +58,7 @@ def method_cards(manifest: Manifest) -> list[MethodCard]:
                 cards[key] = MethodCard(method.name, _as_config(method.settings))
             cards[key].sets.append(entry.name)
             cards[key].artefacts.update(method.artefacts)
+            cards[key].stems.update(method.stems)
     seconds_of = cache(_compute_seconds)
     for card in cards.values():
         totals: dict[str, float] = defaultdict(float)

@@ -13,6 +13,7 @@ from sepcore.outputs.links import link_outputs
 from sepcore.outputs.models import model_output
 from sepcore.outputs.stems import stem_outputs, stem_paths
 from sepcore.outputs.tables import table_outputs
+from sepcore.outputs.timing import timing_output
 from sepcore.parameters.stages import STAGES
 from sepcore.paths import RECEIPTS
 from sepcore.report.outputs import report_output
@@ -31,7 +32,7 @@ class Named:
             receipt = str(RECEIPTS / f"{digest_of([entry.name, method.family])[:12]}.txt")
             outputs += stem_outputs(entry, method, manifest.stem_format, receipt)
             outputs += [model_output(entry, method, receipt)] if method.model else []
-        outputs += paper_table_outputs(manifest)
+        outputs += [*paper_table_outputs(manifest), timing_output(manifest)]
         outputs += [report_output(manifest)] if manifest.report else []
         return {output.path: output for output in outputs}
 

@@ -28,7 +28,7 @@ from sepcore.running.slurm_states import notice_ended_jobs
 from sepcore.running.work import Work
 
 _RUN_VARIABLE = "SEPCORE_RUN"
-_PUBLISHING = ("stem", "model", "method", "scores", "summary", "table", "report", "artefact")
+_PUBLISHING = ("stem", "model", "method", "scores", "summary", "table", "timing", "report", "artefact")
 _RULES = [*STAGES, *(f"compute_{stage}" for stage in STAGES), *(f"publish_{own}" for own in _PUBLISHING), "finish_run"]
 
 

@@ -9,6 +9,7 @@ from sepcore.audio.marks import Marks
 from sepcore.audio.writing import StemWriter
 from sepcore.io.atomic import replacing, write_json
 from sepcore.io.cache import FORMAT_VERSION, sealed_index, wav_path
+from sepcore.io.cpu_time import LINEAGE
 from sepcore.io.seals import seal_of
 from sepcore.stages.task import Task
 
@@ -35,4 +36,6 @@ def writing_audio(task: Task) -> Iterator[AudioWriter]:
         yield out
         seals = {name: seal_of(partial) for name, partial in out.partials.items()}
     index = {"format_version": FORMAT_VERSION, "header": task.header, "items": out.items}
+    cpu_seconds, lineage = task.cpu_time()
+    index |= {"audio_seconds": task.audio_seconds, "cpu_seconds": cpu_seconds, LINEAGE: vars(lineage)}
     write_json(Path(task.path), sealed_index(index | {"compute_seconds": task.seconds_spent}, seals))

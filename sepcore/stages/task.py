@@ -11,6 +11,7 @@ from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
 from sepcore.io.artefact import ArtefactReader, ArtefactWriter
 from sepcore.io.atomic import replacing
+from sepcore.io.cpu_time import CpuLineage, cpu_clock
 from sepcore.io.fingerprints import file_digest, stamp
 from sepcore.io.model import read_part
 from sepcore.manifest import Part
@@ -38,6 +39,7 @@ class Task(Generic[Own]):
     threads: int
     on_progress: Callable[[float], None]
     _started: float = field(default_factory=time.perf_counter)
+    _cpu_started: float = field(default_factory=cpu_clock)
     _seconds_done: float = 0.0
 
     @property
@@ -49,6 +51,12 @@ class Task(Generic[Own]):
     @property
     def seconds_spent(self) -> float:
         return time.perf_counter() - self._started
+
+    def cpu_time(self) -> tuple[float, CpuLineage]:
+        """This artefact's own seconds, and those of all that it took."""
+        seconds = cpu_clock() - self._cpu_started
+        artefacts = [part.path for parts in self.inputs.values() for part in parts if part and part.group == "arrays"]
+        return seconds, CpuLineage.behind(artefacts).including(self.stage, self.key, seconds)
 
     def paths(self, name: str) -> list[str]:
         return [part.path for part in self.inputs.get(name, ()) if part]
@@ -74,6 +82,7 @@ class Task(Generic[Own]):
             ArtefactWriter(partial, self.header) as out,
         ):
             yield out
+            out.add_cpu_time(*self.cpu_time())
             out.finish(self.seconds_spent)
 
     @contextmanager

@@ -146,6 +146,24 @@ rule publish_table:
         PUBLISH
 
 
+rule publish_timing:
+    """Each method's CPU time."""
+    input:
+        session.behind("results/timing/cpu.csv"),
+    output:
+        "results/timing/cpu.csv",
+    log:
+        session.folder / "publish/timing.log",
+    localrule: True
+    conda:
+        "../envs/jobs.yaml"
+    params:
+        python=session.python,
+        run=session.folder,
+    shell:
+        PUBLISH
+
+
 rule publish_report:
     """The page, with its sounds and pictures in results/report/."""
     input:
