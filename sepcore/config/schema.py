@@ -15,7 +15,7 @@ from sepcore.limits import MAX_MIXTURE_SECONDS, MAX_MIXTURES, MAX_MODEL_RATE, MA
 
 DEFAULT_CONFIG = Path("config.yaml")
 
-Metric = Word[Literal["sdr", "sir", "sar", "snr", "si_sdr", "stoi", "ips", "ops", "tps", "aps"]]
+Metric = Word[Literal["sdr", "sir", "sar", "snr", "si_sdr", "stoi", "estoi", "pesq", "ips", "ops", "tps", "aps"]]
 SourceNames = Annotated[OneOrMore[Name], Field(min_length=2, max_length=MAX_SOURCES)]
 MethodNames = Annotated[OneOrMore[Name], Field(min_length=1)]
 Paths = Annotated[OneOrMore[PathText], Field(min_length=1)]

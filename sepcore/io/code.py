@@ -18,6 +18,7 @@ _LIBRARIES = {
     "mir_eval": ["mir_eval", "scipy"],
     "numpy": ["numpy"],
     "peass": ["python-peass", "scipy"],
+    "pesq": ["pesq"],
     "pystoi": ["pystoi", "scipy"],
     "scipy": ["scipy"],
     "soundfile": ["soundfile"],

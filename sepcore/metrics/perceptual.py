@@ -1,29 +1,68 @@
-"""Models of what a listener would say: STOI, and the four PEASS scores."""
+"""Models of what a listener would say: STOI, ESTOI, PESQ, and the four PEASS scores."""
 
 import math
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
 
 from sepcore.dsp.blocks import Array
+from sepcore.dsp.resample import resample
 from sepcore.errors import SepcoreError
 
 PEASS_METRICS = ("ops", "tps", "ips", "aps")
-# Both models compare stretches of about this length.
+# The models compare stretches of about this length.
 SHORTEST_SECONDS = 0.4
+_PESQ_RATE = 16000
+# PESQ's C code writes past its arrays after 50 bursts of sound, which take at least 18.8 s.
+_PESQ_LONGEST_SECONDS = 18
 
 
-def stoi(reference: Array, estimate: Array, rate: int) -> float:
+def stoi(reference: Array, estimate: Array, rate: int, extended: bool = False) -> float:
     """Short-time objective intelligibility, up to 1. NaN if too little of the reference is sound."""
     import pystoi
 
     if len(reference) < SHORTEST_SECONDS * rate:
         return math.nan
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _fixed_global_seed():
         # pystoi would warn, and return a made-up score.
         warnings.filterwarnings("error", message="Not enough STFT frames")
         try:
-            return float(pystoi.stoi(reference, estimate, rate))
+            return float(pystoi.stoi(reference, estimate, rate, extended))
         except RuntimeWarning:
             return math.nan
+
+
+@contextmanager
+def _fixed_global_seed() -> Iterator[None]:
+    """pystoi's ESTOI adds noise from numpy's global generator, which decides the score where a stem is silent."""
+    state = np.random.get_state()  # noqa: NPY002
+    np.random.seed(0)  # noqa: NPY002
+    try:
+        yield
+    finally:
+        np.random.set_state(state)  # noqa: NPY002
+
+
+def pesq(reference: Array, estimate: Array, rate: int) -> float:
+    """Wide-band PESQ, about 1 to 4.64; of long audio, the mean over equal pieces. NaN if it finds no speech."""
+    try:
+        from pesq import PesqError
+        from pesq import pesq as measure
+    except ImportError as error:
+        raise SepcoreError(
+            "the metric pesq needs an optional extra: run `pip install '.[pesq]'` in sepcore's folder, or leave it out"
+        ) from error
+    if len(reference) < SHORTEST_SECONDS * rate:
+        return math.nan
+    pair = np.concatenate([*resample([np.stack([reference, estimate], 1).astype(np.float32)], rate, _PESQ_RATE)])
+    pieces = np.array_split(pair, math.ceil(len(pair) / (_PESQ_LONGEST_SECONDS * _PESQ_RATE)))
+    found = [measure(_PESQ_RATE, *own.T, "wb", PesqError.RETURN_VALUES) for own in pieces if own[:, 0].any()]
+    scores = [own for own in found if own != PesqError.NO_UTTERANCES_DETECTED]
+    if failures := [own for own in scores if own < 0]:
+        raise SepcoreError(f"pesq failed with its error code {failures[0]}; -3 to -5 mean that memory ran out")
+    return float(np.mean(scores)) if scores else math.nan
 
 
 def peass(reference: Array, others: Array, estimate: Array, rate: int) -> dict[str, float]:

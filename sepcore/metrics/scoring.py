@@ -11,7 +11,7 @@ from sepcore.errors import SepcoreError
 from sepcore.metrics import perceptual, ratios
 
 _BSS_METRICS = ("sdr", "sir", "sar")
-METRICS = (*_BSS_METRICS, "snr", "si_sdr", "stoi", *perceptual.PEASS_METRICS)
+METRICS = (*_BSS_METRICS, "snr", "si_sdr", "stoi", "estoi", "pesq", *perceptual.PEASS_METRICS)
 # Keeps a perfect or a hopeless pair from making every assignment's total infinite.
 _MATCH_LIMIT_DB = 200
 
@@ -94,6 +94,10 @@ def _measure(
             found["sdr"] = ratios.sdr(reference, estimate)
         if "stoi" in metrics:
             found["stoi"] = perceptual.stoi(reference, estimate, rate)
+        if "estoi" in metrics:
+            found["estoi"] = perceptual.stoi(reference, estimate, rate, extended=True)
+        if "pesq" in metrics:
+            found["pesq"] = perceptual.pesq(reference, estimate, rate)
         if metrics.intersection(perceptual.PEASS_METRICS):
             found.update(perceptual.peass(reference, references[sounding[sounding != source]], estimate, rate))
     return measured

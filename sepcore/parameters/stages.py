@@ -202,4 +202,5 @@ class ScoreSettings(Settings, stage="scores"):
     uses_threads = False
 
     def work(self, load: Load) -> float:
-        return load.seconds * (5 if {"ips", "ops", "tps", "aps"}.intersection(self.metrics) else 0.06)
+        pace = 5 if {"ips", "ops", "tps", "aps"}.intersection(self.metrics) else 0.06
+        return load.seconds * (pace + 0.06 * ("pesq" in self.metrics))

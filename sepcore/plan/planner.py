@@ -55,6 +55,8 @@ def _checked_variants(config: Config) -> list[Variant]:
         require_known([config.baseline], [variant.name for variant in variants], "baseline", "method")
     if _PEASS_METRICS.intersection(config.metrics) and not find_spec("peass"):
         raise SepcoreError('metrics: PEASS scores need an optional extra; in the checkout, pip install ".[peass]"')
+    if "pesq" in config.metrics and not find_spec("pesq"):
+        raise SepcoreError('metrics: pesq needs an optional extra; in the checkout, pip install ".[pesq]"')
     return variants
 
 

@@ -12,6 +12,8 @@ from sepcore.metrics.scoring import score
 from sepcore.parameters.stages import ScoreSettings
 from sepcore.stages.task import Task
 
+_UNITS = "dB, but 0 to 1 for STOI and ESTOI, MOS for PESQ, and 0 to 100 for PEASS"
+
 
 def run(task: Task[ScoreSettings]) -> None:
     (truth,), stems = task.paths("truth"), task.paths("stems")
@@ -28,7 +30,7 @@ def run(task: Task[ScoreSettings]) -> None:
             # The statistics need these, and read nothing but scores.
             out.items[item]["stretches"] = facts.get("stretches", [])
             values.append([[own[metric] for metric in metrics] for own in scores.values])
-        out.add_array("scores", values, "item, source, metric", "dB, but 0 to 1 for STOI and 0 to 100 for PEASS")
+        out.add_array("scores", values, "item, source, metric", _UNITS)
 
 
 def _mono(path: str) -> Array:

@@ -121,5 +121,5 @@ def test_peass_rates_a_leaky_stem_below_a_clean_one():
 
 
 def test_an_unknown_metric_is_named():
-    with pytest.raises(SepcoreError, match="'pesq'"):
-        score(*separation(), RATE, ["pesq"])
+    with pytest.raises(SepcoreError, match="'mos'"):
+        score(*separation(), RATE, ["mos"])

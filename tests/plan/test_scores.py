@@ -1,8 +1,11 @@
 """What the scoring stage is asked to do."""
 
+import sys
+
 import pytest
 
 from sepcore.config.schema import checked_config
+from sepcore.errors import SepcoreError
 from sepcore.plan.planner import make_plan
 
 TEST = {"test": "audio/high/test"}
@@ -22,3 +25,9 @@ def test_only_stems_that_no_examples_name_may_change_places(project, method, sec
     plan = make_plan(checked_config(config))
     (path,) = plan.manifest.sets[0].methods[0].scores
     assert [node.settings.permute for node in plan.graph.nodes.values() if node.path == path] == [free]
+
+
+def test_pesq_without_its_extra_is_refused_before_any_job(plan, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pesq", None)
+    with pytest.raises(SepcoreError, match=r'pip install "\.\[pesq\]"'):
+        plan(metrics=["pesq"])
