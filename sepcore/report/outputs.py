@@ -30,6 +30,11 @@ def report_assets() -> dict[str, str]:
     return {str(RESULTS / name): name for name in read_json(_ASSET_LIST, {}).get("assets", ())}
 
 
+def lacks_assets(ledger: Ledger) -> bool:
+    """Whether a file beside the page has gone or changed, so that the report must be written again."""
+    return not all(ledger.is_current(*asset) for asset in report_assets().items())
+
+
 def headlines() -> list[str]:
     """Who won on each set, by the page that was last written."""
     return read_json(_ASSET_LIST, {}).get("headlines", [])

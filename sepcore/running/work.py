@@ -13,7 +13,7 @@ from sepcore.paths import LAST_RUN, UNFINISHED
 from sepcore.plan.nodes import Node
 from sepcore.plan.planner import Plan
 from sepcore.plan.schedule import forced_keys, pending_nodes
-from sepcore.report.outputs import report_assets
+from sepcore.report.outputs import lacks_assets, report_assets
 from sepcore.running.named import Named
 
 
@@ -64,8 +64,7 @@ class Work:
     def is_outdated(self, output: Output) -> bool:
         if self.is_forced(output) or not self.ledger.is_current(output.path, output.origin):
             return True
-        assets = report_assets() if output.rule == "publish_report" else {}
-        return not all(self.ledger.is_current(*asset) for asset in assets.items())
+        return output.rule == "publish_report" and lacks_assets(self.ledger)
 
     def _is_named(self, node: Node) -> bool:
         return (

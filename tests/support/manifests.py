@@ -14,7 +14,7 @@ from sepcore.io.seals import seal_of
 from sepcore.manifest import ItemEntry, Manifest, MethodEntry, SetEntry
 from sepcore.outputs.ledger import Ledger
 from sepcore.plan.mixtures import item_name
-from sepcore.report.outputs import report_output
+from sepcore.report.outputs import lacks_assets, report_output
 from sepcore.running.named import Named
 from sepcore.running.work import unwanted_outputs
 from tests.support.sounds import RATE, melody, write
@@ -125,7 +125,7 @@ def manifest_of(*sets, metrics=("sdr",), baseline=None):
 
 def write_report(manifest):
     output, ledger = report_output(manifest), Ledger()
-    if not ledger.is_current(output.path, output.origin):
+    if not ledger.is_current(output.path, output.origin) or lacks_assets(ledger):
         ledger.write([output], "")
     ledger.prune(unwanted_outputs(Named(manifest), ledger), ())
     return Path("results/report.html").resolve()
