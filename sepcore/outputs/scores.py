@@ -34,6 +34,6 @@ def _gains(own: dict[str, Any], untouched: dict[str, Any], metrics: list[str]) -
     """Only between finite scores. The note is extended where the mixture's score is what is lacking."""
     scored = [metric for metric in gain_metrics(metrics) if math.isfinite(own[metric])]
     lacking = [metric for metric in scored if not math.isfinite(untouched[metric])]
-    notes = [own["note"], lacking and f"the untouched mixture has no finite {', '.join(lacking)}"]
+    notes = [own["note"], f"the untouched mixture has no finite {', '.join(lacking)}" if lacking else ""]
     gains = {f"{metric}_gain": own[metric] - untouched[metric] for metric in scored if metric not in lacking}
     return gains | {"note": "; ".join(filter(None, notes))}

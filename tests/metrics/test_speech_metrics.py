@@ -66,7 +66,6 @@ def test_untouched_voicebank_scores_what_others_measure(pesq):
     for path in sorted(folder.glob("clean/*.flac")):
         clean, noisy = (sf.read(own)[0][None] for own in (path, folder / "noisy" / path.name))
         rows.append(list(score(clean, noisy, RATE, metrics).values[0].values()))
-    print(len(rows), np.mean(rows, 0))
     assert [round(mean, digits) for mean, digits in zip(np.mean(rows, 0), (2, 2, 3), strict=True)] == [
         8.07,
         1.99,
