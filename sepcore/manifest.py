@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from sepcore.parameters.clip import Clip
+
 
 class Part(NamedTuple):
     """An artefact, or a trained part of a model file. `group` is where its arrays lie."""
@@ -13,13 +15,22 @@ class Part(NamedTuple):
 
 
 class ItemEntry(NamedTuple):
-    """`id` names the item inside the artefacts of its shard. `audio` is the recording, or the mixture."""
+    """`id` names the item inside the artefacts of its shard. `audio` is the recording, or the mixture.
+
+    Of a stretch, `stretch` has the times as they follow a path, and `start` and `stop` have them in samples.
+    """
 
     name: str
     id: str
     shard: int
     audio: str
     ratio_db: float | None = None
+    stretch: str = ""
+    start: int = 0
+    stop: int | None = None
+
+    def clip(self, track: int | None) -> Clip:
+        return Clip(self.audio, track, self.start, self.stop)
 
 
 @dataclass

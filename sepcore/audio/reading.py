@@ -51,8 +51,20 @@ def read_marks(path: Path, track: int | None = None) -> Marks:
 
 def read_blocks(path: Path, warn: Callable[[str], None], track: int | None = None) -> Iterator[Array]:
     """All of a file as float32 (sample, channel) blocks, none of them empty, at the file's own rate."""
+    position = 0
+    with closing(read_unchecked(path, warn, track)) as blocks:
+        for block in blocks:
+            require_finite(block, position, path, track)
+            position += len(block)
+            yield block
+
+
+def read_unchecked(
+    path: Path, warn: Callable[[str], None], track: int | None = None, stop: int | None = None
+) -> Generator[Array, None, None]:
+    """As `read_blocks`, but NaN and infinity pass. It ends with the block that reaches the sample `stop`."""
     notes: list[str] = []
-    with closing(_blocks(path, track, notes)) as blocks, _decoding_thread() as thread:
+    with closing(_blocks(path, track, stop, notes)) as blocks, _decoding_thread() as thread:
         while (block := thread.submit(next, blocks, None).result()) is not None:
             yield block
     for note in notes:
@@ -82,15 +94,16 @@ def _examine(path: Path, track: int | None, question: Callable[[Recording], _Res
         return thread.submit(answer).result()
 
 
-def _blocks(path: Path, track: int | None, notes: list[str]) -> Generator[Array, None, None]:
+def _blocks(path: Path, track: int | None, stop: int | None, notes: list[str]) -> Generator[Array, None, None]:
     position = 0
     with _open(path, track) as (recording, disk), closing(recording.blocks(BLOCK_SAMPLES)) as blocks:
         for block in blocks:
             disk.check()
             if len(block):
-                _require_finite(block, position, recording.rate)
                 position += len(block)
                 yield block
+                if stop is not None and position >= stop:
+                    break
         if not position:
             raise NoAudioError("it holds no samples")
         notes += recording.notes(position)
@@ -121,10 +134,11 @@ def _open(path: Path, track: int | None) -> Iterator[tuple[Recording, Disk]]:
         raise ReadFault(f"{path}: cannot be read: {cause}; the next run will try it again") from error
 
 
-def _require_finite(block: Array, position: int, rate: int) -> None:
+def require_finite(block: Array, position: int, path: Path, track: int | None) -> None:
+    """`position` is that of the block in its file."""
     finite = np.isfinite(block)
     if not finite.all():
         sample, channel = np.argwhere(~finite)[0]
         value = "NaN" if np.isnan(block[sample, channel]) else "infinity"
-        where = f"{(position + sample) / rate:.3f} s in channel {channel + 1}"
-        raise NoAudioError(f"it holds {value} at {where}; repair or export it again")
+        where = f"{(position + sample) / probe(path, track).rate:.3f} s in channel {channel + 1}"
+        raise SepcoreError(f"{path}: cannot be read as audio: it holds {value} at {where}; repair or export it again")

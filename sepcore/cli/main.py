@@ -24,6 +24,8 @@ exit codes:
 _SEPARATE_EXAMPLES = """examples:
   speech, with no examples; the other stem is called "rest":
     sepcore separate talk.mp3 --speech voice --out stems
+  stretches in which the noise is alone:
+    sepcore separate talk.mp3 --source voice --source noise=talk.mp3@0:00-0:08,1:10-1:12.5 --out stems
   examples of both sources, and a model to keep:
     sepcore separate talk.mp3 --source voice=clean/ --source music=band.wav --out stems --save-model talk.h5
   examples of the voice only; the other stem is called "rest":
@@ -95,13 +97,19 @@ def _parser() -> argparse.ArgumentParser:
 
 def _add_separate_options(separate: argparse.ArgumentParser) -> None:
     add = separate.add_argument
-    add("files", nargs="+", metavar="FILE", help="recordings: files, folders or globs, or - for standard input")
+    add(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="recordings: files, folders or globs, stretches such as talk.wav@1:00-1:10, or - for standard input",
+    )
     add(
         "--source",
         action="append",
         default=[],
         metavar="NAME[=PATH]",
-        help="a source, and a file, folder or glob of examples of it; repeat a name to add examples",
+        help="a source, and examples of it: a file, folder or glob, or stretches such as talk.wav@0-8,1:10-; "
+        "repeat a name to add examples",
     )
     add("--out", required=True, metavar="DIR", help="where the stems go")
     presets = [name for name in PRESETS if name != "ideal"]

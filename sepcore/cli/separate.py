@@ -146,12 +146,17 @@ def _sources(given: list[str], speech: str | None, from_model: bool) -> dict[str
 def _name_and_path(text: str) -> tuple[str, str]:
     """Names and paths may both hold `=`: split where a path that exists begins, or else at the first."""
     splits = [(text[:at], text[at + 1 :]) for at in range(1, len(text)) if text[at] == "="]
-    if not splits and "/" in text and os.path.exists(text):
+    if not splits and ("/" in text or "@" in text) and _exists(text):
         raise SepcoreError(f"--source {text}: name the source too, as in --source voice={text}")
     if splits and not splits[0][1]:
         raise SepcoreError(f"--source {text}: the path after = is empty")
-    existing = [split for split in splits if split[1] and os.path.exists(_absolute(split[1]))]
+    existing = [split for split in splits if split[1] and _exists(_absolute(split[1]))]
     return (existing or splits or [(text, "")])[0]
+
+
+def _exists(path: str) -> bool:
+    """With or without stretches."""
+    return os.path.exists(path) or os.path.isfile(path.rpartition("@")[0])
 
 
 def _absolute(path: str) -> str:

@@ -24,7 +24,8 @@ Paths = Annotated[OneOrMore[PathText], Field(min_length=1)]
 class Source(Section):
     train: Paths | None = Field(
         None,
-        description="Examples: a file, folder or glob, or a list. Unset, the source is learned from the recording.",
+        description="Examples: a file, folder or glob, or a list. Each may end in stretches, as in "
+        "`talk.wav@0-8,1:10-`. Unset, the source is learned from the recording.",
     )
     test: Paths | None = Field(None, description="Other audio of this source, from which test mixtures are made.")
     speech: bool | None = Field(
@@ -57,7 +58,7 @@ class Mixtures(Section):
 
 
 class Recordings(Section):
-    files: Paths = Field(description="A file, folder or glob, or a list of them.")
+    files: Paths = Field(description="A file, folder or glob, or a list of them. Each may end in stretches.")
     sources: SourceNames | None = Field(None, description="The sources in them. Unset, all, or those of the model.")
     methods: MethodNames | None = Field(None, description="The methods to run. Unset, all but `ideal` ones.")
     track: Whole | None = Field(

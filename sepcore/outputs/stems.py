@@ -29,7 +29,9 @@ def stem_outputs(entry: SetEntry, method: MethodEntry, encoding: str, receipt: s
             # A recording's stems stay the same when others join its shard.
             origin = f"{encoding} {index[-37:] if entry.truth else method.fingerprint} {item.id} {place}"
             write = partial(_write_stem, index, item.id, place, path, encoding)
-            yield Output("publish_stem", path, origin, (index,), write, receipt, item.audio, bool(entry.out))
+            yield Output(
+                "publish_stem", path, origin, (index,), write, receipt, item.audio + item.stretch, bool(entry.out)
+            )
 
 
 def read_index(path: str) -> dict:

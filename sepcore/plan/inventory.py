@@ -2,19 +2,25 @@
 
 import os
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import read_json, write_json
 from sepcore.io.fingerprints import file_digest, stamp
+from sepcore.parameters.clip import Clip
 
 _BEFORE_TRACK = "\0"  # no path holds it
 
 
 @dataclass(slots=True)
 class InputFile:
-    """`seconds` comes from the header, and may be an estimate."""
+    """`seconds` comes from the header, and may be an estimate.
+
+    A stretch has a `digest` of its own and the file as its `whole`. See `ItemEntry` for its times.
+    """
 
     path: str
     stamp: list[int]
@@ -22,6 +28,15 @@ class InputFile:
     seconds: float = 0.0
     rate: int = 0
     channels: int = 0
+    track: int | None = None
+    whole: "InputFile | None" = None
+    stretch: str = ""
+    start: int = 0
+    stop: int | None = None
+
+    @property
+    def clip(self) -> Clip:
+        return Clip(self.path, self.track, self.start, self.stop)
 
 
 class Inventory:
@@ -39,7 +54,26 @@ class Inventory:
                 self.files[path] = self._examined_tracks[key] = self._examined(key, path, is_audio, track)
             except OSError as error:
                 raise SepcoreError(f"{path}: cannot be read: {error.strerror}") from None
+            self._examined_tracks[key].track = track
         return self._examined_tracks[key]
+
+    def fact(self, file: InputFile, topic: str, find_out: Callable[[], Any]) -> Any:
+        """Something more about a file, remembered for as long as its content stays."""
+        key = _BEFORE_TRACK.join([file.path, str(file.track), topic])
+        digest = (file.whole or file).digest
+        if self._known.get(key, [None])[0] != digest:
+            self._known[key], self._learned = [digest, find_out()], True
+        return self._known[key][1]
+
+    def seconds_up_to(self, file: InputFile, wanted: float) -> float:
+        """The file's length. If the header's falls short of `wanted`, it is not trusted, and the file is decoded."""
+
+        def count() -> int:
+            from sepcore.audio.reading import read_unchecked
+
+            return sum(map(len, read_unchecked(Path(file.path), lambda _: None, file.track)))
+
+        return file.seconds if wanted <= file.seconds else self.fact(file, "samples", count) / file.rate
 
     def _examined(self, key: str, path: str, is_audio: bool, track: int | None) -> InputFile:
         now = stamp(path)

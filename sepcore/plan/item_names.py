@@ -21,10 +21,13 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFD", unicodedata.normalize("NFD", name).upper().casefold()).rstrip(". ")
 
 
-def item_names(paths: Sequence[str], out: str | None, owners: Mapping[str, str]) -> list[str]:
+def item_names(
+    paths: Sequence[str], out: str | None, owners: Mapping[str, str], stretches: Mapping[str, str] | None = None
+) -> list[str]:
     """Each file's name without its extension or, where that clashes, the first of its other names that does not.
 
     `owners` has the recording whose stems each folder under `out` holds. A recording keeps such a folder.
+    `stretches` has the times that end some of the paths, and then end their names too.
     """
     present = _entries(out) if out else {}
     spellings = {folded(name) for name in present}
@@ -33,7 +36,11 @@ def item_names(paths: Sequence[str], out: str | None, owners: Mapping[str, str])
     names = {path: owned[path] for path in paths if path in owned}
     taken = {folded(name) for name in owners}
     alike = Counter(map(folded, {*paths, *owners.values()}))
-    waiting = {path: _choices(path, alike[folded(path)] > 1, is_forbidden) for path in paths if path not in names}
+    waiting = {
+        path: _choices(path, (stretches or {}).get(path, ""), alike[folded(path)] > 1, is_forbidden)
+        for path in paths
+        if path not in names
+    }
     while waiting:
         claims: dict[str, dict[str, str]] = defaultdict(dict)
         for path, choices in waiting.items():
@@ -68,8 +75,10 @@ def _winner(rivals: dict[str, str], present: Mapping[str, bool]) -> str:
     return ""
 
 
-def _choices(path: str, has_twin: bool, is_forbidden: Callable[[str], bool]) -> Iterator[str]:
-    for name in _spellings(path, has_twin):
+def _choices(path: str, stretch: str, has_twin: bool, is_forbidden: Callable[[str], bool]) -> Iterator[str]:
+    for name in _spellings(path.removesuffix(stretch), has_twin):
+        if stretch:
+            name = os.fsencode(name)[-_LONGEST_ITEM:].decode(errors="ignore") + stretch
         yield NOT_PORTABLE.sub(lambda found: "_" if is_forbidden(found[0]) else found[0], name)
 
 

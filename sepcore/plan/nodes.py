@@ -8,6 +8,7 @@ from sepcore.io.cache import MIXTURE, artefact_path, wav_path
 from sepcore.io.code import code_digest, library_versions
 from sepcore.io.fingerprints import digest_of
 from sepcore.manifest import Part
+from sepcore.parameters.clip import Clip
 from sepcore.parameters.plain import plain
 from sepcore.parameters.stages import Load, Settings
 from sepcore.plan.inventory import InputFile
@@ -24,10 +25,10 @@ class Shard:
     mixtures: "Node | None" = None
     track: int | None = None
 
-    def audio(self) -> dict[str, str]:
+    def clips(self) -> dict[str, Clip]:
         if self.mixtures:
-            return {item: wav_path(self.mixtures.path, item, MIXTURE) for item in self.items}
-        return {file.digest: file.path for file in self.files}
+            return {item: Clip(wav_path(self.mixtures.path, item, MIXTURE)) for item in self.items}
+        return {file.digest: file.clip for file in self.files}
 
 
 @dataclass(slots=True, eq=False)
@@ -82,8 +83,10 @@ class Node:
         """All that a job needs to compute this artefact; see `sepcore.stages.task.Task`."""
         read = self.shard if self.reads_audio else None
         # Training has no shard of its own, but names the examples in its messages.
-        named = [read] if self.shard else [parent.shard for parent in self.upstream()]
+        named = list(filter(None, [read] if self.shard else [parent.shard for parent in self.upstream()]))
+        files = [*self.files, *(file for shard in named for file in shard.files)]
         models = [p.file for parts in self.inputs.values() for p in parts if isinstance(p, ModelPart)]
+        opened = (file.whole or file for file in (*self.files, *models, *(read.files if read else ())))
         return _code(self.settings) | {
             "stage": self.stage,
             "key": self.key,
@@ -91,10 +94,11 @@ class Node:
             "label": self.label,
             "settings": plain(self.settings),
             "inputs": {name: [own and own.part for own in parts] for name, parts in self.inputs.items()},
-            "audio": {item: path for shard in named if shard for item, path in shard.audio().items()},
-            "files": {f.digest: [f.path, f.stamp] for f in (*self.files, *models, *(read.files if read else ()))},
+            "clips": {file.digest: file.clip for file in self.files}
+            | {item: clip for shard in named for item, clip in shard.clips().items()},
+            "names": {file.digest: file.path + file.stretch for file in files},
+            "files": {file.digest: [file.path, file.stamp] for file in opened},
             "audio_seconds": self.load.seconds,
-            "track": read.track if read else None,
         }
 
 

@@ -1,8 +1,7 @@
 """From a checked config to the graph of its artefacts and the manifest of its outputs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from importlib.util import find_spec
 
 from sepcore.config.schema import Config, require_distinct, require_known
@@ -11,6 +10,7 @@ from sepcore.errors import SepcoreError
 from sepcore.installation import SPEECH_WEIGHTS, STAND_IN_VOICE
 from sepcore.manifest import ItemEntry, Manifest, MethodEntry, SetEntry
 from sepcore.parameters.stages import ScoreSettings
+from sepcore.plan.cast import Cast
 from sepcore.plan.chain import Chain
 from sepcore.plan.inventory import InputFile
 from sepcore.plan.mixtures import item_name, mixture_shards
@@ -18,8 +18,6 @@ from sepcore.plan.nodes import Graph, Node, Shard, shards_of
 from sepcore.plan.project import ProjectAudio
 from sepcore.plan.recipe import check_source_names, recipe_for
 
-# Fixed, so that editing `shard_seconds` trains nothing again.
-_EXAMPLE_SHARD_SECONDS = 600
 _PEASS_METRICS = {"ips", "ops", "tps", "aps"}
 
 
@@ -68,7 +66,6 @@ class _Planner:
         self.graph = Graph(config.cache)
         self.metrics: list[str] = list(dict.fromkeys(config.metrics))
         self.warnings: set[str] = set()
-        self._examples = cache(lambda name: shards_of(self.audio.of_source(name, "train"), _EXAMPLE_SHARD_SECONDS))
 
     def mixtures(self, name: str) -> SetEntry:
         entry, where = self.config.mixtures[name], f"mixtures.{name}"
@@ -77,17 +74,18 @@ class _Planner:
         ratios, shards = zip(*mixture_shards(self.graph, self.config, name, test_files), strict=True)
         self.warnings.update(self.audio.leaks(entry.sources))
         items = [
-            ItemEntry(item_name(ratios[place], int(item)), item, place, path, ratios[place])
+            ItemEntry(item_name(ratios[place], int(item)), item, place, clip.path, ratios[place])
             for place, shard in enumerate(shards)
-            for item, path in shard.audio().items()
+            for item, clip in shard.clips().items()
         ]
         planned = SetEntry(name, items, sources=entry.sources, pool=entry.pool)
         planned.truth = [shard.mixtures.path for shard in shards]
         planned.floor = [self._scores(shard, None, [], []).path for shard in shards]
-        planned.methods = [self._method(v, entry.sources, shards, where) for v in self._chosen(entry.methods, where)]
+        cast = self._cast(where, entry.sources, lambda source: self.audio.of_source(source, "train"))
+        planned.methods = [self._method(variant, cast, shards) for variant in self._chosen(entry.methods, where)]
         if self.config.report:
             (ideal,) = variants_of("ideal mask", {"preset": "ideal"}, self.config.sample_rate)
-            planned.ceiling = self._method(ideal, entry.sources, shards, where)
+            planned.ceiling = self._method(ideal, cast, shards)
         return planned
 
     def recordings(self, name: str) -> SetEntry:
@@ -101,8 +99,12 @@ class _Planner:
         files = self.audio.recordings(name)
         shards = shards_of(list(files.values()), self.config.shard_seconds, entry.track)
         shard_of = {item: place for place, shard in enumerate(shards) for item in shard.items}
-        items = [ItemEntry(item, file.digest, shard_of[file.digest], file.path) for item, file in files.items()]
-        methods = [self._method(variant, entry.sources, shards, where) for variant in variants]
+        items = [
+            ItemEntry(item, file.digest, shard_of[file.digest], file.path, None, file.stretch, file.start, file.stop)
+            for item, file in files.items()
+        ]
+        cast = self._cast(where, entry.sources, self.audio.examples_for(name))
+        methods = [self._method(variant, cast, shards) for variant in variants]
         return SetEntry(name, items, methods, sources=entry.sources or [], out=entry.out, track=entry.track)
 
     def _chosen(self, names: list[str] | None, where: str) -> list[Variant]:
@@ -112,38 +114,17 @@ class _Planner:
         require_known(names, known, f"{where}.methods", "method")
         return [variant for variant in self.variants if variant.family in names or variant.name in names]
 
-    def _sources(self, variant: Variant, listed: list[str] | None, where: str) -> tuple[list[str], list[bool]]:
-        """The sources in the order that artefacts hold them, and which have examples.
+    def _cast(self, where: str, listed: list[str] | None, files: Callable[[str], Sequence[InputFile]]) -> Cast:
+        sources = self.config.sources
+        trained = {name for name, source in sources.items() if source.train}
+        return Cast(where, {name: source.speech for name, source in sources.items()}, trained, listed, files)
 
-        Those with more examples come first, so that neither a new name nor another order in a list changes a key.
-        With no examples, the speech comes first.
-        """
-        if model := variant.model:
-            if listed and sorted(listed) != sorted(model.sources):
-                raise SepcoreError(f"{where}.sources: {model.path} separates {', '.join(model.sources)}; list those")
-            return model.sources, model.trained
-        sources = list(listed or sorted(self.config.sources))
-        require_known(sources, self.config.sources, f"{where}.sources", "source")
-        if len(sources) < 2:
-            raise SepcoreError("sources: name at least two; one with no examples is written `rest: {}`")
-
-        def place(source: str) -> tuple[bool, float, list[str]]:
-            shards = self._examples(source)
-            return not shards, -round(sum(s.seconds for s in shards)), [] if listed else [s.key for s in shards]
-
-        if variant.method.kind == "supervised" and any(self.config.sources[source].train for source in sources):
-            sources.sort(key=place)
-        elif variant.method.kind == "speech" or variant.method.speech:
-            marks = {source: self.config.sources[source].speech for source in listed or self.config.sources}
-            sources = sorted(marks, key=lambda source: (not marks[source], marks[source] is False))
-        return sources, [bool(self.config.sources[source].train) for source in sources]
-
-    def _method(self, variant: Variant, listed: list[str] | None, shards: Sequence[Shard], where: str) -> MethodEntry:
-        self.graph.owner = f"{where} {variant.family}"
-        sources, trained = self._sources(variant, listed, where)
-        speech = [None if variant.model else self.config.sources[source].speech for source in sources]
+    def _method(self, variant: Variant, cast: Cast, shards: Sequence[Shard]) -> MethodEntry:
+        self.graph.owner = f"{cast.where} {variant.family}"
+        sources, trained = cast.ordered(variant)
+        speech = [None if variant.model else cast.speech[source] for source in sources]
         recipe = recipe_for(variant, sources, trained, speech, self.config.seed)
-        scored = listed if shards[0].mixtures and listed else []
+        scored = cast.listed if shards[0].mixtures and cast.listed else []
         chain = Chain(self.graph, recipe, sources, [scored.index(source) for source in sources if scored])
         if variant.model:
             chain.load(self._file(str(variant.model.path)), variant.model.parts)
@@ -151,7 +132,7 @@ class _Planner:
             if recipe.speech:
                 chain.add_speech_model(self._speech_weights(recipe.method.speech_model, f"methods.{variant.family}"))
             if recipe.kind == "supervised":
-                chain.train([self._examples(source) for source in sources], self._file(STAND_IN_VOICE))
+                chain.train([cast.examples(source) for source in sources], self._file(STAND_IN_VOICE))
         stems = [chain.stems(shard) for shard in shards]
         # Stems that no examples tie to a name may come in any order.
         anonymous = [s for s, known in zip(sources, trained, strict=True) if recipe.kind == "blind" or not known]

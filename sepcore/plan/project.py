@@ -1,7 +1,12 @@
 """A project's audio: the files behind each key of its config."""
 
 import os
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
+from itertools import product
+from math import inf
 
 from sepcore.config.schema import Config
 from sepcore.errors import SepcoreError
@@ -10,6 +15,7 @@ from sepcore.paths import PUBLISHED, RESULTS, STATE
 from sepcore.plan.discovery import Finder
 from sepcore.plan.inventory import InputFile, Inventory
 from sepcore.plan.item_names import item_names
+from sepcore.plan.stretches import Stretch, cut, split_stretches
 
 
 class ProjectAudio:
@@ -23,6 +29,7 @@ class ProjectAudio:
         self.problems: list[str] = []
         self._finder = Finder(config.corpus, [str(RESULTS), config.cache, *self._outs], self._is_stem)
         self.of_source = cache(self._of_source)
+        self.recordings = cache(self._recordings)
 
     def _is_stem(self, path: str) -> bool:
         """For earlier output folders, and for one that is also an input folder and cannot be left out whole."""
@@ -33,23 +40,42 @@ class ProjectAudio:
         named_as_one = os.path.splitext(name)[0] in self._config.sources and os.path.dirname(folder) in self._outs
         return named_as_one or path in self._published
 
-    def _of_source(self, source: str, part: str) -> list[InputFile]:
-        where = f"sources.{source}.{part}"
-        paths = self._finder.find(getattr(self._config.sources[source], part) or [], where)
-        try:
-            return [self.inventory.file(path) for path in paths]
-        except SepcoreError as error:
-            raise SepcoreError(f"{where}: {error}") from None
+    def _find(self, patterns: Sequence[str], where: str) -> list[tuple[str, Stretch | None]]:
+        found: set[tuple[str, Stretch | None]] = set()
+        for pattern in patterns:
+            with _at(where):
+                pattern, stretches = split_stretches(pattern, self._config.corpus)
+            found.update(product(self._finder.find([pattern], where), stretches or [None]))
+        return sorted(found, key=lambda own: (own[0], own[1].start if own[1] else -1, str(own[1])))
 
-    def recordings(self, name: str) -> dict[str, InputFile]:
+    def _input(self, path: str, stretch: Stretch | None, track: int | None) -> InputFile:
+        file = self.inventory.file(path, track=track)
+        return cut(file, stretch, self.inventory) if stretch else file
+
+    def _of_source(self, source: str, part: str, tracks: frozenset[tuple[str, int]] = frozenset()) -> list[InputFile]:
+        """`tracks` has the track from which to take stretches, for some files by their real paths."""
+        where, track_of = f"sources.{source}.{part}", dict(tracks)
+        found = self._find(getattr(self._config.sources[source], part) or [], where)
+        with _at(where):
+            return [self._input(path, own, own and track_of.get(os.path.realpath(path))) for path, own in found]
+
+    def examples_for(self, name: str) -> Callable[[str], list[InputFile]]:
+        """Each source's examples for a set of recordings. Their stretches come from the track that is separated."""
+        if not (track := self._config.recordings[name].track):
+            return lambda source: self.of_source(source, "train")
+        tracks = frozenset((os.path.realpath(file.path), track) for file in self.recordings(name).values())
+        return lambda source: self.of_source(source, "train", tracks)
+
+    def _recordings(self, name: str) -> dict[str, InputFile]:
         """The readable recordings of a set, by item name."""
         entry, where = self._config.recordings[name], f"recordings.{name}.files"
-        paths = self._finder.find(entry.files, where)
+        wanted = {f"{path}{stretch or ''}": (path, stretch) for path, stretch in self._find(entry.files, where)}
+        stretches = {text: str(stretch) for text, (_, stretch) in wanted.items() if stretch}
         owners = self._owners(os.path.abspath(entry.out)) if entry.out else {}
         found, problems = {}, []
-        for item, path in zip(item_names(paths, entry.out, owners), paths, strict=True):
+        for item, own in zip(item_names(list(wanted), entry.out, owners, stretches), wanted.values(), strict=True):
             try:
-                found[item] = self.inventory.file(path, track=entry.track)
+                found[item] = self._input(*own, entry.track)
             except SepcoreError as error:
                 problems.append(str(error))
         if not found:
@@ -68,10 +94,17 @@ class ProjectAudio:
 
     def leaks(self, sources: list[str]) -> list[str]:
         """A warning for each source whose test audio is also among the examples."""
-        trained = {file.digest for source in sources for file in self.of_source(source, "train")}
+        trained = defaultdict(list)
+        for file in (file for source in sources for file in self.of_source(source, "train")):
+            trained[(file.whole or file).digest].append(file)
+
+        def is_trained(file: InputFile) -> bool:
+            others = trained.get((file.whole or file).digest, ())
+            return any(own.start < (file.stop or inf) and file.start < (own.stop or inf) for own in others)
+
         warnings = []
         for source in sources:
-            shared = [file.path for file in self.of_source(source, "test") if file.digest in trained]
+            shared = [file.path + file.stretch for file in self.of_source(source, "test") if is_trained(file)]
             if shared:
                 warnings.append(
                     f"sources.{source}: {len(shared)} test file(s), such as {shared[0]}, are also under `train`; "
@@ -86,3 +119,11 @@ class ProjectAudio:
         paths = (os.path.split(path) for path in self.inventory.files)
         real = (f"{real_folder(folder)}{os.sep}{name}" for folder, name in paths)
         return [path for path in real if path.startswith(folders)]
+
+
+@contextmanager
+def _at(where: str) -> Iterator[None]:
+    try:
+        yield
+    except SepcoreError as error:
+        raise SepcoreError(f"{where}: {error}") from None

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from sepcore.audio.reading import read_blocks
+from sepcore.audio.clips import ClipReader
 from sepcore.dsp.blocks import Array, Tape
 from sepcore.dsp.resample import resample
 from sepcore.io.cache import require_whole_wav
+from sepcore.parameters.clip import Clip
 
 MAX_SECONDS = 15
 _MAX_RATE = 48000
@@ -25,11 +26,11 @@ class Sound:
 
     paths: tuple[str, ...]
     cached: bool = True
-    track: int | None = None
+    clip: Clip | None = None
 
     def read(self, start: int, frames: int) -> Array:
-        if not self.cached:
-            return Tape(read_blocks(Path(self.paths[0]), lambda _: None, self.track)).read(start, start + frames)
+        if self.clip:
+            return Tape(ClipReader([self.clip]).blocks(self.clip)).read(start, start + frames)
         for path in self.paths:
             require_whole_wav(path)
         parts = (soundfile.read(path, frames, start, dtype="float32", always_2d=True)[0] for path in self.paths)

@@ -87,7 +87,7 @@ def recording_players(entry: SetEntry, track_limit: int, assets: Assets) -> List
     for item in entry.items:
         facts = [index[item.shard][item.id] for index in indexes]
         if errors := [own["error"] for own in facts if "error" in own]:
-            listening.failures[item.name] = errors[0].replace(FILE, item.audio)
+            listening.failures[item.name] = errors[0].replace(FILE, item.audio + item.stretch)
         working = [method for method, own in zip(methods, facts, strict=True) if "error" not in own]
         if working and len(listening.players) < min(_MAX_RECORDINGS, _room(track_limit, len(methods), sources)):
             listening.players.append(_recording_player(item, entry.track, working, sources, assets))
@@ -104,7 +104,9 @@ def _recording_player(
         if source in method.sources
     ]
     # Stems that add up to the recording stand in for it: they can be read from any place without decoding.
-    whole = next((_stems(m, item, m.sources) for m in methods if _adds_up(m)), Sound((item.audio,), False, track))
+    whole = next(
+        (_stems(m, item, m.sources) for m in methods if _adds_up(m)), Sound((item.audio,), False, item.clip(track))
+    )
     tracks = [Track("Recording", "floor", None, whole), *stems]
     return _player("", item, sources, tracks, probe(Path(stems[0].sound.paths[0])), assets)
 

@@ -12,10 +12,14 @@ from sepcore.parameters.stages import Framed
 from sepcore.stages.task import Task
 
 
-def signal_at(
-    rate: int, path: str, warn: Callable[[str], None] = lambda _: None, track: int | None = None
-) -> Iterator[Array]:
-    return resample(read_blocks(Path(path), warn, track), probe(Path(path), track).rate, rate)
+def signal_at(rate: int, path: str) -> Iterator[Array]:
+    """A whole file of our own."""
+    return resample(read_blocks(Path(path), lambda _: None), probe(Path(path)).rate, rate)
+
+
+def item_signal(task: Task, item: str, warn: Callable[[str], None] = lambda _: None) -> Iterator[Array]:
+    clip = task.clips[item]
+    return resample(task.audio.blocks(clip, warn), task.audio.info(clip).rate, task.settings.sample_rate)
 
 
 def analyse_items(
@@ -26,14 +30,14 @@ def analyse_items(
 ) -> None:
     """Audio that turns out to be unreadable is recorded as such, so that the rest of its shard goes on."""
     with task.writing() as out:
-        for item, path in task.audio.items():
+        for item, (path, *_) in task.clips.items():
             warnings: list[str] = []
             try:
-                signal = signal_at(task.settings.sample_rate, path, warnings.append, task.track)
+                signal = item_signal(task, item, warnings.append)
                 out.add_frames(item, task.counted(analyse(signal, warnings.append)), axes, units)
             except SepcoreError as error:
                 # Only a fault in the user's audio lasts: not one in a mixture of ours, nor one of the system's.
-                if item not in task.files or isinstance(error, ReadFault) or isinstance(error.__cause__, OSError):
+                if item not in task.names or isinstance(error, ReadFault) or isinstance(error.__cause__, OSError):
                     raise
                 out.items[item] = {"error": str(error).replace(path, FILE)}
             else:

@@ -16,9 +16,9 @@ def run(task: Task[BasesSettings]) -> None:
     with ShardPool(task.paths("features")) as features:
         for item, facts in features.items.items():
             if "error" in facts:
-                raise SepcoreError(facts["error"].replace(FILE, task.audio[item]))
+                raise SepcoreError(facts["error"].replace(FILE, task.names[item]))
             for warning in facts["warnings"]:
-                tell(WARNING, warning.replace(FILE, task.audio[item]))
+                tell(WARNING, warning.replace(FILE, task.clips[item].path))
         bases = train_bases(
             ordered_examples(map(features.frames, features.items)),
             settings.context,

@@ -9,7 +9,7 @@ import numpy as np
 from sepcore.dsp.blocks import Array, Frames, blocks_of
 from sepcore.io.artefact import ArtefactReader, Item
 from sepcore.parameters.stages import MaskSettings
-from sepcore.stages.analysis import signal_at
+from sepcore.stages.analysis import item_signal
 from sepcore.stages.task import Task, usable_items
 from sepcore.streaming.fit import Fit, evidence
 from sepcore.streaming.refining import refined_blocks, refiner_of, with_power
@@ -80,4 +80,4 @@ class _Masker:
         return refined_blocks(signal, rough, weights, refiner, threads, fit.lean)
 
     def _signal(self, item: str) -> Iterator[Array]:
-        return signal_at(self.task.settings.sample_rate, self.task.audio[item], track=self.task.track)
+        return item_signal(self.task, item)

@@ -9,7 +9,7 @@ from sepcore.dsp.seeds import generator
 from sepcore.io.cache import MIXTURE
 from sepcore.messages import WARNING, tell
 from sepcore.parameters.stages import MixtureSettings
-from sepcore.stages.analysis import signal_at
+from sepcore.stages.analysis import item_signal
 from sepcore.stages.audio_artefact import writing_audio
 from sepcore.stages.task import Task
 from sepcore.streaming.mixing import excerpt_start, levelled_sources, loudness_profile
@@ -36,12 +36,12 @@ def _excerpts(task: Task[MixtureSettings]) -> tuple[dict[tuple[str, int], Array]
     """
     settings, rate = task.settings, task.settings.sample_rate
     profiles = {
-        digest: loudness_profile(signal_at(rate, path, lambda warning: tell(WARNING, warning)))
-        for digest, (path, _) in task.files.items()
+        digest: loudness_profile(item_signal(task, digest, lambda warning: tell(WARNING, warning)))
+        for digest in task.clips
     }
-    for digest, (path, _) in task.files.items():
+    for digest, name in task.names.items():
         if not profiles[digest][0].any():
-            tell(WARNING, f"{path}: is silent, so the mixtures that hold it will lack scores")
+            tell(WARNING, f"{name}: is silent, so the mixtures that hold it will lack scores")
     cuts, stretches = defaultdict(list), defaultdict(list)
     for item, digests in settings.draws.items():
         length = min(profiles[digests[0]][2], round(settings.seconds * rate))
@@ -51,7 +51,7 @@ def _excerpts(task: Task[MixtureSettings]) -> tuple[dict[tuple[str, int], Array]
             stretches[item].append((digest, start, start + length, profiles[digest][2]))
     excerpts = {}
     for digest, wanted in cuts.items():
-        tape = Tape(signal_at(rate, task.files[digest][0]))
+        tape = Tape(item_signal(task, digest))
         for start, length, item, place in sorted(wanted):
             excerpts[item, place] = np.ascontiguousarray(tape.read(start, start + length)[:, profiles[digest][1]])
     return excerpts, stretches

@@ -8,7 +8,7 @@ from sepcore.dsp.blocks import Array, blocks_of
 from sepcore.dsp.seeds import generator
 from sepcore.io.shard_pool import ShardPool
 from sepcore.parameters.stages import RefinerSettings
-from sepcore.stages.analysis import signal_at
+from sepcore.stages.analysis import item_signal, signal_at
 from sepcore.stages.speech import speech_network
 from sepcore.stages.task import Task
 from sepcore.streaming.examples import first_frames, measured, sound_order
@@ -46,7 +46,7 @@ def _clips(task: Task[RefinerSettings], place: int, seconds: float | None) -> li
         sounding = [np.concatenate([block.any(1) for block in blocks_of(example.magnitude)]) for example in kept]
 
     def signal(item: str) -> Iterator[Array]:
-        yield from signal_at(rate, task.audio[item])
+        yield from item_signal(task, item)
 
     # One at a time: a signal that is not read to its end keeps its file open until it is dropped.
     signals = map(signal, items[: len(kept)])

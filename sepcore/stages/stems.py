@@ -1,9 +1,8 @@
 """Stems: the masks applied to the original audio."""
 
 from contextlib import ExitStack
-from pathlib import Path
 
-from sepcore.audio.reading import probe, read_blocks, read_marks
+from sepcore.audio.clips import clip_marks
 from sepcore.parameters.stages import StemSettings
 from sepcore.stages.audio_artefact import writing_audio
 from sepcore.stages.task import Task, usable_items
@@ -14,10 +13,10 @@ def run(task: Task[StemSettings]) -> None:
     with writing_audio(task) as out, task.read("masks") as masks:
         settings = task.settings
         for item in usable_items(masks, out.items):
-            path = Path(task.audio[item])
-            info, marks = probe(path, task.track), read_marks(path, task.track)
+            clip = task.clips[item]
+            info, marks = task.audio.info(clip), clip_marks(clip)
             blocks = stem_blocks(
-                read_blocks(path, lambda _: None, task.track),  # The features have recorded any warning.
+                task.audio.blocks(clip),  # The features have recorded any warning.
                 info.rate,
                 masks.frames(item),
                 settings.grid,

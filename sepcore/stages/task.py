@@ -4,8 +4,9 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
@@ -15,15 +16,22 @@ from sepcore.io.cpu_time import CpuLineage, cpu_clock
 from sepcore.io.fingerprints import file_digest, stamp
 from sepcore.io.model import read_part
 from sepcore.manifest import Part
+from sepcore.parameters.clip import Clip
 from sepcore.parameters.plain import plain
 from sepcore.parameters.stages import Framed, Settings
+
+if TYPE_CHECKING:
+    from sepcore.audio.clips import ClipReader
 
 Own = TypeVar("Own", bound=Settings, covariant=True)
 
 
 @dataclass
 class Task(Generic[Own]):
-    """`audio` has the path of each item. `files` has the path and stamp of each user's file, by digest."""
+    """`clips` has what to read of each item, through `audio`, and `names` what messages call those of the user's.
+
+    `files` has the path and stamp of each user's file, by digest.
+    """
 
     stage: str
     key: str
@@ -32,10 +40,10 @@ class Task(Generic[Own]):
     path: str
     settings: Own
     inputs: dict[str, list[Part | None]]
-    audio: dict[str, str]
+    clips: dict[str, Clip]
+    names: dict[str, str]
     files: dict[str, tuple[str, list[int]]]
     audio_seconds: float
-    track: int | None
     threads: int
     on_progress: Callable[[float], None]
     _started: float = field(default_factory=time.perf_counter)
@@ -47,6 +55,14 @@ class Task(Generic[Own]):
         keys = {name: [part and part.key for part in parts] for name, parts in self.inputs.items()}
         about = {"stage": self.stage, "key": self.key, "code": self.code, "libraries": self.libraries}
         return about | {"settings": plain(self.settings), "inputs": keys, "audio": sorted(self.files)}
+
+    @cached_property
+    def audio(self) -> "ClipReader":
+        from sepcore.audio.clips import ClipReader  # Late, since most stages read no audio.
+
+        # Beside the artefact: the system's temporary folder may be in memory.
+        (folder := Path(self.path).parent).mkdir(parents=True, exist_ok=True)
+        return ClipReader(self.clips.values(), folder)
 
     @property
     def seconds_spent(self) -> float:

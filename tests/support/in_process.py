@@ -1,0 +1,33 @@
+"""A config's stems, planned, computed and published in this process."""
+
+from pathlib import Path
+
+from sepcore.api.scratch import compute_all
+from sepcore.config.file import merged
+from sepcore.config.schema import checked_config
+from sepcore.outputs.ledger import Ledger
+from sepcore.plan.planner import make_plan
+from sepcore.running.named import Named
+
+TINY = {
+    "methods": {"mine": {"preset": "plain", "bases": {"rank": 6, "iterations": 5}, "decompose": {"iterations": 10}}},
+    "report": False,
+}
+
+
+def planned(files, sources, top=None, **entry):
+    """`sources` has each one's examples, or its whole entry. The keywords are those of the set of recordings."""
+    sources = {name: own if isinstance(own, dict) else {"train": own} for name, own in sources.items()}
+    recordings = {"takes": {"files": files, "out": "out", **entry}}
+    return make_plan(checked_config(merged(TINY | {"sources": sources, "recordings": recordings}, top or {})))
+
+
+def published(plan):
+    """Computes only what is missing. Returns the stems' paths by `<item>/<file>`, and the messages."""
+    missing = [key for key, node in plan.graph.nodes.items() if not Path(node.path).exists()]
+    compute_all(plan, missing, 1)
+    outputs = [output for output in Named(plan.manifest).outputs.values() if output.rule == "publish_stem"]
+    ledger = Ledger()
+    ledger.write([output for output in outputs if not ledger.is_current(output.path, output.origin)], "")
+    paths = [Path(output.path) for output in outputs]
+    return {f"{path.parent.name}/{path.name}": path for path in paths if path.exists()}, ledger.messages(outputs)
