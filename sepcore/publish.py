@@ -12,9 +12,8 @@ from sepcore.outputs.ledger import Ledger
 from sepcore.paths import KEYED, LAST_RUN, STATE, UNFINISHED
 from sepcore.running.folder import RunRecord, messages_in
 from sepcore.running.locks import locked
-from sepcore.running.named import Named
+from sepcore.running.named import Named, unwanted_outputs
 from sepcore.running.references import refer_to, remove_unreferenced
-from sepcore.running.work import unwanted_outputs
 
 
 def publish(run: Path, record: RunRecord, path: str) -> None:
@@ -47,7 +46,7 @@ def finish(run: Path, record: RunRecord) -> None:
     wanted = set(record.keys) - dropped
     for link in [path for path in KEYED.glob("*/*.*") if path.stem not in wanted]:
         unlink_artefact(link)
-    lines = [ERROR + problem for problem in record.problems] + ledger.messages(named.outputs.values())
+    lines = [ERROR + problem for problem in record.problems] + ledger.messages(named.of_recordings())
     # A job on a cluster has told only its log.
     warnings = [line for line in messages_in(run) if record.on_cluster and not line.startswith(ERROR)]
     for line in dict.fromkeys(warnings + lines):

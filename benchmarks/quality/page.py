@@ -8,65 +8,62 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.quality.runs import TASKS, Pair
+from benchmarks.quality.runs import TASKS, Pair, Task
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "quality.md"
 _TEXT = Path(__file__).with_name("page.txt")
-_PROTOTYPE, _ENHANCER, _IDEAL = "prototype `best`", "DeepFilterNet3", "ideal mask"
 _STEPS = {
     "plain": "`plain`",
     "window": "a 128 ms window, pooled bands, 320 bases, mask power 2",
     "context": "three stacked frames",
     "sparse": "sparsity",
-    "best": "the refiner: `best`",
+    "best": "the refiner, with the general model: `best`",
 }
 
-Task = tuple[str, str]
 Measured = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Results:
-    published: dict[Task, dict[str, Pair]]
+    """`enhancer`, `ideal` and `enhancer_voicebank` are published figures, as text. The rest is measured."""
+
+    enhancer: dict[str, list[str]]
+    ideal: dict[str, list[str]]
+    enhancer_voicebank: list[str]
+    general: Measured
+    none: dict[Task, Pair]
     full: dict[Task, Measured]
     few: dict[Task, Measured]
-    speaker_only: Measured
-    noise_only: dict[str, Measured]
+    voice_only: dict[Task, Pair]
+    background_only: dict[Task, Pair]
     wrong: dict[Task, Pair]
+    noise_only: dict[str, Measured]
     noises: list[str]
-
-    def over(self, column: str) -> np.ndarray:
-        """(task, ratio): how far `best` is above a published column, on the tasks that have one."""
-        known = [task for task in TASKS if column in self.published[task]]
-        return np.array([np.subtract(self.full[task]["best"], self.published[task][column]) for task in known])
 
 
 def page(results: Results) -> str:
-    prototype, enhancer, ideal = (results.over(column) for column in (_PROTOTYPE, _ENHANCER, _IDEAL))
+    general = results.general
     return _TEXT.read_text().format(
         machine=f"{platform.machine()} {platform.system()}, numpy {np.__version__}",
         tasks=_tasks(results),
-        over_prototype=_spread(prototype),
-        over_enhancer=_spread(enhancer),
-        under_ideal=_spread(-ideal),
-        few=_few(results),
-        speaker_only=_pair(results.speaker_only["best"]),
+        pairs=general["pairs"],
+        voicebank=_voicebank(results),
+        utterances=len(general["clean"]),
+        clean_mean=np.mean(general["clean"]),
+        clean_lowest=np.min(general["clean"]),
+        backgrounds=len(general["alone"]),
+        alone_median=np.median(general["alone"]),
+        alone_least=np.min(general["alone"]),
+        examples=_examples(results),
         noise_only=_noise_only(results),
         clean=_clean(results),
         ladder=_ladder(results),
         hardest=_hardest_noises(results),
-        wrong=_table(
-            ["the recordings hold", "SI-SDR"], [[_name(task), _pair(pair)] for task, pair in results.wrong.items()]
-        ),
     )
 
 
 def _pair(values: Iterable[float] | None, sign: str = "") -> str:
     return "" if values is None else " / ".join(f"{value:{sign}.1f}" for value in values)
-
-
-def _spread(values: np.ndarray) -> str:
-    return f"{values.mean():.1f} dB on average (from {values.min():.1f} to {values.max():.1f})"
 
 
 def _name(task: Task) -> str:
@@ -80,19 +77,25 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def _tasks(results: Results) -> str:
     rows = [
-        [_name(task), f"**{_pair(results.full[task]['best'])}**"]
-        + [_pair(results.published[task].get(column)) for column in (_PROTOTYPE, _ENHANCER, _IDEAL)]
+        [_name(task), _pair(results.none.get(task)), f"**{_pair(results.full[task]['best'])}**"]
+        + [peer.get(_name(task), [""])[0] for peer in (results.enhancer, results.ideal)]
         for task in TASKS
     ]
-    return _table(["target, other", "`best`", "prototype", _ENHANCER, _IDEAL], rows)
+    return _table(["target, other", "no examples", "examples of both", "DeepFilterNet3", "ideal mask"], rows)
 
 
-def _few(results: Results) -> str:
+def _voicebank(results: Results) -> str:
+    untouched, ours = ([f"{a:.2f}", f"{b:.2f}", f"{c:.3f}"] for a, b, c in results.general["voicebank"])
+    rows = [["untouched", *untouched], ["`speech`", *ours], ["DeepFilterNet3", *results.enhancer_voicebank]]
+    return _table(["", "SI-SDR", "PESQ, wide band", "STOI"], rows)
+
+
+def _examples(results: Results) -> str:
+    columns = (results.voice_only, results.background_only, results.wrong)
     rows = [
-        [_name(task), _pair(few["best"]), _pair(np.subtract(few["best"], results.full[task]["best"]), "+")]
-        for task, few in results.few.items()
+        [_name(task), _pair(results.few[task]["best"]), *(_pair(own.get(task)) for own in columns)] for task in TASKS
     ]
-    return _table(["target, other", "SI-SDR", "against all the examples"], rows)
+    return _table(["target, other", "30 s of each", "the voice only", "the background only", "wrong examples"], rows)
 
 
 def _noise_only(results: Results) -> str:
@@ -108,7 +111,6 @@ def _clean(results: Results) -> str:
         return f"{np.mean(scores):.0f} ({np.min(scores):.0f})"
 
     rows = [[_name(task), cell(results.full[task]["clean"]), cell(results.few[task]["clean"])] for task in TASKS]
-    rows.append(["m_bdl only", cell(results.speaker_only["clean"]), ""])
     rows += [[f"{name} only", cell(own["clean"]), ""] for name, own in results.noise_only.items()]
     return _table(["examples of", "all the examples", "30 s"], rows)
 

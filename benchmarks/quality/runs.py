@@ -1,5 +1,6 @@
 """The experiments. Each runs the real workflow on the yardstick's mixtures, and scores with the yardstick's code."""
 
+import re
 import runpy
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,26 +12,28 @@ import soundfile as sf
 
 from benchmarks.speed.process import workflow
 
+Task = tuple[str, str]
 Pair = tuple[float, float]
 
-TASKS = [
+SPEECH_TASKS = [
     ("speech/f_slt", "piano"),
     ("speech/m_bdl", "piano"),
     ("speech/m_bdl", "noise"),
-    ("speech/m_libri2033", "music/jazz"),
-    ("speech/f_slt", "speech/m_bdl"),
+    ("speech/m_bdl", "music/pop"),
 ]
+TASKS = [*SPEECH_TASKS, ("speech/f_slt", "speech/m_bdl")]
 BEST = {"best": {"preset": "best"}}
-_UNFILTERED = {"preset": "best", "refine": {"steps": 0}}
-_DENSE = _UNFILTERED | {"bases": {"sparsity": 0}, "decompose": {"sparsity": 0}}
+_UNREFINED = {"preset": "best", "refine": {"steps": 0}}
+_DENSE = _UNREFINED | {"bases": {"sparsity": 0}, "decompose": {"sparsity": 0}}
 LADDER = {
     "plain": {"preset": "plain"},
     "window": _DENSE | {"context": {"frames": 1}},
     "context": _DENSE,
-    "sparse": _UNFILTERED,
+    "sparse": _UNREFINED,
 }
 _FEW_SECONDS = 30
 _FEW_FILES = 10
+_LONGEST_SECONDS = 20
 _RATE = 16000
 
 
@@ -64,7 +67,7 @@ class Bench:
         config = {
             "cache": self.work / "cache",
             "sources": {source: {"train": own} for source, own in zip(("target", "other"), examples, strict=True)},
-            "recordings": recordings,
+            "recordings": {key: own | {"sources": ["target", "other"]} for key, own in recordings.items()},
             "methods": BEST | LADDER if ladder else BEST,
             "report": False,
         }
@@ -90,14 +93,14 @@ def _measured(bench: Bench, mixtures: Path, stems: Path) -> dict[str, Any]:
     }
 
 
-def all_examples(bench: Bench, task: tuple[str, str]) -> dict[str, Any]:
+def all_examples(bench: Bench, task: Task) -> dict[str, Any]:
     folders = [bench.corpus(name) for name in task]
     mixtures = bench.mixtures(*folders)
     stems = bench.separate(f"all/{mixtures.name}", [f / "train" for f in folders], _sets(mixtures), ladder=True)
     return _measured(bench, mixtures, stems)
 
 
-def few_examples(bench: Bench, task: tuple[str, str]) -> dict[str, Any]:
+def few_examples(bench: Bench, task: Task) -> dict[str, Any]:
     mixtures = bench.mixtures(*map(bench.corpus, task))
     stems = bench.separate(f"few/{mixtures.name}", [_few(bench, name) for name in task], _sets(mixtures))
     return _measured(bench, mixtures, stems)
@@ -114,10 +117,51 @@ def _few(bench: Bench, name: str) -> Path:
     return folder
 
 
-def speaker_only(bench: Bench) -> dict[str, Any]:
-    speaker, noise = map(bench.corpus, TASKS[2])
-    mixtures = bench.mixtures(speaker, noise)
-    return _measured(bench, mixtures, bench.separate("speaker", [speaker / "train", None], _sets(mixtures)))
+def with_examples(bench: Bench, examples: tuple[str | None, str | None], tasks: list[Task]) -> dict[Task, Pair]:
+    """Examples of these sources, or of none, on the mixtures of those tasks."""
+    mixtures = [bench.mixtures(*map(bench.corpus, task)) for task in tasks]
+    folders = [name and bench.corpus(name) / "train" for name in examples]
+    sets = {f"set{place}": own / "mixtures" for place, own in enumerate(mixtures)}
+    stems = bench.separate("given/" + "+".join(Path(name or "none").name for name in examples), folders, sets)
+    return {
+        task: bench.means(own, stems / name / "best") for task, own, name in zip(tasks, mixtures, sets, strict=True)
+    }
+
+
+def without_examples(bench: Bench) -> dict[str, Any]:
+    """Clean speech, backgrounds alone and VoiceBank-DEMAND, through the general model."""
+    from pesq import pesq
+    from pystoi import stoi
+
+    corpus, voicebank = bench.data / "corpus", bench.data / "voicebank"
+    inputs = {
+        "clean": sorted(corpus.glob("speech/*/test/*.flac")),
+        "alone": sorted(path for name in ("noise", "piano", "music/*") for path in corpus.glob(f"{name}/test/*.flac")),
+        "voicebank": sorted((voicebank / "noisy").glob("*.flac")),
+    }
+    folders = {name: bench.work / "inputs" / name for name in inputs}
+    for name, paths in inputs.items():
+        folders[name].mkdir(parents=True, exist_ok=True)
+        for place, path in enumerate(paths):
+            sf.write(folders[name] / f"{place}.flac", sf.read(path, _LONGEST_SECONDS * _RATE, dtype="int16")[0], _RATE)
+    stems = bench.separate("general", [None, None], folders)
+
+    def pairs(name: str) -> list[tuple[np.ndarray, np.ndarray]]:
+        paths = ((folders[name] / f"{n}.flac", stems / f"{name}/best/{n}/target.wav") for n in range(len(inputs[name])))
+        return [(sf.read(given)[0], sf.read(stem)[0]) for given, stem in paths]
+
+    si_sdr = bench.yardstick["si_sdr"]
+    truths = [sf.read(voicebank / "clean" / path.name)[0] for path in inputs["voicebank"]]
+    scores = [
+        [[si_sdr(truth, own), pesq(_RATE, truth, own, "wb"), stoi(truth, own, _RATE)] for own in pair]
+        for truth, pair in zip(truths, pairs("voicebank"), strict=True)
+    ]
+    return {
+        "clean": [si_sdr(*pair) for pair in pairs("clean")],
+        "alone": [20 * np.log10(np.std(given) / np.std(stem)) for given, stem in pairs("alone")],
+        "voicebank": np.mean(scores, axis=0),
+        "pairs": len(scores),
+    }
 
 
 def noise_only(bench: Bench, clip: Path) -> dict[str, Any]:
@@ -147,21 +191,12 @@ def _noisereduce(mixtures: Path, clip: Path, strength: float) -> Path:
     return stems
 
 
-def wrong_examples(bench: Bench, heard: list[tuple[str, str]]) -> list[Pair]:
-    """The first task's model on mixtures of other sources."""
-    mixtures = [bench.mixtures(*map(bench.corpus, task)) for task in heard]
-    examples: list[Path | None] = [bench.corpus(name) / "train" for name in TASKS[0]]
-    stems = bench.separate("wrong", examples, {f"set{place}": own / "mixtures" for place, own in enumerate(mixtures)})
-    return [bench.means(own, stems / f"set{place}/best") for place, own in enumerate(mixtures)]
-
-
-def published(bench: Bench) -> dict[tuple[str, str], dict[str, Pair]]:
-    """The figures in the yardstick's own table, by task and column."""
-    lines = (bench.data / "yardstick/README.md").read_text().splitlines()
-    header, _, *rows = ([cell.strip() for cell in line.strip("|").split("|")] for line in lines if line[:1] == "|")
-    figures = {}
-    for task, *cells in rows:
-        target, other = task.split(", ")
-        pairs = {name: cell.split(" / ") for name, cell in zip(header[1:], cells, strict=True) if " / " in cell}
-        figures[target, other] = {name: (float(low), float(high)) for name, (low, high) in pairs.items()}
-    return figures
+def published(page: Path, column: str) -> dict[str, list[str]]:
+    """The cells of a page's tables from one column on, by their row's first cell without its folders."""
+    found, header = {}, None
+    for line in page.read_text().splitlines():
+        cells = [cell.strip() for cell in line.strip("|").split("|")] if line.startswith("|") else None
+        header = cells and (header or cells)
+        if header and column in header:
+            found[re.sub(r"\w+/", "", cells[0])] = cells[header.index(column) :]
+    return found

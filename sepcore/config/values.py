@@ -1,27 +1,19 @@
 """The kinds of value that a config holds, each read as forgivingly as is safe."""
 
-import difflib
 import math
 import os
 import unicodedata
-from collections.abc import Iterable
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
-from sepcore.errors import SepcoreError
+from sepcore.errors import SepcoreError, suggestion
 
 T = TypeVar("T")
 Model = TypeVar("Model", bound="Section")
 # In a setting that may differ by source, the value for the sources that are not named.
 OTHERS = ""
 _LONGEST_NAME = 200
-
-
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    options = sorted(choices)
-    close = difflib.get_close_matches(word.lower(), options, 1)
-    return f'did you mean "{close[0]}"?' if close else f"choose from {', '.join(options) or '(none given)'}"
 
 
 def _on_disk(text: str) -> bytes:

@@ -2,8 +2,9 @@
 
 import json
 import os
+import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from numbers import Integral
@@ -17,6 +18,8 @@ FORMAT_VERSION = 2
 MIXTURE = "mixture"
 # Stands for a file's name in stored messages, since the same audio may later have another name.
 FILE = "{file}"
+# Likewise for the name of the source in a position.
+SOURCE = "{{source {}}}"
 
 
 def artefact_path(cache: str, stage: str, key: str) -> str:
@@ -152,3 +155,9 @@ def _refuse_later(version: Any, path: str) -> None:
     """A later format may be sealed in another way, and must not be taken for damage."""
     if isinstance(version, Integral):
         check_version(version, path)
+
+
+def with_names(message: str, file: str, sources: Sequence[str]) -> str:
+    """A stored message as the user should see it."""
+    names = {SOURCE.format(place): name for place, name in enumerate(sources)} | {FILE: file}
+    return re.sub(r"\{(file|source \d+)\}", lambda found: names.get(found[0], found[0]), message)

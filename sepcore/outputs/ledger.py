@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import PARTIAL_SUFFIX, read_json, replacing, write_json
-from sepcore.io.cache import FILE
+from sepcore.io.cache import with_names
 from sepcore.io.fingerprints import file_digest
 from sepcore.io.links import link_artefact, unlink_artefact
 from sepcore.messages import ERROR, WARNING
@@ -23,7 +23,7 @@ class Output:
     """`origin` changes whenever the content should. `write` fills a file, and may return warnings.
 
     With no `write` it is a link to the one artefact that it `reads`. An output with a `receipt` is written along
-    with the others that share it. `audio` is the recording that its messages name. One that is `handed_over` is
+    with the others that share it. `audio` and `sources` are what its messages name. One that is `handed_over` is
     the user's once written, and is never pruned.
     """
 
@@ -35,6 +35,7 @@ class Output:
     receipt: str = ""
     audio: str = ""
     handed_over: bool = False
+    sources: Sequence[str] = ()
 
 
 class Ledger:
@@ -61,7 +62,9 @@ class Ledger:
 
     def messages(self, outputs: Iterable[Output]) -> list[str]:
         found = ((output, self.records.get(output.path, {}).get("messages", ())) for output in outputs)
-        return list(dict.fromkeys(line.replace(FILE, output.audio) for output, lines in found for line in lines))
+        return list(
+            dict.fromkeys(with_names(line, output.audio, output.sources) for output, lines in found for line in lines)
+        )
 
     def unwanted(self, wanted: Collection[str]) -> list[str]:
         return [path for path, record in self.records.items() if path not in wanted and "recording" not in record]

@@ -9,7 +9,7 @@ from sepcore.errors import SepcoreError
 from sepcore.installation import WORKFLOW
 from sepcore.parameters.stages import STAGES
 
-_TRIGGERS = ("input_changed", "params_changed", "code_changed", "software_stack_changed")
+_TRIGGERS = ("input_changed", "params_changed", "code_changed", "software_stack_changed", "has_outdated_metadata")
 
 
 class Engine:
@@ -85,7 +85,9 @@ class Engine:
         persistence, dag = self._workflow.persistence, self._workflow.dag
         for name in _TRIGGERS:
             setattr(persistence, name, _unless_ours(getattr(persistence, name)))
-        is_incomplete = persistence.incomplete
+        # An artefact that another's job computed has no record, which Snakemake would remark on.
+        has_metadata, is_incomplete = persistence.has_metadata, persistence.incomplete
+        persistence.has_metadata = lambda job: _is_ours(job) or has_metadata(job)
 
         async def incomplete(job: Any) -> list:
             return [] if _is_ours(job) else await is_incomplete(job)  # Ours appear whole or not at all.
@@ -111,4 +113,4 @@ def _is_ours(job: Any) -> bool:
 
 def _unless_ours(trigger: Callable[..., Any]) -> Callable[..., Any]:
     """A job's inputs depend on which artefacts it was given along with its own, so their changes mean nothing."""
-    return lambda job, file=None: () if _is_ours(job) else trigger(job, file=file)
+    return lambda job, *others, **named: () if _is_ours(job) else trigger(job, *others, **named)

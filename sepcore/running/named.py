@@ -4,11 +4,10 @@ import os
 from collections.abc import Iterator
 from functools import cached_property
 
-from sepcore.config.values import suggestion
-from sepcore.errors import SepcoreError
+from sepcore.errors import SepcoreError, suggestion
 from sepcore.io.fingerprints import digest_of
 from sepcore.manifest import Manifest, MethodEntry, SetEntry
-from sepcore.outputs.ledger import Output
+from sepcore.outputs.ledger import Ledger, Output
 from sepcore.outputs.links import link_outputs
 from sepcore.outputs.models import model_output
 from sepcore.outputs.stems import stem_outputs, stem_paths
@@ -16,7 +15,7 @@ from sepcore.outputs.tables import table_outputs
 from sepcore.outputs.timing import timing_output
 from sepcore.parameters.stages import STAGES
 from sepcore.paths import RECEIPTS
-from sepcore.report.outputs import report_output
+from sepcore.report.outputs import report_assets, report_output
 from sepcore.report.table.outputs import paper_table_outputs
 
 
@@ -30,7 +29,9 @@ class Named:
         manifest, outputs = self.manifest, table_outputs(self.manifest)
         for entry, method in self._methods(None, None):
             receipt = str(RECEIPTS / f"{digest_of([entry.name, method.family])[:12]}.txt")
-            outputs += stem_outputs(entry, method, manifest.stem_format, receipt)
+            for stem in stem_outputs(entry, method, manifest.stem_format, receipt):
+                stem.sources = method.sources
+                outputs.append(stem)
             outputs += [model_output(entry, method, receipt)] if method.model else []
         outputs += [*paper_table_outputs(manifest), timing_output(manifest)]
         outputs += [report_output(manifest)] if manifest.report else []
@@ -41,6 +42,11 @@ class Named:
         """Those that are made only when a rule asks for them."""
         pairs = self._methods(None, None)
         return {own.path: own for pair in pairs for stage in STAGES for own in link_outputs(*pair, stage)}
+
+    def of_recordings(self) -> list[Output]:
+        """Those whose messages are told. Of test mixtures, the scores say more than a warning for each would."""
+        mixtures = {item.audio for entry in self.manifest.sets if entry.truth for item in entry.items}
+        return [output for output in self.outputs.values() if output.audio not in mixtures]
 
     def find(self, path: str) -> Output | None:
         return self.outputs.get(path) or self.outputs.get(os.path.abspath(path)) or self.links.get(path)
@@ -79,6 +85,13 @@ class Named:
             known = list({own.family: None for _, own in pairs})
             raise SepcoreError(f'there is no method "{method}"; {suggestion(str(method), known)}')
         return iter(chosen)
+
+
+def unwanted_outputs(named: Named, ledger: Ledger) -> list[str]:
+    """Files of an earlier config, and links that lead to its artefacts."""
+    assets = report_assets() if named.manifest.report else {}
+    others = ledger.unwanted(named.outputs.keys() | assets.keys())
+    return [path for path in others if path not in named.links or not ledger.is_current(path, named.links[path].origin)]
 
 
 def can_be_input(path: str) -> bool:

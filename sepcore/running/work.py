@@ -13,8 +13,8 @@ from sepcore.paths import LAST_RUN, UNFINISHED
 from sepcore.plan.nodes import Node
 from sepcore.plan.planner import Plan
 from sepcore.plan.schedule import forced_keys, pending_nodes
-from sepcore.report.outputs import lacks_assets, report_assets
-from sepcore.running.named import Named
+from sepcore.report.outputs import lacks_assets
+from sepcore.running.named import Named, unwanted_outputs
 
 
 class Work:
@@ -39,7 +39,10 @@ class Work:
             for receipt, own in self.receipts.items()
             if receipt in files or not os.path.exists(receipt) or any(output.path in self.outdated for output in own)
         }
-        self.messages = [*(ERROR + problem for problem in plan.audio.problems), *self.ledger.messages(outputs)]
+        self.messages = [
+            *(ERROR + problem for problem in plan.audio.problems),
+            *self.ledger.messages(named.of_recordings()),
+        ]
         if self._needs_finishing():
             self.outdated.add(str(LAST_RUN))
 
@@ -79,10 +82,3 @@ class Work:
         unfinished = UNFINISHED.exists() or last["settings"]["drop"] != self.plan.config.drop
         failed = any(line.startswith(ERROR) for line in self.messages)
         return bool(unfinished or failed or unwanted_outputs(self.named, self.ledger))
-
-
-def unwanted_outputs(named: Named, ledger: Ledger) -> list[str]:
-    """Files of an earlier config, and links that lead to its artefacts."""
-    assets = report_assets() if named.manifest.report else {}
-    others = ledger.unwanted(named.outputs.keys() | assets.keys())
-    return [path for path in others if path not in named.links or not ledger.is_current(path, named.links[path].origin)]

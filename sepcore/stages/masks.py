@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from sepcore.dsp.blocks import Array, Frames, blocks_of
 from sepcore.io.artefact import ArtefactReader, Item
+from sepcore.io.cache import FILE, SOURCE
 from sepcore.parameters.stages import MaskSettings
 from sepcore.stages.analysis import item_signal
 from sepcore.stages.task import Task, usable_items
@@ -71,11 +73,16 @@ class _Masker:
             return refined_blocks(self._signal(item), rough, weights, refiner_of(settings), threads)
         refiner, mask = refiner_of(settings, weights["voices"].tolist()), self.speech[0].frames(item)
         voices = refiner.speaking_sources
-        found = evidence(magnitudes[0], gains[0], bases[0], mask, voices, settings, threads)
+        found = evidence(magnitudes[0], gains[0], bases[0], mask, settings, threads)
         sides = [voices, [source for source in range(settings.sources) if source not in voices]]
         examples = [[source for source in side if self.known[0][source] is not None] for side in sides]
         fit = Fit(found, weights["usual_fit"], [bool(own) for own in examples], settings)
-        facts["unfit"] = [own for own, unfit in zip(examples, fit.unfit, strict=True) if unfit]
+        for own in compress(examples, fit.unfit):
+            names = " and ".join(map(SOURCE.format, own))
+            facts["warnings"] = [
+                *facts.get("warnings", ()),
+                f"{FILE}: the examples of {names} do not fit it, so the stems lean on the general speech model",
+            ]
         signal = with_voice(self._signal(item), settings.sample_rate, mask)
         return refined_blocks(signal, rough, weights, refiner, threads, fit.lean)
 

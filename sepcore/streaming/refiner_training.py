@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sepcore.dsp.blocks import Array, ordered_map
+from sepcore.dsp.blocks import TINY, Array, ordered_map
 from sepcore.dsp.filtering import Stretch
 from sepcore.dsp.seeds import generator
 from sepcore.parameters.grid import Grid
@@ -17,7 +17,7 @@ from sepcore.speech.network import Network
 from sepcore.streaming.decomposition import gain_blocks, learn_missing
 from sepcore.streaming.examples import ordered_examples
 from sepcore.streaming.features import magnitude_blocks, pooled_blocks
-from sepcore.streaming.fit import evidence
+from sepcore.streaming.fit import evidence, share_missed
 from sepcore.streaming.practice import another_voice, practice_sources, prominences
 from sepcore.streaming.refining import Refiner, refiner_of, rough_cues
 from sepcore.streaming.separation import supervised_masks
@@ -39,6 +39,8 @@ _CLIPS_HEARD = 5
 _KEPT_OF_SPEECH = 0.6
 # A source with no examples is only taken for speech, so other sounds play it too.
 _ODDS_OF_SPEECH = 0.8
+# So that it learns to follow the general model where a sound is not that of the examples.
+_ODDS_OF_STRANGER = 0.12
 
 
 @dataclass(frozen=True)
@@ -101,10 +103,8 @@ def train_refiner(
     )
     if not refiner.voices:
         return weights
-    return weights | {
-        "voices": np.array(refiner.voices),
-        "usual_fit": np.array([sums for _, sums in made if sums is not None]),
-    }
+    usual = sum((sums for _, sums in made if sums is not None), np.full((2, 2), TINY))
+    return weights | {"voices": np.array(refiner.voices), "usual_fit": share_missed(usual)}
 
 
 def _voices(clips: Sequence[Sequence[Array] | None], settings: RefinerSettings, network: Network) -> list[int]:
@@ -162,9 +162,15 @@ def _practice(
     """Also how well the bases fit the mixture, if the general model can tell."""
     refiner, rate = cast.refiner, settings.sample_rate
     audio, length = [fold.audio[group[0]] for group in refiner.groups], _MIXTURE_FRAMES * refiner.grid.hop
-    for place in refiner.voices:
-        if cast.general and audio[place] is None and rng.random() < _ODDS_OF_SPEECH:
-            audio[place] = another_voice(cast.general.stand_in, length, rate, rng)
+    strangers = []
+    if cast.general and refiner.voices:
+        strangers = [own is not None and rng.random() < _ODDS_OF_STRANGER for own in audio]
+        for place, (own, stranger) in enumerate(zip(audio, strangers, strict=True)):
+            if place not in refiner.voices:
+                audio[place] = None if stranger else own
+            elif stranger or (own is None and rng.random() < _ODDS_OF_SPEECH):
+                speech = own if own is not None and rng.random() < 0.5 else cast.general.stand_in
+                audio[place] = another_voice(speech, length, rate, rng)
     sources = practice_sources(audio, cast.prominence, length, rate, rng)
     mixture = sources @ np.ones(len(audio), np.float32)
     magnitudes, gains, bases = _decomposed(mixture, fold.bases, settings, rng)
@@ -173,10 +179,12 @@ def _practice(
     if cast.general and refiner.voices:
         voice, mask = voice_in(mixture, rate, cast.general.network)
         signal = np.stack([mixture, voice], axis=1)
-        fit = evidence(magnitudes[0], gains[0], bases[0], mask, refiner.speaking_sources, settings).sum(0)
+        fit = evidence(magnitudes[0], gains[0], bases[0], mask, settings).sum(0)
     cues = rough_cues(Stretch(0, signal), np.vstack(list(blocks)), refiner, 0, _MIXTURE_FRAMES).astype(np.float16)
     sources, signal = (Stretch(0, own).part(*refiner.grid.samples_of(0, _MIXTURE_FRAMES)) for own in (sources, signal))
-    return Practice(cues, sources, signal[:, 1].copy() if refiner.voices else None, refiner.voices), fit
+    return Practice(cues, sources, signal[:, 1].copy() if refiner.voices else None, refiner.voices), None if any(
+        strangers
+    ) else fit
 
 
 def _decomposed(

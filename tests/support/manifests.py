@@ -15,8 +15,7 @@ from sepcore.manifest import ItemEntry, Manifest, MethodEntry, SetEntry
 from sepcore.outputs.ledger import Ledger
 from sepcore.plan.mixtures import item_name
 from sepcore.report.outputs import lacks_assets, report_output
-from sepcore.running.named import Named
-from sepcore.running.work import unwanted_outputs
+from sepcore.running.named import Named, unwanted_outputs
 from tests.support.sounds import RATE, melody, write
 
 
