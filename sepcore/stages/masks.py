@@ -27,6 +27,9 @@ def run(task: Task[MaskSettings]) -> None:
         )
         known, weights = task.bases(len(features) or 1), (task.trained("refiner") or [{}])[0]
         masker = _Masker(task, features, activations, speech, known, weights)
+        if "voices" in weights or task.settings.kind == "speech":
+            voices = refiner_of(task.settings, weights["voices"].tolist()).speaking_sources if weights else [0]
+            out.add_array("voices", voices, "the sources that are speech")
         for item in usable_items((features or speech)[0], out.items):
             # Of complex masks, the last is not stored.
             masks = (

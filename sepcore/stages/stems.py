@@ -12,6 +12,7 @@ from sepcore.streaming.synthesis import stem_blocks
 def run(task: Task[StemSettings]) -> None:
     with writing_audio(task) as out, task.read("masks") as masks:
         settings = task.settings
+        voices = [0] if masks.header["stage"] == "speech" else list(masks.arrays().get("voices", ()))
         for item in usable_items(masks, out.items):
             clip = task.clips[item]
             info, marks = task.audio.info(clip), clip_marks(clip)
@@ -23,6 +24,7 @@ def run(task: Task[StemSettings]) -> None:
                 settings.sample_rate,
                 masks.holds_shares,
                 task.threads,
+                voices,
             )
             with ExitStack() as stack:
                 writers = [

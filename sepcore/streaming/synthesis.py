@@ -1,6 +1,6 @@
 """Stems at the recording's own rate, from masks at the model's."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count, tee
 
 import numpy as np
@@ -10,6 +10,7 @@ from sepcore.dsp.filtering import Stretch, masked_samples, stretch_for
 from sepcore.dsp.resample import resample
 from sepcore.parameters.grid import Grid
 from sepcore.streaming.features import frames_in_a_block
+from sepcore.streaming.whole_band import whole_band_blocks
 
 # The part of the band that both rates share whose masks also serve what lies above it.
 _TOP_BAND = (0.75, 0.92)
@@ -23,8 +24,15 @@ def stem_blocks(
     model_rate: int,
     adds_up: bool,
     threads: int = 1,
+    voices: Sequence[int] = (),
 ) -> Iterator[Array]:
-    """(sample, channel) blocks in, (sample, source, channel) blocks out, of the same length in all."""
+    """(sample, channel) blocks in, (sample, source, channel) blocks out, of the same length in all.
+
+    `voices` are the sources that the general model has taken for speech.
+    """
+    if voices and adds_up and rate > model_rate:
+        yield from whole_band_blocks(recording, rate, masks, grid, model_rate, voices, threads)
+        return
     sources = masks.shape[1]
     if rate == model_rate:
         yield from masked_blocks(recording, masks, grid, threads)

@@ -58,7 +58,10 @@ def test_silence_and_a_single_sample_are_no_trouble(model, samples):
 
 
 def test_blocks_leave_no_seam(monkeypatch):
-    network, long = Network(read_weights(SPEECH_WEIGHTS)), np.concatenate([MIXTURE, PIANO / 50, VOICE, MIXTURE])[:, None]
+    network, long = (
+        Network(read_weights(SPEECH_WEIGHTS)),
+        np.concatenate([MIXTURE, PIANO / 50, VOICE, MIXTURE])[:, None],
+    )
     whole = np.vstack(list(speech.voice_masks([long], network)))
     monkeypatch.setattr(speech, "_MOST_FRAMES", 251)
     blocks = list(speech.voice_masks(np.array_split(long, 7), network, threads=2))

@@ -1,0 +1,91 @@
+"""Stems of speech whose rate is above the model's, masked at that rate so that the top band is cleaned too."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from sepcore.dsp.blocks import TINY, Array, Frames, Tape, ordered_map, spans
+from sepcore.dsp.stft import taper
+from sepcore.masks.top_band import top_masks
+from sepcore.parameters.grid import Grid
+
+# Resampling to the model's rate leaves this share of its band whole.
+_WHOLE = 0.92
+# About ten seconds, in which to find pauses; fewer frames for many channels, to keep memory flat.
+_FEWEST_FRAMES, _MOST_FRAMES, _VALUES_IN_A_BLOCK = 32, 640, 2**22
+
+
+def whole_band_blocks(
+    recording: Iterable[Array],
+    rate: int,
+    masks: Frames,
+    grid: Grid,
+    model_rate: int,
+    voices: Sequence[int],
+    threads: int = 1,
+) -> Iterator[Array]:
+    """(sample, channel) blocks in, (sample, source, channel) blocks out, which add up to them."""
+    tape, ratio = Tape(recording), rate / model_rate
+    own = replace(grid, window=_quick_length(grid.window * ratio))
+    # Where each of the recording's bins lies among the model's.
+    bins = np.arange(own.window // 2 + 1) * (ratio * grid.fft / own.window)
+    bins = bins[bins <= _WHOLE * (grid.bins - 1)]
+    most = _VALUES_IN_A_BLOCK // (own.window * tape.read(0, 1).shape[1] * (masks.shape[1] - 1))
+    # Blocks of one size, so that the last is not too short to hold a pause.
+    size = -(-len(masks) // -(-len(masks) // min(max(most, _FEWEST_FRAMES), _MOST_FRAMES)))
+
+    def pieces() -> Iterator[tuple[Array, Array, Array, int, int]]:
+        for start, stop in spans(len(masks), size):
+            firsts = np.rint(np.arange(start, stop + 1) * (grid.hop * ratio)).astype(int) - own.window // 2
+            last = firsts[-2] + own.window
+            length = tape.length_up_to(last)
+            finished = length if stop == len(masks) else min(firsts[-1], length)
+            yield tape.read(firsts[0], last), firsts[:-1] - firsts[0], masks[start:stop], firsts[0], finished
+
+    def masked(piece: tuple[Array, Array, Array, int, int]) -> tuple[Array, Array, int, int]:
+        samples, offsets, block, first, finished = piece
+        return samples, _masked(samples, offsets, _at(block, bins), own, voices), first, finished
+
+    tail = None
+    for samples, added, first, finished in ordered_map(masked, pieces(), threads):
+        if tail is not None:
+            added[:, : tail.shape[1]] += tail
+        done, tail = slice(max(-first, 0), max(finished - first, 0)), added[:, max(finished - first, 0) :]
+        if done.stop > done.start:
+            stems = np.empty((done.stop - done.start, masks.shape[1], samples.shape[1]), np.float32)
+            stems[:, :-1] = (added[:-1, done] / (added[-1, done] + TINY)).T.reshape(len(stems), -1, samples.shape[1])
+            stems[:, -1] = samples[done] - (stems[:, 0] if masks.shape[1] == 2 else stems[:, :-1].sum(1))
+            yield stems
+
+
+def _masked(samples: Array, offsets: Array, masks: Array, grid: Grid, voices: Sequence[int]) -> Array:
+    """Frames overlapped and added: a row for each channel of each source but the last, and one for their weights."""
+    peak, window = np.abs(samples).max() or np.float32(1), taper(grid)
+    frames = sliding_window_view(np.ascontiguousarray(samples.T), grid.window, axis=1)[:, offsets]
+    frames *= window / peak
+    spectra = np.fft.rfft(frames)
+    power = (spectra.real**2 + spectra.imag**2).sum(0)
+    whole = np.concatenate([masks[:, :-1], top_masks(power, masks, voices)[:, :-1]], axis=2, dtype=masks.dtype)
+    frames = np.fft.irfft(spectra * whole.swapaxes(0, 1)[:, None], grid.window).reshape(-1, len(offsets), grid.window)
+    frames *= window * peak
+    added, weight = np.zeros((len(frames) + 1, len(samples)), np.float32), window**2
+    for frame, offset in enumerate(offsets.tolist()):
+        added[:-1, offset : offset + grid.window] += frames[:, frame]
+        added[-1, offset : offset + grid.window] += weight
+    return added
+
+
+def _at(masks: Array, bins: Array) -> Array:
+    below = bins.astype(int)
+    if not (beyond := (bins - below).astype(np.float32)).any():
+        return masks[..., below]
+    return masks[..., below] * (1 - beyond) + masks[..., below + 1] * beyond
+
+
+def _quick_length(near: float) -> int:
+    """The nearest even length with no large prime factor."""
+    nearby = (2 * (round(near / 2) + sign * step) for step in count() for sign in (1, -1))
+    return next(length for length in nearby if pow(2 * 3 * 5 * 7 * 11, 32, length) == 0)

@@ -1,0 +1,60 @@
+"""What lies above 8 kHz in a recording of speech."""
+
+import numpy as np
+import pytest
+import soxr
+
+import sepcore
+from tests.speech.test_speech_preset import MIXTURE, VOICE
+from tests.support.sounds import RATE, si_sdr
+
+MODEL = sepcore.train({"voice": None, "rest": None}, RATE, method="speech")
+
+
+def band(signal, rate, low, high=np.inf):
+    hertz = np.fft.rfftfreq(len(signal), 1 / rate)
+    return np.fft.irfft(np.fft.rfft(signal) * ((hertz >= low) & (hertz < high)), len(signal))
+
+
+def decibels(signal, reference):
+    return 10 * np.log10(np.sum(signal**2) / np.sum(reference**2))
+
+
+def bright_voice(rate):
+    """The demo's voice has nothing above 8 kHz, so its sibilants are copied up there."""
+    voice = soxr.resample(np.pad(VOICE, RATE // 2), RATE, rate)
+    carrier = np.cos(2 * np.pi * 16000 * np.arange(len(voice)) / rate)
+    return voice + band(band(voice, rate, 4000) * carrier, rate, 8000, 16000)
+
+
+@pytest.mark.parametrize("rate", [44100, 48000])
+def test_a_whine_goes_and_the_sibilants_stay(rate):
+    voice = bright_voice(rate)
+    whine = voice.std() * np.sin(2 * np.pi * 10123 * np.arange(len(voice)) / rate)
+    stem = MODEL.separate(voice + whine, rate)["voice"]
+    assert decibels(band(stem, rate, 10000, 10250), whine) < -30
+    assert abs(decibels(*(band(own, rate, 8000) - band(own, rate, 9900, 10350) for own in (stem, voice)))) < 1
+
+
+@pytest.mark.parametrize("rate", [44100, 96000])
+def test_a_hiss_goes_and_the_sibilants_stay(rate):
+    voice = bright_voice(rate)
+    hiss = band(np.random.default_rng(0).standard_normal(len(voice)), rate, 8000, 22000)
+    hiss *= band(voice, rate, 8000).std() / hiss.std() / 2
+    stem = MODEL.separate(voice + hiss, rate)["voice"]
+    assert decibels(band(stem, rate, 12500), band(hiss, rate, 12500)) < -20
+    assert abs(decibels(band(stem, rate, 8000), band(voice, rate, 8000))) < 1
+
+
+@pytest.mark.parametrize("rate", [16001, 22050, 44100, 48000])
+def test_the_models_band_is_masked_as_at_its_own_rate_and_blocks_leave_no_seam(rate, monkeypatch):
+    monkeypatch.setattr("sepcore.streaming.whole_band._MOST_FRAMES", 37)
+    expected = MODEL.separate(MIXTURE, RATE)["voice"]
+    found = soxr.resample(MODEL.separate(soxr.resample(MIXTURE, RATE, rate), rate)["voice"], rate, RATE)
+    assert si_sdr(*(band(own[: len(expected) - 1], RATE, 0, 7000) for own in (expected, found))) > 28
+
+
+@pytest.mark.parametrize("length", [1, 700, 3000])
+def test_the_shortest_recordings_add_up(length):
+    samples = np.random.default_rng(0).standard_normal((length, 2))
+    np.testing.assert_allclose(sum(MODEL.separate(samples, 48000).values()), samples, atol=1e-5)
