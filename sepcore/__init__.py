@@ -11,15 +11,16 @@ from sepcore.installation import WORKFLOW
 
 if TYPE_CHECKING:
     from sepcore.api.artefacts import Artefact, load_artefact
+    from sepcore.api.labels import read_labels
     from sepcore.api.models import Model, load_model, train
 
 __version__ = "0.1.0"
-__all__ = ["WORKFLOW", "Artefact", "Model", "SepcoreError", "load_artefact", "load_model", "train"]
+__all__ = ["WORKFLOW", "Artefact", "Model", "SepcoreError", "load_artefact", "load_model", "read_labels", "train"]
 
 
 def __getattr__(name: str) -> Any:
     """Import the API on first use, since every job and every plan imports this package."""
     if name not in __all__:
         raise AttributeError(f"module 'sepcore' has no attribute {name!r}")
-    module = "artefacts" if name in ("Artefact", "load_artefact") else "models"
+    module = {"Artefact": "artefacts", "load_artefact": "artefacts", "read_labels": "labels"}.get(name, "models")
     return getattr(importlib.import_module(f"sepcore.api.{module}"), name)

@@ -40,7 +40,7 @@ _RUN_EXAMPLES = """Targets, and any other flags, go to Snakemake:
 _TRAIN_EXAMPLE = """example, where speech.yaml holds {voices: voices/, backgrounds: [noises/, music/]}:
   sepcore train-speech speech.yaml"""
 
-_TAKES_TEXT = ("--source", "--out", "--model", "--save-model", "--cache", "--speech", "--speech-model")
+_TAKES_TEXT = ("--source", "--labels", "--out", "--model", "--save-model", "--cache", "--speech", "--speech-model")
 
 
 def _cores(text: str) -> int:
@@ -110,6 +110,13 @@ def _add_separate_options(separate: argparse.ArgumentParser) -> None:
         metavar="NAME[=PATH]",
         help="a source, and examples of it: a file, folder or glob, or stretches such as talk.wav@0-8,1:10-; "
         "repeat a name to add examples",
+    )
+    add(
+        "--labels",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="the recording's labels (Audacity, RTTM or TextGrid): each name is a source, its stretches the examples",
     )
     add("--out", required=True, metavar="DIR", help="where the stems go")
     presets = [name for name in PRESETS if name != "ideal"]

@@ -19,6 +19,9 @@ from sepcore.io.atomic import read_json, replacing, write_json
 from sepcore.io.folders import require_writable
 from sepcore.messages import SOME_UNREADABLE
 from sepcore.paths import PUBLISHED, RESULTS, SEPARATE_PROJECT
+from sepcore.plan.cast import rest_beside
+from sepcore.plan.item_names import folded
+from sepcore.plan.labels.files import read_label_file
 from sepcore.running.locks import locked
 
 _SET = "recordings"
@@ -26,7 +29,7 @@ _SET = "recordings"
 _KEYS_AS_OPTIONS = {
     rf"{_SET}\.{_SET}\.files: ": "",
     rf"{_SET}\.{_SET}\.sources: ": "--source: ",
-    rf"{_SET}\.{_SET}\.(out|track): ": r"--\1: ",
+    rf"{_SET}\.{_SET}\.(out|track|labels): ": r"--\1: ",
     r"sources\.(.+?)\.train: ": r"--source \1: ",
     r"sources\.(.+?): ": "--source: ",
     "sample_rate: ": "--sample-rate: ",
@@ -42,8 +45,9 @@ def main(options: Namespace) -> int:
         raise SepcoreError("--model: a model has fixed its use of the speech model; leave out the --speech options")
     if options.no_speech and method == "speech":
         raise SepcoreError("--no-speech: the preset `speech` is the speech model alone; choose another")
-    sources = _sources(options.source, options.speech, bool(options.model))
-    has_examples = any(sources.values()) and method not in ("modulation", "mixture", "speech")
+    labels = [_absolute(path) for path in options.labels]
+    sources = _sources(options.source, options.speech, bool(options.model), labels)
+    has_examples = (any(sources.values()) or bool(labels)) and method not in ("modulation", "mixture", "speech")
     uses_speech = method in ("best", "speech") and len(sources) == 2 and not options.no_speech and not options.model
     out = _absolute(options.out)
     require_writable(out, "--out")
@@ -52,7 +56,13 @@ def main(options: Namespace) -> int:
     workspace = workspace_for(options.cache and _absolute(options.cache), out)
     project = workspace.project
     files = [_absolute(file) for file in options.files if file not in standard_input.NAMES]
-    recordings = {"files": files, "out": out, "sources": list(sources) or None, "track": options.track}
+    recordings = {
+        "files": files,
+        "out": out,
+        "sources": None if labels else list(sources) or None,
+        "labels": labels or None,
+        "track": options.track,
+    }
     config: dict[str, Any] = {
         "sample_rate": options.sample_rate,
         "seed": options.seed,
@@ -95,7 +105,7 @@ def _say_where(options: Namespace, project: Path, method: str, piped: str | None
         with replacing(options.save_model) as copy:
             shutil.copyfile(model, copy)
         print(f"Model: {options.save_model}")
-    elif model.exists() and any("=" in source for source in options.source):
+    elif model.exists() and (options.labels or any("=" in source for source in options.source)):
         print(f"Model: {model} (until the next call; --save-model keeps it)")
     if options.report:
         print(f"Report: {project / RESULTS / 'report.html'}")
@@ -123,13 +133,15 @@ def _check_model_target(path: Path, trains: bool) -> None:
             raise SepcoreError(f"--save-model: {path} exists and is not a model; choose another name") from None
 
 
-def _sources(given: list[str], speech: str | None, from_model: bool) -> dict[str, list[str]]:
+def _sources(given: list[str], speech: str | None, from_model: bool, labels: list[str]) -> dict[str, list[str]]:
     sources: dict[str, list[str]] = {}
     for text in given:
         name, path = _name_and_path(text)
         if path and from_model:
             raise SepcoreError(f"--source {name}: a model needs no examples; give either --model or examples")
         sources.setdefault(name, []).extend([_absolute(path)] if path else [])
+    if labels:
+        return sources | ({speech: []} if speech and _is_new_speech(speech, sources, labels) else {})
     if speech and speech not in sources:
         if speech in ("source1", "source2") and not sources:
             return {"source1": [], "source2": []}
@@ -139,8 +151,17 @@ def _sources(given: list[str], speech: str | None, from_model: bool) -> dict[str
     if from_model or len(sources) > 1:
         return sources
     if sources:
-        return sources | {"other" if "rest" in sources else "rest": []}
+        return sources | {rest_beside(next(iter(sources))): []}
     return {"source1": [], "source2": []}
+
+
+def _is_new_speech(speech: str, sources: dict[str, list[str]], labels: list[str]) -> bool:
+    """As without labels, --speech may name a second source, but a third is a slip."""
+    names = [*sources, *(label.name for path in labels for label in read_label_file(path, lambda _: None))]
+    known = set(map(folded, names))
+    if folded(speech) not in known and len(known) > 1:
+        raise SepcoreError(f'--speech: there is no source "{speech}"; {suggestion(speech, set(names))}')
+    return speech not in sources
 
 
 def _name_and_path(text: str) -> tuple[str, str]:

@@ -60,6 +60,11 @@ class Mixtures(Section):
 class Recordings(Section):
     files: Paths = Field(description="A file, folder or glob, or a list of them. Each may end in stretches.")
     sources: SourceNames | None = Field(None, description="The sources in them. Unset, all, or those of the model.")
+    labels: Paths | None = Field(
+        None,
+        description="Label files of these recordings: Audacity's, RTTM or TextGrid. Each name joins the set's "
+        "sources, with the stretches where it is alone as examples.",
+    )
     methods: MethodNames | None = Field(None, description="The methods to run. Unset, all but `ideal` ones.")
     track: Whole | None = Field(
         None,

@@ -1,16 +1,23 @@
 """The sources of one set, and their examples."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from sepcore.config.schema import require_known
 from sepcore.config.variants import Variant
 from sepcore.errors import SepcoreError
+from sepcore.limits import MAX_SOURCES
 from sepcore.plan.inventory import InputFile
+from sepcore.plan.item_names import folded
 from sepcore.plan.nodes import Shard, shards_of
 
 # Fixed, so that editing `shard_seconds` trains nothing again.
 _EXAMPLE_SHARD_SECONDS = 600
+
+
+def rest_beside(source: str) -> str:
+    """What to call all else, when only one source is named."""
+    return "other" if folded(source) == "rest" else "rest"
 
 
 @dataclass
@@ -23,6 +30,16 @@ class Cast:
     listed: list[str] | None
     files: Callable[[str], Sequence[InputFile]]
     _shards: dict[str, list[Shard]] = field(default_factory=dict)
+
+    def add_labelled(self, labelled: Mapping[str, Sequence[InputFile]]) -> None:
+        """Labels of a single source get a second, for all the rest."""
+        self.listed = list(dict.fromkeys([*(self.listed or self.speech), *labelled]))
+        rest = [rest_beside(self.listed[0])] if len(self.listed) == 1 else []
+        self.listed += rest
+        if len(self.listed) > MAX_SOURCES:
+            raise SepcoreError(f"{self.where}.labels: {len(self.listed)} sources are past the limit of {MAX_SOURCES}")
+        self.speech = dict.fromkeys([*labelled, *rest]) | self.speech
+        self.trained |= {name for name, examples in labelled.items() if examples}
 
     def examples(self, source: str) -> list[Shard]:
         if source not in self._shards:

@@ -34,21 +34,23 @@ class Plan:
 def make_plan(config: Config) -> Plan:
     variants = _checked_variants(config)
     planner = _Planner(config, variants)
+    casts = {name: planner.cast_of(name) for name in sorted(config.recordings)}
+    known = {*config.sources, *(source for cast in casts.values() for source in cast.speech)}
+    for variant in variants:
+        check_source_names(variant, variant.model.sources if variant.model else known)
     sets = [planner.mixtures(name) for name in sorted(config.mixtures)]
-    sets += [planner.recordings(name) for name in sorted(config.recordings)]
+    sets += [planner.recordings(name, cast) for name, cast in casts.items()]
     audio = planner.audio
     manifest = Manifest(
         sets, planner.metrics, config.baseline, config.stem_format, config.report, audio.among_outputs()
     )
-    return Plan(config, variants, audio, planner.graph, manifest, sorted(planner.warnings))
+    return Plan(config, variants, audio, planner.graph, manifest, sorted({*planner.warnings, *audio.warnings}))
 
 
 def _checked_variants(config: Config) -> list[Variant]:
     methods = config.methods or {"best": {"preset": "best"}}
     variants = [v for name in sorted(methods) for v in variants_of(name, methods[name], config.sample_rate)]
     require_distinct([variant.name for variant in variants], "methods")
-    for variant in variants:
-        check_source_names(variant, variant.model.sources if variant.model else config.sources)
     if config.baseline:
         require_known([config.baseline], [variant.name for variant in variants], "baseline", "method")
     if _PEASS_METRICS.intersection(config.metrics) and not find_spec("peass"):
@@ -88,7 +90,14 @@ class _Planner:
             planned.ceiling = self._method(ideal, cast, shards)
         return planned
 
-    def recordings(self, name: str) -> SetEntry:
+    def cast_of(self, recordings: str) -> Cast:
+        entry = self.config.recordings[recordings]
+        cast = self._cast(f"recordings.{recordings}", entry.sources, self.audio.examples_for(recordings))
+        if entry.labels:
+            cast.add_labelled(self.audio.labelled(recordings))
+        return cast
+
+    def recordings(self, name: str, cast: Cast) -> SetEntry:
         entry, where = self.config.recordings[name], f"recordings.{name}"
         chosen = self._chosen(entry.methods, where)
         variants = [variant for variant in chosen if variant.method.kind != "ideal"]
@@ -96,6 +105,8 @@ class _Planner:
             raise SepcoreError(f"{where}.methods: the ideal mask needs true sources, which only mixtures have")
         if entry.out and len(variants) > 1:
             raise SepcoreError(f"{where}.out: holds the stems of one method; choose it with `methods:`")
+        if entry.labels and all(variant.model for variant in variants):
+            raise SepcoreError(f"{where}.labels: a model needs no examples; give either a model or labels")
         files = self.audio.recordings(name)
         shards = shards_of(list(files.values()), self.config.shard_seconds, entry.track)
         shard_of = {item: place for place, shard in enumerate(shards) for item in shard.items}
@@ -103,9 +114,8 @@ class _Planner:
             ItemEntry(item, file.digest, shard_of[file.digest], file.path, None, file.stretch, file.start, file.stop)
             for item, file in files.items()
         ]
-        cast = self._cast(where, entry.sources, self.audio.examples_for(name))
         methods = [self._method(variant, cast, shards) for variant in variants]
-        return SetEntry(name, items, methods, sources=entry.sources or [], out=entry.out, track=entry.track)
+        return SetEntry(name, items, methods, sources=cast.listed or [], out=entry.out, track=entry.track)
 
     def _chosen(self, names: list[str] | None, where: str) -> list[Variant]:
         if names is None:

@@ -15,6 +15,7 @@ from sepcore.paths import PUBLISHED, RESULTS, STATE
 from sepcore.plan.discovery import Finder
 from sepcore.plan.inventory import InputFile, Inventory
 from sepcore.plan.item_names import item_names
+from sepcore.plan.labels.examples import labelled_examples
 from sepcore.plan.stretches import Stretch, cut, split_stretches
 
 
@@ -27,9 +28,11 @@ class ProjectAudio:
         self._published: dict[str, dict] = read_json(PUBLISHED, {}) if self._outs else {}
         self.inventory = Inventory(STATE / "inputs.json")
         self.problems: list[str] = []
+        self.warnings: list[str] = []
         self._finder = Finder(config.corpus, [str(RESULTS), config.cache, *self._outs], self._is_stem)
         self.of_source = cache(self._of_source)
         self.recordings = cache(self._recordings)
+        self.labelled = cache(self._labelled)
 
     def _is_stem(self, path: str) -> bool:
         """For earlier output folders, and for one that is also an input folder and cannot be left out whole."""
@@ -61,10 +64,25 @@ class ProjectAudio:
 
     def examples_for(self, name: str) -> Callable[[str], list[InputFile]]:
         """Each source's examples for a set of recordings. Their stretches come from the track that is separated."""
-        if not (track := self._config.recordings[name].track):
-            return lambda source: self.of_source(source, "train")
-        tracks = frozenset((os.path.realpath(file.path), track) for file in self.recordings(name).values())
-        return lambda source: self.of_source(source, "train", tracks)
+        track, labelled = self._config.recordings[name].track, self.labelled(name)
+        tracks = frozenset((os.path.realpath(file.path), track) for file in self.recordings(name).values() if track)
+
+        def examples(source: str) -> list[InputFile]:
+            given = self.of_source(source, "train", tracks) if source in self._config.sources else []
+            return given + labelled.get(source, [])
+
+        return examples
+
+    def _labelled(self, name: str) -> dict[str, list[InputFile]]:
+        """The sources that a set's labels name, with their examples."""
+        if not (entry := self._config.recordings[name]).labels:
+            return {}
+        recordings = [file.whole or file for file in self.recordings(name).values()]
+        paths = [os.path.normpath(os.path.join(self._config.corpus, path)) for path in entry.labels]
+        with _at(f"recordings.{name}.labels"):
+            for path in filter(os.path.isfile, paths):
+                self.inventory.file(path, is_audio=False)  # So that `status` names it, and no stem replaces it.
+            return labelled_examples(paths, recordings, self._config.sources, self.inventory, self.warnings.append)
 
     def _recordings(self, name: str) -> dict[str, InputFile]:
         """The readable recordings of a set, by item name."""

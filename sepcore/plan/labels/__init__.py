@@ -1,0 +1,1 @@
+"""Label files, which say when each source sounds in a recording."""
