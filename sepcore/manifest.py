@@ -39,7 +39,8 @@ class MethodEntry:
 
     `family` is the name without the sweep. `parts` is what it has learned, and `model` the header of the model file
     to write, if any. `artefacts` is everything that the stems were made from, and `by_stage` has the method's own by
-    stage and name. `fingerprint` covers all that decides a stem, apart from its recording.
+    stage and name. `fingerprint` covers all that decides a stem, apart from its recording. `precedence` has the
+    sources as the user listed them, but any known to be speech first.
     """
 
     name: str
@@ -56,6 +57,7 @@ class MethodEntry:
     artefacts: list[str]
     by_stage: dict[str, dict[str, str]] = field(default_factory=dict)
     fingerprint: str = ""
+    precedence: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -76,6 +78,7 @@ class SetEntry:
     pool: str | None = None
     out: str | None = None
     track: int | None = None
+    reduce_db: float | None = None
 
 
 @dataclass

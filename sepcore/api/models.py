@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sepcore.api.scratch import compute_all, planned, stored
-from sepcore.audio.reading import read_whole
 from sepcore.config.model_header import read_model_header
 from sepcore.config.schema import require_known
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import replacing
 from sepcore.io.cache import wav_path
 from sepcore.io.model import Parts, gathered, read_parts, write_model
+from sepcore.outputs.reduction import first_source, reduced_blocks
+from sepcore.outputs.stems import read_index
 
 
 class Model:
@@ -43,18 +44,29 @@ class Model:
         """Every setting of the method, in the config's shape."""
         return copy.deepcopy(self._header["settings"])
 
-    def separate(self, audio: ArrayLike, rate: int, *, cores: int | None = None) -> dict[str, NDArray[np.float32]]:
-        """A stem for each source, with the shape, rate and scale of `audio`: (sample,) or (sample, channel)."""
+    def separate(
+        self, audio: ArrayLike, rate: int, *, reduce_db: float | None = None, cores: int | None = None
+    ) -> dict[str, NDArray[np.float32]]:
+        """A stem for each source, with the shape, rate and scale of `audio`: (sample,) or (sample, channel).
+
+        With `reduce_db`, the stem of the speech, or else of the first source, keeps the others that much lower.
+        """
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
             self.save(folder / "model.h5")
             recording = stored(audio, rate, folder / "audio.wav", "audio")
-            plan = planned(folder, recording, {"methods": {"method": {"model": str(folder / "model.h5")}}})
+            config = {"methods": {"method": {"model": str(folder / "model.h5")}}}
+            plan = planned(folder, recording, config, reduce_db=reduce_db)
             compute_all(plan, plan.graph.nodes, cores)
             (entry,) = plan.manifest.sets
             (method,), (item,) = entry.methods, entry.items
-            paths = {source: wav_path(method.stems[0], item.id, place) for place, source in enumerate(method.sources)}
-            return {source: read_whole(Path(paths[source])).reshape(np.shape(audio)) for source in self.sources}
+            cached = [wav_path(method.stems[0], item.id, place) for place in range(len(method.sources))]
+            first = first_source(method, read_index(method.stems[0])["items"][item.id])
+            stems = {
+                source: np.vstack(list(reduced_blocks(cached, place, first, entry.reduce_db)))
+                for place, source in enumerate(method.sources)
+            }
+            return {source: stems[source].reshape(np.shape(audio)) for source in self.sources}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the file that `load_model`, `sepcore separate --model` and a config's `model:` read."""
@@ -98,7 +110,12 @@ def train(
         compute_all(plan, [part.key for part in learned.parts.values()], cores)
         parts = gathered(learned.parts)
     untrained = {"sources": learned.sources, "trained": [False] * len(learned.sources), "settings": learned.settings}
-    return Model(learned.model or untrained | {"sample_rate": learned.sample_rate}, parts)
+    untrained |= {
+        "sample_rate": learned.sample_rate,
+        "precedence": learned.precedence,
+        "speech": [speech] if speech else [],
+    }
+    return Model(learned.model or untrained, parts)
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:

@@ -36,11 +36,15 @@ def stored(audio: ArrayLike, rate: int, path: Path, what: str) -> str:
     return str(path)
 
 
-def planned(folder: Path, recording: str, config: dict[str, Any]) -> Plan:
+def planned(folder: Path, recording: str, config: dict[str, Any], **options: Any) -> Plan:
+    """`options` are those of a set of recordings."""
     sources = list(config.get("sources", ()))
-    recordings = {"audio": {"files": recording, "sources": sources if len(sources) > 1 else None}}
+    recordings = {"audio": {"files": recording, "sources": sources if len(sources) > 1 else None, **options}}
     common = {"cache": str(folder / "cache"), "report": False, "recordings": recordings}
-    return make_plan(checked_config(config | common))
+    try:
+        return make_plan(checked_config(config | common))
+    except SepcoreError as error:
+        raise SepcoreError(str(error).removeprefix("recordings.audio.")) from None
 
 
 def compute_all(plan: Plan, keys: Collection[str], cores: int | None) -> None:

@@ -137,6 +137,7 @@ def _add_separate_options(separate: argparse.ArgumentParser) -> None:
         choices=["float", "pcm16", "pcm24", "flac"],
         help="float WAV (the default, which never clips), 16- or 24-bit WAV, or FLAC",
     )
+    add("--reduce", metavar="DB", help="in the speech's stem, or else the first, lower the rest by at most this much")
     add(
         "--sample-rate",
         default="16000",

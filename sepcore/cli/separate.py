@@ -30,6 +30,7 @@ _KEYS_AS_OPTIONS = {
     rf"{_SET}\.{_SET}\.files: ": "",
     rf"{_SET}\.{_SET}\.sources: ": "--source: ",
     rf"{_SET}\.{_SET}\.(out|track|labels): ": r"--\1: ",
+    rf"{_SET}\.{_SET}\.reduce_db: ": "--reduce: ",
     r"sources\.(.+?)\.train: ": r"--source \1: ",
     r"sources\.(.+?): ": "--source: ",
     "sample_rate: ": "--sample-rate: ",
@@ -62,6 +63,7 @@ def main(options: Namespace) -> int:
         "sources": None if labels else list(sources) or None,
         "labels": labels or None,
         "track": options.track,
+        "reduce_db": options.reduce,
     }
     config: dict[str, Any] = {
         "sample_rate": options.sample_rate,

@@ -11,7 +11,10 @@ from sepcore.errors import SepcoreError
 
 @dataclass(frozen=True)
 class ModelHeader:
-    """`trained` says which of `sources` had examples. `settings` are all those of the method."""
+    """`trained` says which of `sources` had examples. `settings` are all those of the method.
+
+    `precedence` has the sources as the user listed them, and `speech` those known to be speech.
+    """
 
     path: Path
     sample_rate: int
@@ -19,6 +22,8 @@ class ModelHeader:
     trained: list[bool]
     settings: dict[str, Any]
     parts: list[str]
+    precedence: list[str]
+    speech: list[str]
 
 
 def read_model_header(path: Path) -> ModelHeader:
@@ -32,6 +37,10 @@ def read_model_header(path: Path) -> ModelHeader:
             header = json.loads(file["model"][()])
             sources = [checked_name(name) for name in header["sources"]]
             parts = json.loads(file["part_names"][()])
-            return ModelHeader(path, header["sample_rate"], sources, header["trained"], header["settings"], parts)
+            # The first models had neither.
+            order = sorted(sources, key=header.get("precedence", sources).index), header.get("speech", [])
+            return ModelHeader(
+                path, header["sample_rate"], sources, header["trained"], header["settings"], parts, *order
+            )
         except (KeyError, TypeError, ValueError):
             raise SepcoreError(f"{path}: not a model; a run leaves its models in results/models/") from None

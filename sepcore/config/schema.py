@@ -72,6 +72,13 @@ class Recordings(Section):
         le=MAX_TRACK,
         description="Which sound track of each file to separate, counted from 1. Unset, the file's default track.",
     )
+    reduce_db: Real | None = Field(
+        None,
+        ge=0,
+        le=200,
+        description="In the stem of the speech, or else of the first source, lower the others by at most this much. "
+        "Unset, they are removed.",
+    )
     out: PathText | None = Field(
         None,
         description="Write the stems of one method to `<out>/<item>/` instead, where they are never pruned.",

@@ -9,7 +9,7 @@ from pathlib import Path
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import read_json
 from sepcore.io.cache import require_whole_wav, wav_path
-from sepcore.manifest import MethodEntry, SetEntry
+from sepcore.manifest import ItemEntry, MethodEntry, SetEntry
 from sepcore.outputs.ledger import Output, UnreadableRecording
 from sepcore.paths import RESULTS
 
@@ -28,10 +28,13 @@ def stem_outputs(entry: SetEntry, method: MethodEntry, encoding: str, receipt: s
             index = method.stems[item.shard]
             # A recording's stems stay the same when others join its shard.
             origin = f"{encoding} {index[-37:] if entry.truth else method.fingerprint} {item.id} {place}"
-            write = partial(_write_stem, index, item.id, place, path, encoding)
-            yield Output(
-                "publish_stem", path, origin, (index,), write, receipt, item.audio + item.stretch, bool(entry.out)
+            if entry.reduce_db is not None:
+                origin += f" reduced {entry.reduce_db} {[method.sources.index(own) for own in method.precedence]}"
+            write, recording = (
+                partial(_write_stem, entry, method, item, place, path, encoding),
+                item.audio + item.stretch,
             )
+            yield Output("publish_stem", path, origin, (index,), write, receipt, recording, bool(entry.out))
 
 
 def read_index(path: str) -> dict:
@@ -43,22 +46,26 @@ def read_index(path: str) -> dict:
 _remembered_index = lru_cache(maxsize=4096)(read_index)
 
 
-def _write_stem(index: str, item: str, place: int, name: str, encoding: str, target: Path) -> list[str]:
-    facts = _remembered_index(index)["items"][item]
+def _write_stem(
+    entry: SetEntry, method: MethodEntry, item: ItemEntry, place: int, name: str, encoding: str, target: Path
+) -> list[str]:
+    index = method.stems[item.shard]
+    facts = _remembered_index(index)["items"][item.id]
     if "error" in facts:
         raise UnreadableRecording(facts["error"])
-    cached, warnings = wav_path(index, item, place), facts.get("warnings", [])
-    require_whole_wav(cached)
-    if encoding == "float":
-        shutil.copyfile(cached, target)
+    cached, warnings = [wav_path(index, item.id, own) for own in range(len(method.sources))], facts.get("warnings", [])
+    require_whole_wav(cached[place])
+    if encoding == "float" and entry.reduce_db is None:
+        shutil.copyfile(cached[place], target)
         return warnings
-    from sepcore.audio.reading import probe, read_blocks, read_marks
+    from sepcore.audio.reading import probe, read_marks
     from sepcore.audio.writing import StemWriter
+    from sepcore.outputs.reduction import first_source, reduced_blocks
 
-    info, marks = probe(Path(cached)), read_marks(Path(cached))
+    info, marks = probe(Path(cached[place])), read_marks(Path(cached[place]))
     try:
         with StemWriter(target, info.rate, info.channels, info.frames, encoding, marks) as writer:
-            for block in read_blocks(Path(cached), lambda _: None):
+            for block in reduced_blocks(cached, place, first_source(method, facts), entry.reduce_db):
                 writer.write(block)
     except SepcoreError as error:
         raise SepcoreError(str(error).replace(str(target), name)) from None

@@ -46,6 +46,13 @@ class Cast:
             self._shards[source] = shards_of(self.files(source), _EXAMPLE_SHARD_SECONDS)
         return self._shards[source]
 
+    def precedence(self, variant: Variant) -> list[str]:
+        """The sources as the user listed them, but any marked as speech first."""
+        if model := variant.model:
+            listed = self.listed or model.precedence
+            return sorted(listed, key=lambda source: source not in model.speech)
+        return sorted(self.listed or self.speech, key=lambda source: not self.speech[source])
+
     def ordered(self, variant: Variant) -> tuple[list[str], list[bool]]:
         """The sources in the order that artefacts hold them, and which have examples.
 

@@ -115,7 +115,9 @@ class _Planner:
             for item, file in files.items()
         ]
         methods = [self._method(variant, cast, shards) for variant in variants]
-        return SetEntry(name, items, methods, sources=cast.listed or [], out=entry.out, track=entry.track)
+        return SetEntry(
+            name, items, methods, sources=cast.listed or [], out=entry.out, track=entry.track, reduce_db=entry.reduce_db
+        )
 
     def _chosen(self, names: list[str] | None, where: str) -> list[Variant]:
         if names is None:
@@ -154,6 +156,9 @@ class _Planner:
         ]
         settings = recipe.method.model_dump() | {"seed": recipe.seed}
         header = {"sample_rate": recipe.sample_rate, "sources": sources, "trained": trained, "settings": settings}
+        marked = [source for source, mark in zip(sources, speech, strict=True) if mark]
+        precedence, voices = (sources, sources[:1]) if recipe.kind == "speech" else (cast.precedence(variant), marked)
+        header |= {"precedence": precedence, "speech": voices}
         return MethodEntry(
             name=variant.name,
             family=variant.family,
@@ -169,6 +174,7 @@ class _Planner:
             artefacts=_lineage(stems) if self.config.report or scored else [],
             by_stage=chain.by_stage(scores or stems),
             fingerprint=chain.fingerprint(shards[0].track),
+            precedence=precedence,
         )
 
     def _file(self, path: str) -> InputFile:

@@ -75,7 +75,7 @@ class _Masker:
         if "voices" not in weights:
             return refined_blocks(self._signal(item), rough, weights, refiner_of(settings), threads)
         refiner, mask = refiner_of(settings, weights["voices"].tolist()), self.speech[0].frames(item)
-        voices = refiner.speaking_sources
+        voices = facts["voices"] = refiner.speaking_sources
         found = evidence(magnitudes[0], gains[0], bases[0], mask, settings, threads)
         sides = [voices, [source for source in range(settings.sources) if source not in voices]]
         examples = [[source for source in side if self.known[0][source] is not None] for side in sides]

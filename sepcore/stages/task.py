@@ -127,7 +127,7 @@ def _changed(path: str) -> SepcoreError:
 
 
 def usable_items(earlier: ArtefactReader, items: dict[str, dict[str, Any]]) -> list[str]:
-    """Carry each item's warnings or error on into `items`, and list those that have no error."""
+    """Carry each item's error, warnings and speaking sources on into `items`, and list those that have no error."""
     for item, facts in earlier.items.items():
-        items[item] = {key: facts[key] for key in ("error", "warnings") if key in facts}
+        items[item] = {key: facts[key] for key in ("error", "warnings", "voices") if key in facts}
     return [item for item, facts in earlier.items.items() if "error" not in facts]
