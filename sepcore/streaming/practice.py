@@ -78,12 +78,12 @@ def prominences(clips: Sequence[Sequence[Array] | None], rate: int) -> list[floa
 
     A source with no examples is taken to be the opposite of the most prominent one.
     """
-    known = [None if own is None else float(np.interp(_swing_db(own, rate), _SWINGS_DB, (0, 1))) for own in clips]
+    known = [None if own is None else float(np.interp(swing_db(own, rate), _SWINGS_DB, (0, 1))) for own in clips]
     missing = 1 - max(value for value in known if value is not None)
     return [missing if value is None else value for value in known]
 
 
-def _swing_db(clips: Sequence[Array], rate: int) -> float:
+def swing_db(clips: Sequence[Array], rate: int) -> float:
     """The mean change of level over a syllable's length."""
     size = round(0.04 * rate)
     audio = np.concatenate([*clips, np.zeros(5 * size, np.float32)])

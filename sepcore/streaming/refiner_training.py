@@ -18,6 +18,7 @@ from sepcore.streaming.decomposition import gain_blocks, learn_missing
 from sepcore.streaming.examples import ordered_examples
 from sepcore.streaming.features import magnitude_blocks, pooled_blocks
 from sepcore.streaming.fit import evidence, share_missed
+from sepcore.streaming.hearing import is_speech
 from sepcore.streaming.practice import another_voice, practice_sources, prominences
 from sepcore.streaming.refining import Refiner, refiner_of, rough_cues
 from sepcore.streaming.separation import supervised_masks
@@ -35,8 +36,6 @@ _MIXTURE_FRAMES = 160
 _STEPS_A_MIXTURE = 5
 _MOST_BYTES = 400e6
 _SHARE_OF_MIXING = 0.25
-_CLIPS_HEARD = 5
-_KEPT_OF_SPEECH = 0.6
 # A source with no examples is only taken for speech, so other sounds play it too.
 _ODDS_OF_SPEECH = 0.8
 # So that it learns to follow the general model where a sound is not that of the examples.
@@ -111,7 +110,7 @@ def _voices(clips: Sequence[Sequence[Array] | None], settings: RefinerSettings, 
     """The refiner's outputs that are speech; none if all are, since the general model cannot part voices."""
     assert settings.speech and settings.refining
     groups, marks = settings.refining.groups, settings.speech
-    heard = [own is not None and _is_speech(own, settings.sample_rate, network) for own in clips]
+    heard = [own is not None and is_speech(own, settings.sample_rate, network) for own in clips]
 
     def speaks(source: int, *others: int) -> bool:
         if others or marks[source] is not None:
@@ -121,11 +120,6 @@ def _voices(clips: Sequence[Sequence[Array] | None], settings: RefinerSettings, 
 
     voices = [place for place, group in enumerate(groups) if speaks(*group)]
     return voices if len(voices) < len(groups) else []
-
-
-def _is_speech(clips: Sequence[Array], rate: int, network: Network) -> bool:
-    sample = np.concatenate(clips[:: -(-len(clips) // _CLIPS_HEARD)])
-    return bool(np.square(voice_in(sample, rate, network)[0]).sum() > _KEPT_OF_SPEECH * np.square(sample).sum())
 
 
 def _fold(fold: int, clips: Sequence[Sequence[Array] | None], bases: Bases, settings: RefinerSettings) -> _Fold:

@@ -26,7 +26,9 @@ def test_the_same_command_finishes_a_killed_run_and_redoes_nothing(fresh, undist
     # The moment is a count of finished artefacts and then a delay, so that a busy machine does not shift it much.
     rng = random.Random(seed)
     total = len(undisturbed.artefacts())
-    count, delay = rng.randrange(total), rng.uniform(0, undisturbed.seconds / total)
+    # One kill in three comes after the last artefact, while the named outputs are written.
+    count, delay = min(rng.randrange(total * 3 // 2), total), rng.uniform(0, undisturbed.seconds / total)
+    delay *= total / 4 if count == total else 1
     with Run(fresh) as run:
         run.wait_for(lambda: (fresh.folder / "results").exists() and len(fresh.artefacts()) >= count)
         time.sleep(delay)
@@ -37,3 +39,4 @@ def test_the_same_command_finishes_a_killed_run_and_redoes_nothing(fresh, undist
         fresh.run()
     assert survivors.items() <= fresh.artefacts().items()
     assert fresh.outputs() == undisturbed.outputs()
+    assert not list(fresh.folder.glob("results/stems/**/*.partial"))

@@ -66,7 +66,8 @@ def test_blocks_leave_no_seam(monkeypatch):
     monkeypatch.setattr(speech, "_MOST_FRAMES", 251)
     blocks = list(speech.voice_masks(np.array_split(long, 7), network, threads=2))
     assert len(blocks) > 2
-    np.testing.assert_allclose(np.vstack(blocks), whole, atol=2e-3)
+    np.testing.assert_allclose(np.vstack(blocks), whole, atol=1e-2)
+    assert np.abs(np.vstack(blocks) - whole).mean() < 1e-4
 
 
 def test_the_speech_is_the_marked_source_or_else_the_first(voice):

@@ -34,6 +34,7 @@ def speakers(tmp_path, examples, speech=None, **settings):
         ({"a": PLAYING, "b": None}, None, ["b"]),
         ({"a": SPEAKER, "b": DEEPER, "c": TONES}, None, ["a", "b"]),
         ({"a": SPEAKER, "b": DEEPER}, None, []),
+        ({"a": melody("low", 6), "b": TONES}, None, []),
         ({"a": PLAYING, "b": None, "c": None}, None, []),
         ({"a": PLAYING, "b": None, "c": None}, "b", ["b"]),
         ({"a": PLAYING, "b": TONES}, "a", ["a"]),

@@ -56,8 +56,7 @@ class Project:
     def run(self, *arguments, check=True, save=True):
         if save:
             self.save()
-        command = self.command("--cores", "1", *arguments)
-        done = run_snakemake(command[command.index("snakemake") + 1 :], self.folder)
+        done = run_snakemake(self.command("--cores", "1", *arguments), self.folder)
         assert not check or done.returncode == 0, done.stdout + done.stderr
         return done
 

@@ -3,13 +3,13 @@
 import contextlib
 import os
 import signal
-import subprocess
 import tempfile
 import time
 
 import numpy as np
 import psutil
 
+from tests.support.forked import Forked
 from tests.support.sounds import read
 
 
@@ -19,22 +19,15 @@ class Run:
     def __init__(self, project, *arguments, environment=None):
         project.save()
         self._output = tempfile.NamedTemporaryFile()  # noqa: SIM115 - closed by __exit__
-        self.process = subprocess.Popen(
-            project.command(*(arguments or ("--cores", 1))),
-            cwd=project.folder,
-            env=os.environ | (environment or {}),
-            stdout=self._output,
-            stderr=subprocess.STDOUT,
-            start_new_session=True,
-            # A test runner in the background ignores SIGINT, and its children would too.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        )
+        command = project.command(*(arguments or ("--cores", 1)))
+        self.process = Forked(command, project.folder, [self._output.name] * 2, environment)
 
     def __enter__(self):
         return self
 
     def __exit__(self, *_):
         self.signal(signal.SIGKILL)
+        self.process.kill()
         self.process.wait()
         self._output.close()
 
