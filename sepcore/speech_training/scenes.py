@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from sepcore.dsp.blocks import Array
 from sepcore.parameters.grid import SPEECH_GRID as GRID
@@ -72,7 +72,11 @@ def _background(library: Library, rng: np.random.Generator) -> Array:
         return _coloured(fft.rfft(_hum(rng)), 7, rng)
     if kind < 0.22:
         return _coloured(_babble(library, rng), 4, rng)
+    if kind < 0.245:
+        return _coloured(_melody(rng), 6, rng)
     sound = _coloured(_at_some_speed(_one_of(library.backgrounds, rng), 0.35, rng), 5, rng)
+    if kind < 0.29:
+        sound = _unit(sound) + _unit(_melody(rng) * _response(library.rooms, rng)) * np.float32(rng.uniform(0.4, 1.5))
     return sound * _response(library.rooms, rng) if rng.random() < 0.25 else sound
 
 
@@ -94,6 +98,26 @@ def _hum(rng: np.random.Generator) -> Array:
     cycle = fft.irfft(np.append(0, rng.standard_normal(min(int(RATE / 2 / pitch), 60)) ** 3), 4096)
     hum = _unit(cycle[(np.arange(LENGTH) * (pitch / RATE * 4096)).astype(int) % 4096].astype(np.float32))
     return hum + _noise(rng) * np.float32(10 ** rng.uniform(-2.5, -0.5))
+
+
+def _melody(rng: np.random.Generator) -> Array:
+    """The spectrum of held notes at a voice's pitch, bare or on changing vowels: the nearest thing to speech."""
+    note = np.searchsorted(np.cumsum(rng.uniform(0.2, 0.9, 16)), _SECONDS)
+    semitones = (rng.uniform(-14, 22) + np.cumsum(rng.integers(-3, 4, 17)))[note]
+    glided = ndimage.uniform_filter1d(semitones, int(rng.integers(1, 1200)))
+    pitch = 130 * 2 ** ((glided + rng.choice([0, 0.15, 0.5]) * np.sin(_SECONDS * rng.uniform(28, 42))) / 12)
+    partials = np.arange(1, max(int(RATE / 2 / pitch.max()), 1) + 1)
+    cycle = fft.irfft(np.append(0, partials ** -rng.uniform(0.5, 2.5)), 4096).astype(np.float32)
+    levels = ndimage.uniform_filter1d((rng.uniform(0.4, 1, 17) * (rng.random(17) < 0.85))[note], 400)
+    tone = cycle[(np.cumsum(pitch) * (4096 / RATE)).astype(int) % 4096] * levels.astype(np.float32)
+    if rng.random() < 0.35:
+        return fft.rfft(tone)
+    spectrum, vowel_of = np.zeros(len(_HERTZ), np.complex64), rng.integers(3, size=17)[note]
+    for vowel in range(3):
+        formants = rng.uniform((300, 900, 2400, 3300), (900, 2300, 3200, 4300)).astype(np.float32)[:, None]
+        filtered = (1 / (1 + 1j * (_HERTZ - formants) / 70) * formants / 500).sum(0)
+        spectrum += fft.rfft(tone * ndimage.uniform_filter1d((vowel_of == vowel).astype(np.float32), 800)) * filtered
+    return spectrum
 
 
 def _channel(library: Library, rng: np.random.Generator) -> Array:
