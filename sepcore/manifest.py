@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from sepcore.parameters.clip import Clip
+from sepcore.parameters.form import FORMS, Form
 
 
 class Part(NamedTuple):
@@ -18,6 +19,7 @@ class ItemEntry(NamedTuple):
     """`id` names the item inside the artefacts of its shard. `audio` is the recording, or the mixture.
 
     Of a stretch, `stretch` has the times as they follow a path, and `start` and `stop` have them in samples.
+    `form` is the recording's own, if its stems are to take that.
     """
 
     name: str
@@ -28,9 +30,14 @@ class ItemEntry(NamedTuple):
     stretch: str = ""
     start: int = 0
     stop: int | None = None
+    form: Form | None = None
 
     def clip(self, track: int | None) -> Clip:
         return Clip(self.audio, track, self.start, self.stop)
+
+    def stem_form(self, stem_format: str) -> Form:
+        """A mixture is a float WAV."""
+        return self.form or FORMS["float" if stem_format == "same" else stem_format]
 
 
 @dataclass
@@ -79,6 +86,10 @@ class SetEntry:
     out: str | None = None
     track: int | None = None
     reduce_db: float | None = None
+    only: list[str] | None = None
+
+    def writes(self, source: str) -> bool:
+        return not self.only or source in self.only
 
 
 @dataclass
@@ -99,7 +110,7 @@ class Manifest:
 
         sets = [SetEntry(**entry) for entry in data["sets"]]
         for entry, stored in zip(sets, data["sets"], strict=True):
-            entry.items = [ItemEntry(*item) for item in stored["items"]]
+            entry.items = [ItemEntry._make([*item, form and Form(*form)]) for *item, form in stored["items"]]
             entry.methods = [method(own) for own in stored["methods"]]
             entry.ceiling = stored["ceiling"] and method(stored["ceiling"])
         return replace(cls(**data), sets=sets)

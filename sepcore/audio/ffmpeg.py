@@ -31,7 +31,10 @@ _SLACK_SECONDS = 0.05
 
 
 class AvDecoder(Decoder):
-    """A sound track on the time of its picture, with the codec's delay and padding removed."""
+    """A sound track on the time of its picture, with the codec's delay and padding removed.
+
+    `origin` is the timestamp of its first sample, in seconds. `lag` is the delay that the file does not record.
+    """
 
     def __init__(self, file: Excerpt, header: Header, track: int | None, closing: ExitStack) -> None:
         super().__init__()
@@ -49,6 +52,9 @@ class AvDecoder(Decoder):
         self._is_timed = self._kind in _RECORDS_TIME or picture is not None or header.timed_ogg
         self._delay, self._lead = self._unrecorded_delay(first), 0
         self._start_with(float((picture.start_time or 0) * (picture.time_base or 0)) if picture else None)
+
+        self.lag = self._delay / self.rate
+        self.origin = self._start + self.lag - self._lead / self.rate
 
         stated = self._stated_frames()
         self.frames = stated + self._lead if stated else self._guessed_frames(file.size)
@@ -96,9 +102,9 @@ class AvDecoder(Decoder):
 
     def _first_frame(self, track: int | None, later: list[Excerpt]) -> av.AudioFrame:
         self._stream, self._kind = sound_track(self._container, track), kind_of(self._container)
-        self._codec = self._stream.codec_context.codec.canonical_name
+        self.codec = self._stream.codec_context.codec.canonical_name
         # FFmpeg's WMA encoder delays by one frame, but its decoder drops two, as Microsoft's encoder needs.
-        self._ffmpeg_wma = self._codec in ("wmav1", "wmav2") and "Lavf" in self._container.metadata.get("encoder", "")
+        self._ffmpeg_wma = self.codec in ("wmav1", "wmav2") and "Lavf" in self._container.metadata.get("encoder", "")
         if self._ffmpeg_wma:
             self._stream.codec_context.options = {"flags2": "+skip_manual"}
         self._timeline = Timeline()
@@ -108,8 +114,8 @@ class AvDecoder(Decoder):
         if first is None or first.content is None:
             raise NoAudioError("it holds no samples")
         # FFmpeg may call any MPEG audio MP3, since one decoder plays all layers.
-        if self._codec == "mp3" and _MP2_FRAME.match(bytes(self._source.first_packet or b"")):
-            self._codec = "mp2"
+        if self.codec == "mp3" and _MP2_FRAME.match(bytes(self._source.first_packet or b"")):
+            self.codec = "mp2"
         self._start = first.time = first.time or 0.0
         self._decoded: Iterable[Frame] = chain([first], decoded)
         return first.content
@@ -123,12 +129,12 @@ class AvDecoder(Decoder):
         # With an edit list, an MP4's priming lies before time zero. Fragmented ones often have none.
         no_edit_list = self._kind == "mov" and packet is not None and packet.pts == first.pts == 0
         if no_edit_list or (self._kind in _RECORDS_NO_DELAY and not from_lame_tag):
-            return _USUAL_DELAY.get(self._codec, 0)
+            return _USUAL_DELAY.get(self.codec, 0)
         return 0
 
     def _start_with(self, picture_start: float | None) -> None:
         """Set the silence that leads up to a late sound. Of an early one, only the codec's delay is dropped."""
-        usual = _USUAL_DELAY.get(self._codec, 0)
+        usual = _USUAL_DELAY.get(self.codec, 0)
         early = (picture_start or 0) - self._start
         if self._kind == "matroska":
             # The delay lies before the picture or, with older versions of FFmpeg, before time zero.

@@ -41,12 +41,12 @@ class AudioInfo:
 
 def probe(path: Path, track: int | None = None) -> AudioInfo:
     """A file's rate, channels and length, from its header. Raises SepcoreError if it cannot be used."""
-    return _examine(path, track, lambda recording: AudioInfo(recording.rate, recording.channels, recording.frames))
+    return examine(path, track, lambda recording: AudioInfo(recording.rate, recording.channels, recording.frames))
 
 
 def read_marks(path: Path, track: int | None = None) -> Marks:
     """The speaker mask, Broadcast WAV chunk and tags that a file's stems should have."""
-    return _examine(path, track, lambda recording: marks_of(recording.first_part, track, recording.speakers))
+    return examine(path, track, lambda recording: marks_of(recording.first_part, track, recording.speakers))
 
 
 def read_blocks(path: Path, warn: Callable[[str], None], track: int | None = None) -> Iterator[Array]:
@@ -85,7 +85,7 @@ def _decoding_thread() -> Iterator[ThreadPoolExecutor]:
         yield thread
 
 
-def _examine(path: Path, track: int | None, question: Callable[[Recording], _Result]) -> _Result:
+def examine(path: Path, track: int | None, question: Callable[[Recording], _Result]) -> _Result:
     def answer() -> _Result:
         with _open(path, track) as (recording, _):
             return question(recording)

@@ -18,7 +18,7 @@ from sepcore.audio.marks import Marks, vorbis_comments, wav_chunks
 from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
 
-_BITS = {"float": 32, "pcm16": 16, "pcm24": 24, "flac": 24}
+_BITS = {"float": 32, "pcm16": 16, "pcm24": 24, "flac": 24, "flac16": 16}
 _RIFF_LIMIT = 0xFFFFFFFF
 _FLAC_MAX_CHANNELS = 8
 _FLAC_MAX_RATE = 655350
@@ -40,15 +40,16 @@ class StemWriter:
     ) -> None:
         if encoding not in _BITS:
             raise SepcoreError(f'unknown stem encoding "{encoding}"; choose from {", ".join(_BITS)}')
-        if encoding == "flac":
+        is_flac = encoding.startswith("flac")
+        if is_flac:
             _require_fits_flac(rate, channels)
         self.clipped = 0
         self._path, self._channels, self._encoding = path, channels, encoding
         marks = marks or Marks()
         self._file = path.open("w+b")
         self._encoder = (
-            _Flac(self._file, rate, channels, marks)
-            if encoding == "flac"
+            _Flac(self._file, rate, channels, _BITS[encoding], marks)
+            if is_flac
             else _Wav(self._file, rate, channels, frames, _BITS[encoding], marks)
         )
 
@@ -137,15 +138,16 @@ class _Wav:
 
 
 class _Flac:
-    def __init__(self, file: BinaryIO, rate: int, channels: int, marks: Marks) -> None:
-        self._file, self._sink, self._comments = file, _Sink(file), vorbis_comments(marks)
-        self._sound = soundfile.SoundFile(self._sink, "w", rate, channels, "PCM_24", format="FLAC")
+    def __init__(self, file: BinaryIO, rate: int, channels: int, bits: int, marks: Marks) -> None:
+        self._bits = bits
+        self._file, self._sink, self._comments = file, Sink(file), vorbis_comments(marks)
+        self._sound = soundfile.SoundFile(self._sink, "w", rate, channels, f"PCM_{bits}", format="FLAC")
         if self._comments:
             # libsndfile knows only a few names, so it just keeps room for the real comments.
             self._sound.comment = "-" * len(self._comments)
 
     def write(self, samples: Array) -> None:
-        self._sound.write(samples << 8)  # libsndfile keeps the top 24 bits of an int32
+        self._sound.write(samples << 32 - self._bits)  # libsndfile keeps the top bits of an int32
         self._sink.check()
 
     def finish(self) -> None:
@@ -163,7 +165,7 @@ def _flac_block(kind: int, content: bytes) -> bytes:
     return bytes([kind]) + len(content).to_bytes(3) + content
 
 
-class _Sink:
+class Sink:
     """A file for libsndfile that keeps the first OSError, since none can pass through its C code."""
 
     def __init__(self, file: BinaryIO) -> None:

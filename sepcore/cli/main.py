@@ -12,6 +12,7 @@ from sepcore import __version__
 from sepcore.config.presets import PRESETS
 from sepcore.errors import SepcoreError
 from sepcore.messages import BAD_INPUT, ERROR, describe, tell
+from sepcore.parameters.form import FORMS
 
 _EXAMPLES = """examples:
   sepcore separate talk.mp3 --source voice=clean/ --source music=band.wav --out stems
@@ -40,7 +41,17 @@ _RUN_EXAMPLES = """Targets, and any other flags, go to Snakemake:
 _TRAIN_EXAMPLE = """example, where speech.yaml holds {voices: voices/, backgrounds: [noises/, music/]}:
   sepcore train-speech speech.yaml"""
 
-_TAKES_TEXT = ("--source", "--labels", "--out", "--model", "--save-model", "--cache", "--speech", "--speech-model")
+_TAKES_TEXT = (
+    "--source",
+    "--labels",
+    "--only",
+    "--out",
+    "--model",
+    "--save-model",
+    "--cache",
+    "--speech",
+    "--speech-model",
+)
 
 
 def _cores(text: str) -> int:
@@ -134,9 +145,11 @@ def _add_separate_options(separate: argparse.ArgumentParser) -> None:
         "--format",
         type=str.lower,
         default="float",
-        choices=["float", "pcm16", "pcm24", "flac"],
-        help="float WAV (the default, which never clips), 16- or 24-bit WAV, or FLAC",
+        choices=[*FORMS, "same"],
+        help="float WAV (the default, which never clips), 16- or 24-bit WAV, FLAC, a lossy format, or the same as "
+        "each recording, with its picture",
     )
+    add("--only", action="append", metavar="NAME", help="write only this source's stem; may be repeated")
     add("--reduce", metavar="DB", help="in the speech's stem, or else the first, lower the rest by at most this much")
     add(
         "--sample-rate",

@@ -18,6 +18,7 @@ from sepcore.installation import SNAKEFILE
 from sepcore.io.atomic import read_json, replacing, write_json
 from sepcore.io.folders import require_writable
 from sepcore.messages import SOME_UNREADABLE
+from sepcore.parameters.form import FORMS
 from sepcore.paths import PUBLISHED, RESULTS, SEPARATE_PROJECT
 from sepcore.plan.cast import rest_beside
 from sepcore.plan.item_names import folded
@@ -29,11 +30,12 @@ _SET = "recordings"
 _KEYS_AS_OPTIONS = {
     rf"{_SET}\.{_SET}\.files: ": "",
     rf"{_SET}\.{_SET}\.sources: ": "--source: ",
-    rf"{_SET}\.{_SET}\.(out|track|labels): ": r"--\1: ",
+    rf"{_SET}\.{_SET}\.(out|track|labels|only): ": r"--\1: ",
     rf"{_SET}\.{_SET}\.reduce_db: ": "--reduce: ",
     r"sources\.(.+?)\.train: ": r"--source \1: ",
     r"sources\.(.+?): ": "--source: ",
     "sample_rate: ": "--sample-rate: ",
+    "stem_format: ": "--format: ",
     "seed: ": "--seed: ",
     r"methods\.\w+\.speech_model: ": "--speech-model: ",
     r"methods\.speech: ": "--method speech: ",
@@ -64,6 +66,7 @@ def main(options: Namespace) -> int:
         "labels": labels or None,
         "track": options.track,
         "reduce_db": options.reduce,
+        "only": options.only and list(dict.fromkeys(options.only)),
     }
     config: dict[str, Any] = {
         "sample_rate": options.sample_rate,
@@ -111,9 +114,10 @@ def _say_where(options: Namespace, project: Path, method: str, piped: str | None
         print(f"Model: {model} (until the next call; --save-model keeps it)")
     if options.report:
         print(f"Report: {project / RESULTS / 'report.html'}")
-    suffix = "flac" if options.format == "flac" else "wav"
+    suffix = FORMS[options.format].suffix if options.format in FORMS else ".*"
+    source = options.only[0] if len(options.only or ()) == 1 else "<source>"
     item = _item_of(piped, project, _absolute(options.out)) if piped and len(options.files) == 1 else None
-    print(f"Stems: {os.path.join(options.out, item or '<recording>', f'<source>.{suffix}')}")
+    print(f"Stems: {os.path.join(options.out, item or '<recording>', source + suffix)}")
 
 
 def _item_of(recording: str, project: Path, out: str) -> str | None:

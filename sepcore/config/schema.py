@@ -17,7 +17,7 @@ DEFAULT_CONFIG = Path("config.yaml")
 
 Metric = Word[Literal["sdr", "sir", "sar", "snr", "si_sdr", "stoi", "estoi", "pesq", "ips", "ops", "tps", "aps"]]
 SourceNames = Annotated[OneOrMore[Name], Field(min_length=2, max_length=MAX_SOURCES)]
-MethodNames = Annotated[OneOrMore[Name], Field(min_length=1)]
+Names = Annotated[OneOrMore[Name], Field(min_length=1)]
 Paths = Annotated[OneOrMore[PathText], Field(min_length=1)]
 
 
@@ -54,7 +54,7 @@ class Mixtures(Section):
         description="Draw each source from a different folder, to pair different speakers or instruments.",
     )
     pool: Name | None = Field(None, description="Sets with the same pool are also summarised together under that name.")
-    methods: MethodNames | None = Field(None, description="The methods to run. Unset, all.")
+    methods: Names | None = Field(None, description="The methods to run. Unset, all.")
 
 
 class Recordings(Section):
@@ -65,7 +65,7 @@ class Recordings(Section):
         description="Label files of these recordings: Audacity's, RTTM or TextGrid. Each name joins the set's "
         "sources, with the stretches where it is alone as examples.",
     )
-    methods: MethodNames | None = Field(None, description="The methods to run. Unset, all but `ideal` ones.")
+    methods: Names | None = Field(None, description="The methods to run. Unset, all but `ideal` ones.")
     track: Whole | None = Field(
         None,
         ge=1,
@@ -79,6 +79,7 @@ class Recordings(Section):
         description="In the stem of the speech, or else of the first source, lower the others by at most this much. "
         "Unset, they are removed.",
     )
+    only: Names | None = Field(None, description="The sources whose stems to write. Unset, all.")
     out: PathText | None = Field(
         None,
         description="Write the stems of one method to `<out>/<item>/` instead, where they are never pruned.",
@@ -98,8 +99,10 @@ class Config(Section):
         ["sdr", "sir", "sar", "snr", "si_sdr"], min_length=1, description="The scores to compute."
     )
     baseline: Name | None = Field(None, description="The method that paired tests compare with. Unset, none.")
-    stem_format: Word[Literal["float", "pcm16", "pcm24", "flac"]] = Field(
-        "float", description="Float WAV, 16- or 24-bit WAV, or 24-bit FLAC. Only float cannot clip."
+    stem_format: Word[Literal["float", "pcm16", "pcm24", "flac", "mp3", "m4a", "opus", "same"]] = Field(
+        "float",
+        description="Float WAV, 16- or 24-bit WAV, 24-bit FLAC, a lossy format, or each recording's own, with its "
+        "picture. Only float cannot clip.",
     )
     report: bool = Field(True, description="Whether to write `results/report.html`.")
     drop: OneOrMore[Word[Literal["features", "speech", "activations", "masks"]]] = Field(

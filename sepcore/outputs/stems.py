@@ -8,33 +8,34 @@ from pathlib import Path
 
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import read_json
-from sepcore.io.cache import require_whole_wav, wav_path
+from sepcore.io.cache import FILE, require_whole_wav, wav_path
 from sepcore.manifest import ItemEntry, MethodEntry, SetEntry
 from sepcore.outputs.ledger import Output, UnreadableRecording
 from sepcore.paths import RESULTS
 
 
 def stem_paths(entry: SetEntry, method: MethodEntry, source: str, encoding: str) -> list[str]:
-    """One for each item."""
+    """One for each item, or none if this source's stems are not wanted."""
     root = os.path.normpath(entry.out) if entry.out else str(RESULTS / "stems" / entry.name / method.name)
-    name = f"{source}.{'flac' if encoding == 'flac' else 'wav'}"
-    return [f"{root}{os.sep}{item.name}{os.sep}{name}".removeprefix("./") for item in entry.items]
+    return [
+        f"{root}{os.sep}{item.name}{os.sep}{source}{item.stem_form(encoding).suffix}".removeprefix("./")
+        for item in entry.items
+        if entry.writes(source)
+    ]
 
 
 def stem_outputs(entry: SetEntry, method: MethodEntry, encoding: str, receipt: str) -> Iterator[Output]:
+    order = [method.sources.index(source) for source in method.precedence]
+    reduced = "" if entry.reduce_db is None else f" reduced {entry.reduce_db} {order}"
     for place, source in enumerate(method.sources):
-        for item, path in zip(entry.items, stem_paths(entry, method, source, encoding), strict=True):
+        for item, path in zip(entry.items, stem_paths(entry, method, source, encoding), strict=False):
             path = os.path.abspath(path) if entry.out else path
             index = method.stems[item.shard]
             # A recording's stems stay the same when others join its shard.
-            origin = f"{encoding} {index[-37:] if entry.truth else method.fingerprint} {item.id} {place}"
-            if entry.reduce_db is not None:
-                origin += f" reduced {entry.reduce_db} {[method.sources.index(own) for own in method.precedence]}"
-            write, recording = (
-                partial(_write_stem, entry, method, item, place, path, encoding),
-                item.audio + item.stretch,
-            )
-            yield Output("publish_stem", path, origin, (index,), write, receipt, recording, bool(entry.out))
+            origin = f"{encoding} {index[-37:] if entry.truth else method.fingerprint} {item.id} {place}{reduced}"
+            write = partial(_write_stem, entry, method, item, place, path, encoding)
+            named = (item.audio + item.stretch, bool(entry.out), method.sources)
+            yield Output("publish_stem", path, origin, (index,), write, receipt, *named)
 
 
 def read_index(path: str) -> dict:
@@ -54,20 +55,21 @@ def _write_stem(
     if "error" in facts:
         raise UnreadableRecording(facts["error"])
     cached, warnings = [wav_path(index, item.id, own) for own in range(len(method.sources))], facts.get("warnings", [])
+    form = item.stem_form(encoding)
+    warnings = warnings + [f"{FILE}: {form.note}"] * bool(form.note)
     require_whole_wav(cached[place])
-    if encoding == "float" and entry.reduce_db is None:
+    if (form.writer, form.codec) == ("own", "float") and entry.reduce_db is None:
         shutil.copyfile(cached[place], target)
         return warnings
+    from sepcore.audio.export import export
     from sepcore.audio.reading import probe, read_marks
-    from sepcore.audio.writing import StemWriter
     from sepcore.outputs.reduction import first_source, reduced_blocks
 
     info, marks = probe(Path(cached[place])), read_marks(Path(cached[place]))
+    blocks = reduced_blocks(cached, place, first_source(method, facts), entry.reduce_db)
     try:
-        with StemWriter(target, info.rate, info.channels, info.frames, encoding, marks) as writer:
-            for block in reduced_blocks(cached, place, first_source(method, facts), entry.reduce_db):
-                writer.write(block)
+        count = export(target, form, blocks, info, marks, item.clip(entry.track))
     except SepcoreError as error:
         raise SepcoreError(str(error).replace(str(target), name)) from None
-    clipped = f"{name}: {writer.clipped:,} samples were beyond full scale and are clipped; float WAV keeps them"
-    return warnings + [clipped] * bool(writer.clipped)
+    clipped = f"{name}: {count:,} samples were beyond full scale and are clipped; float WAV keeps them"
+    return warnings + [clipped] * bool(count)

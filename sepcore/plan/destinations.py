@@ -2,21 +2,25 @@
 
 import os
 import unicodedata
+from collections import defaultdict
 
 from sepcore.errors import SepcoreError
 from sepcore.io.folders import NOT_PORTABLE, forbids, require_writable
-from sepcore.manifest import Manifest, SetEntry
+from sepcore.manifest import Manifest
 from sepcore.paths import RESULTS
 from sepcore.plan.item_names import folded
 
 
 def check_destinations(manifest: Manifest) -> None:
-    suffix = ".flac" if manifest.stem_format == "flac" else ".wav"
     for entry in manifest.sets:
-        for sources in {tuple(method.sources) for method in entry.methods}:
-            files = _stem_files(sources, suffix, entry.out or str(RESULTS))
-            if entry.out:
-                _check_out(entry, entry.out, files)
+        by_suffix = defaultdict(list)
+        for item in entry.items:
+            by_suffix[item.stem_form(manifest.stem_format).suffix].append(item.name)
+        for sources in {tuple(filter(entry.writes, method.sources)) for method in entry.methods}:
+            for suffix, items in by_suffix.items():
+                files = _stem_files(sources, suffix, entry.out or str(RESULTS))
+                if entry.out:
+                    _check_out(f"recordings.{entry.name}.out", entry.out, items, files)
 
 
 def _stem_files(sources: tuple[str, ...], suffix: str, folder: str) -> dict[str, str]:
@@ -32,11 +36,10 @@ def _stem_files(sources: tuple[str, ...], suffix: str, folder: str) -> dict[str,
     return files
 
 
-def _check_out(entry: SetEntry, out: str, files: dict[str, str]) -> None:
-    where = f"recordings.{entry.name}.out"
+def _check_out(where: str, out: str, items: list[str], files: dict[str, str]) -> None:
     require_writable(out, where)
-    for item in entry.items:
-        folder = os.path.join(out, item.name)
+    for item in items:
+        folder = os.path.join(out, item)
         if not os.path.isdir(folder):
             continue
         if not os.access(folder, os.R_OK | os.W_OK | os.X_OK):

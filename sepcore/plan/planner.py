@@ -17,6 +17,7 @@ from sepcore.plan.mixtures import item_name, mixture_shards
 from sepcore.plan.nodes import Graph, Node, Shard, shards_of
 from sepcore.plan.project import ProjectAudio
 from sepcore.plan.recipe import check_source_names, recipe_for
+from sepcore.plan.stem_forms import own_form
 
 _PEASS_METRICS = {"ips", "ops", "tps", "aps"}
 
@@ -110,14 +111,17 @@ class _Planner:
         files = self.audio.recordings(name)
         shards = shards_of(list(files.values()), self.config.shard_seconds, entry.track)
         shard_of = {item: place for place, shard in enumerate(shards) for item in shard.items}
-        items = [
-            ItemEntry(item, file.digest, shard_of[file.digest], file.path, None, file.stretch, file.start, file.stop)
-            for item, file in files.items()
-        ]
+        items = [self._recording(item, file, shard_of[file.digest]) for item, file in files.items()]
         methods = [self._method(variant, cast, shards) for variant in variants]
-        return SetEntry(
-            name, items, methods, sources=cast.listed or [], out=entry.out, track=entry.track, reduce_db=entry.reduce_db
-        )
+        for method in methods:
+            require_known(entry.only or [], method.sources, f"{where}.only", "source")
+        planned = SetEntry(name, items, methods, sources=cast.listed or [], out=entry.out, track=entry.track)
+        planned.reduce_db, planned.only = entry.reduce_db, entry.only
+        return planned
+
+    def _recording(self, name: str, file: InputFile, shard: int) -> ItemEntry:
+        form = own_form(file, self.config.stem_format, self.audio.inventory)
+        return ItemEntry(name, file.digest, shard, file.path, None, file.stretch, file.start, file.stop, form)
 
     def _chosen(self, names: list[str] | None, where: str) -> list[Variant]:
         if names is None:

@@ -1,7 +1,11 @@
 # The named outputs. Each is written when what it is made from has changed, and is otherwise left alone.
 
+from sepcore.audio.kinds import AUDIO_SUFFIXES
+
 PUBLISH = "{params.python} -m sepcore.publish {params.run:q} {output:q} 2>&1 | tee {log:q} >&2"
 NAME = "[^/]+"
+# Only audio, since `out` may also hold the outputs of a user's rules.
+STEM_FILE = NAME + r"\.(" + "|".join(sorted(suffix[1:] for suffix in AUDIO_SUFFIXES)) + ")"
 
 
 rule publish_method:
@@ -214,7 +218,7 @@ for _number, _folder in enumerate(session.out_folders(), start=1):
             session.folder / f"publish/out_{_number}/{{item}}/{{file}}.log",
         wildcard_constraints:
             item=NAME,
-            file=r"[^/]+\.(wav|flac)",
+            file=STEM_FILE,
         localrule: True
         conda:
             "../envs/jobs.yaml"

@@ -1,0 +1,72 @@
+"""Writing a stem in any form."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from sepcore.audio.marks import Marks
+from sepcore.audio.reading import AudioInfo
+from sepcore.audio.writing import Sink, StemWriter
+from sepcore.dsp.blocks import Array
+from sepcore.parameters.clip import Clip
+from sepcore.parameters.form import Form
+
+_FLOAT_CODECS = ("FLOAT", "DOUBLE", "pcm_f32le", "pcm_f32be", "pcm_f64le", "pcm_f64be")
+_SNDFILE_TAGS = {tag: tag for tag in ("title", "artist", "album", "date", "genre", "comment", "copyright")} | {
+    "track": "tracknumber"
+}
+# Where Vorbis wants each of WAV's channels (Vorbis I, 4.3.9).
+_VORBIS_ORDER = {
+    3: [0, 2, 1],
+    5: [0, 2, 1, 3, 4],
+    6: [0, 2, 1, 4, 5, 3],
+    7: [0, 2, 1, 5, 6, 4, 3],
+    8: [0, 2, 1, 6, 7, 4, 5, 3],
+}
+_VORBIS_QUALITY = 0.6
+
+
+def export(path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, marks: Marks, recording: Clip) -> int:
+    """Returns how many samples were beyond full scale and had to be clipped."""
+    if form.writer == "own":
+        with StemWriter(path, info.rate, info.channels, info.frames, form.codec, marks) as writer:
+            for block in blocks:
+                writer.write(block)
+        return writer.clipped
+    clipped = 0
+
+    def within_full_scale() -> Iterator[Array]:
+        nonlocal clipped
+        for block in blocks:
+            clipped += int(np.count_nonzero(np.abs(block) > 1))
+            yield block.clip(-1, 1)
+
+    samples = blocks if form.codec in _FLOAT_CODECS else within_full_scale()
+    if form.writer == "sndfile":
+        _write_with_sndfile(path, form, samples, info, marks)
+    else:
+        from sepcore.audio.muxing import write_with_av
+
+        write_with_av(path, form, samples, info, marks, recording)
+    return clipped
+
+
+def _write_with_sndfile(path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, marks: Marks) -> None:
+    is_vorbis = form.codec == "VORBIS"
+    order = _VORBIS_ORDER.get(info.channels) if is_vorbis else None
+    level = 1 - _VORBIS_QUALITY if is_vorbis else None
+    with path.open("w+b") as file:
+        sink = Sink(file)
+        with soundfile.SoundFile(
+            sink, "w", info.rate, info.channels, form.codec, format=form.container, compression_level=level
+        ) as sound:
+            for tag in (tag for tag in marks.tags if tag in _SNDFILE_TAGS):
+                with suppress(soundfile.LibsndfileError):  # Some containers hold no tags.
+                    setattr(sound, _SNDFILE_TAGS[tag], marks.tags[tag])
+            for block in blocks:
+                sound.write(block[:, order] if order else block)
+                sink.check()
+        sink.check()

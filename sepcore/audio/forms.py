@@ -1,0 +1,154 @@
+"""The form that is most like a recording's own, among those that can be written."""
+
+import io
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import av
+import soundfile
+from av.container import InputContainer
+
+from sepcore.audio.container import kind_of, open_container, picture_of, sound_track
+from sepcore.audio.decoder import NoAudioError
+from sepcore.audio.disk import Excerpt
+from sepcore.audio.encoders import add_sound
+from sepcore.audio.ffmpeg import AvDecoder
+from sepcore.audio.headers import read_header
+from sepcore.audio.picture import add_picture
+from sepcore.audio.reading import examine
+from sepcore.audio.recording import Recording
+from sepcore.parameters.form import FORMS, MOST_CHANNELS, Form
+
+# Each container's suffixes. The first is for a recording that has none of them.
+_SNDFILE_SUFFIXES = {
+    "AIFF": ".aiff .aif .aifc",
+    "AU": ".au .snd",
+    "CAF": ".caf",
+    "FLAC": ".flac",
+    "NIST": ".sph .nist",
+    "OGG": ".ogg .oga",
+    "RF64": ".wav .rf64 .bwf",
+    "VOC": ".voc",
+    "W64": ".w64",
+    "WAV": ".wav .wave .bwf",
+    "WAVEX": ".wav .wave .bwf",
+}
+_OWN_WAV = {"FLOAT": "float", "PCM_16": "pcm16", "PCM_24": "pcm24"}
+_WAV_LIMIT_SAMPLES = 2**29
+# By demuxer: the muxer for each suffix. The first is for sound alone, and the last for a video.
+_MUXERS = {
+    "aac": {".aac": "adts", ".adts": "adts"},
+    "aiff": {".aiff": "aiff", ".aif": "aiff", ".aifc": "aiff"},
+    "asf": {".wma": "asf", ".asf": "asf", ".wmv": "asf"},
+    "matroska": {".mka": "matroska", ".webm": "webm", ".mkv": "matroska"},
+    "mov": {".m4a": "mp4", ".m4b": "mp4", ".m4v": "mp4", ".mov": "mov", ".3gp": "3gp", ".3g2": "3g2", ".mp4": "mp4"},
+    "mpeg": {".mpeg": "vob", ".mpg": "vob"},
+    "mpegts": {".mts": "mpegts", ".m2ts": "mpegts", ".ts": "mpegts"},
+    "ogg": {".ogg": "ogg", ".oga": "ogg", ".opus": "ogg", ".ogv": "ogg"},
+}
+_ENCODERS = {"mp3": "libmp3lame", "opus": "libopus", "vorbis": "libvorbis"}
+_LOSSLESS, _LOSSY = ("flac", "alac", "pcm_s24le"), ("aac", "libopus", "ac3", "libmp3lame")
+
+
+def form_like(path: Path, track: int | None) -> Form:
+    def choose(recording: Recording) -> Form:
+        with ExitStack() as closing:
+            source = None
+            with suppress(NoAudioError):
+                source = open_container(recording.first_part, closing)
+            suffix = path.suffix.lower()
+            form = None if source and picture_of(source) else _sndfile_form(recording, suffix)
+            return form or (source and _av_form(recording, track, source, suffix, closing)) or _instead(FORMS["float"])
+
+    return examine(path, track, choose)
+
+
+def _sndfile_form(recording: Recording, suffix: str) -> Form | None:
+    if not (facts := _sndfile_facts(recording.first_part)):
+        return None
+    container, codec = facts
+    suffixes = _SNDFILE_SUFFIXES.get(container, suffix or ".snd").split()
+    suffix = suffix if suffix in suffixes else suffixes[0]
+    if container == "FLAC":
+        return FORMS["flac"]._replace(codec="flac" if codec == "PCM_24" else "flac16")
+    if suffixes[0] == ".wav" and codec in _OWN_WAV:
+        return FORMS[_OWN_WAV[codec]]._replace(suffix=suffix)
+    # libsndfile would not name the speakers, nor keep Opus to the rate at which it decodes.
+    if codec.startswith(("MPEG", "OPUS")) or (recording.channels > 2 and recording.speakers and codec != "VORBIS"):
+        return None
+    is_huge = suffixes[0] == ".wav" and recording.frames * recording.channels > _WAV_LIMIT_SAMPLES
+    container = "RF64" if is_huge and soundfile.check_format("RF64", codec) else container
+    with suppress(soundfile.LibsndfileError, ValueError):
+        soundfile.SoundFile(io.BytesIO(), "w", recording.rate, recording.channels, codec, format=container).close()
+        return Form(suffix, "sndfile", container, codec)
+    return None
+
+
+def _sndfile_facts(file: Excerpt) -> tuple[str, str] | None:
+    if not file.read_at(0, 3).startswith((b"ID3", b"\xff")):  # Its MPEG decoder prints complaints.
+        with suppress(soundfile.LibsndfileError), soundfile.SoundFile(file.anew()) as sound:
+            return sound.format, sound.subtype
+    return None
+
+
+def _av_form(
+    recording: Recording, track: int | None, source: InputContainer, suffix: str, closing: ExitStack
+) -> Form | None:
+    file = recording.first_part
+    try:
+        codec, context = (
+            AvDecoder(file, read_header(file), track, closing).codec,
+            sound_track(source, track).codec_context,
+        )
+    except NoAudioError:
+        return None
+    has_picture, is_lossless = picture_of(source) is not None, context.codec.lossless
+    suffix, muxer = _container(file, kind_of(source), codec, suffix, has_picture)
+    samples = context.format.name if is_lossless and context.format else ""
+    own = Form(suffix, "av", muxer, _ENCODERS.get(codec, codec), context.bit_rate or 0, samples, has_picture)
+    for form in _candidates(own, is_lossless):
+        fits_flac = form.container != "flac" or recording.channels <= MOST_CHANNELS["flac"]
+        if fits_flac and (form.writer == "own" or _can_write(form, recording, source)):
+            return form if form == own else _instead(form, has_picture and not form.picture)
+    return _instead(FORMS["float"], has_picture)
+
+
+def _container(file: Excerpt, kind: str, codec: str, suffix: str, has_picture: bool) -> tuple[str, str]:
+    kind = "mp2" if (kind, codec) == ("mp3", "mp2") else kind
+    muxers = _MUXERS.get(kind, {f".{kind}": kind})
+    if suffix not in muxers:
+        suffix = list(muxers)[-1 if has_picture or kind == "mpegts" else 0]
+        # With no name to go by, these two say what they are near their start.
+        for mark, own in ((b"ftypqt", ".mov"), (b"\x42\x82\x84webm", ".webm")):
+            suffix = own if own in muxers and mark in file.read_at(0, 64) else suffix
+    return suffix, muxers[suffix]
+
+
+def _candidates(own: Form, is_lossless: bool) -> Iterator[Form]:
+    """Its own codec, then another of its kind, then another container."""
+    others = _LOSSLESS if is_lossless else ("libopus",) * (own.codec == "libvorbis") + _LOSSY
+    forms = [own, *(own._replace(codec=codec, bit_rate=0) for codec in others)]
+    yield from forms
+    if own.picture:
+        yield from (form._replace(suffix=".mkv", container="matroska") for form in forms)
+    yield FORMS["flac" if is_lossless else "m4a"]
+
+
+def _can_write(form: Form, recording: Recording, source: InputContainer) -> bool:
+    """Only trying shows which codecs, rates and channels a container takes in this build of FFmpeg."""
+    try:
+        with av.open(io.BytesIO(), "w", form.container) as trial:
+            if form.picture and (picture := picture_of(source)):
+                add_picture(trial, picture)
+            add_sound(trial, form, recording.rate, recording.channels, recording.speakers)
+            trial.start_encoding()
+    except (av.FFmpegError, ValueError):
+        return False
+    return True
+
+
+def _instead(form: Form, loses_picture: bool = False) -> Form:
+    codec = form.codec.removeprefix("lib").removesuffix("lame")
+    used = f"{codec} in {form.suffix}{', with no picture' * loses_picture}"
+    return form._replace(note=f"its own format cannot be written, so its stems are {used}")
