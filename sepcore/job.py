@@ -15,7 +15,7 @@ from sepcore.io.links import link_artefact
 from sepcore.messages import ERROR, tell, told_plainly
 from sepcore.running.folder import job_file
 
-_BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 class _Progress:
@@ -66,7 +66,7 @@ def _peak_mb() -> float:
 def main() -> int:
     run, output, threads = sys.argv[1:]
     # A job's threads each take a block of their own. BLAS must not add more.
-    os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))
     # Unwinding removes partial files.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     try:

@@ -102,6 +102,7 @@ class Manifest:
     stem_format: str
     report: bool
     inputs: list[str]
+    keeps_stems: bool = True
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Manifest":

@@ -19,7 +19,7 @@ LAYERS = [
     {"outputs", "speech_training"},
     {"report"},
     {"running"},
-    {"cli", "api", "job", "publish"},
+    {"cli", "api", "direct", "job", "publish"},
     {"__init__", "__main__"},
 ]
 NUMERICS = {"factorise", "masks", "metrics", "refiner", "speech", "streaming"}

@@ -1,6 +1,7 @@
 """Training on arrays, and separating arrays."""
 
 import copy
+import logging
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -15,10 +16,13 @@ from sepcore.config.model_header import read_model_header
 from sepcore.config.schema import require_known
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import replacing
-from sepcore.io.cache import wav_path
+from sepcore.io.cache import wav_path, with_names
 from sepcore.io.model import Parts, gathered, read_parts, write_model
 from sepcore.outputs.reduction import first_source, reduced_blocks
 from sepcore.outputs.stems import read_index
+
+# Not `warnings`, which a program that ran on an earlier release may have turned into errors.
+_LOG = logging.getLogger("sepcore")
 
 
 class Model:
@@ -45,23 +49,33 @@ class Model:
         return copy.deepcopy(self._header["settings"])
 
     def separate(
-        self, audio: ArrayLike, rate: int, *, reduce_db: float | None = None, cores: int | None = None
+        self,
+        audio: ArrayLike,
+        rate: int,
+        *,
+        reduce_db: float | None = None,
+        channels: str = "together",
+        cores: int | None = None,
     ) -> dict[str, NDArray[np.float32]]:
         """A stem for each source, with the shape, rate and scale of `audio`: (sample,) or (sample, channel).
 
         With `reduce_db`, the stem of the speech, or else of the first source, keeps the others that much lower.
+        With `channels="separate"`, each channel gets masks of its own.
         """
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
             self.save(folder / "model.h5")
             recording = stored(audio, rate, folder / "audio.wav", "audio")
             config = {"methods": {"method": {"model": str(folder / "model.h5")}}}
-            plan = planned(folder, recording, config, reduce_db=reduce_db)
+            plan = planned(folder, recording, config, reduce_db=reduce_db, channels=channels)
             compute_all(plan, plan.graph.nodes, cores)
             (entry,) = plan.manifest.sets
             (method,), (item,) = entry.methods, entry.items
             cached = [wav_path(method.stems[0], item.id, place) for place in range(len(method.sources))]
-            first = first_source(method, read_index(method.stems[0])["items"][item.id])
+            facts = read_index(method.stems[0])["items"][item.id]
+            for warning in facts.get("warnings", ()):
+                _LOG.warning(with_names(warning, "audio", method.sources))
+            first = first_source(method, facts)
             stems = {
                 source: np.vstack(list(reduced_blocks(cached, place, first, entry.reduce_db)))
                 for place, source in enumerate(method.sources)

@@ -149,6 +149,13 @@ def _add_separate_options(separate: argparse.ArgumentParser) -> None:
         help="float WAV (the default, which never clips), 16- or 24-bit WAV, FLAC, a lossy format, or the same as "
         "each recording, with its picture",
     )
+    add(
+        "--channels",
+        type=str.lower,
+        default="together",
+        choices=["together", "separate"],
+        help="whether the channels share their masks (the default), or each gets its own, as for two microphones",
+    )
     add("--only", action="append", metavar="NAME", help="write only this source's stem; may be repeated")
     add("--reduce", metavar="DB", help="in the speech's stem, or else the first, lower the rest by at most this much")
     add(
@@ -164,7 +171,7 @@ def _add_separate_options(separate: argparse.ArgumentParser) -> None:
     add("--seed", default="0", metavar="N", help="seeds every random choice (default: 0)")
     add("--track", metavar="N", help="the sound track to separate, counted from 1 (default: each file's default)")
     add("--cache", metavar="DIR", help="where to keep the cache (default: .sepcore in this folder)")
-    add("--drop", action="store_true", help="remove the bulky middle stages from the cache afterwards")
+    add("--drop", action="store_true", help="remove the masks from the cache afterwards, too")
     add("--report", action="store_true", help="also write a page with spectrograms and a player")
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sepcore.cli import standard_input
+from sepcore.cli.here import run_here
 from sepcore.cli.snakemake import run_snakemake
 from sepcore.cli.workspace import workspace_for
 from sepcore.config.values import suggestion
@@ -65,6 +66,7 @@ def main(options: Namespace) -> int:
         "sources": None if labels else list(sources) or None,
         "labels": labels or None,
         "track": options.track,
+        "channels": options.channels,
         "reduce_db": options.reduce,
         "only": options.only and list(dict.fromkeys(options.only)),
     }
@@ -79,7 +81,7 @@ def main(options: Namespace) -> int:
         "methods": {method: _method(options, method)},
         "stem_format": options.format,
         "report": options.report,
-        "drop": ["features", "speech", "activations", "masks"] if options.drop else [],
+        "drop": ["features", "speech", "activations", "stems", *["masks"] * options.drop],
     }
     # The workflow's own lock starts after standard input is stored, and ends before the model is copied.
     with locked(project / "lock", f"another call that uses {project}"), ExitStack() as stack:
@@ -89,7 +91,10 @@ def main(options: Namespace) -> int:
             files.append(piped)
         write_json(project / "config.json", config)
         arguments = ["--snakefile", str(SNAKEFILE), "--configfile", "config.json"]
-        code, _ = run_snakemake(arguments, project, options.cores, options.verbose, partial(_reworded, piped=piped))
+        reword = partial(_reworded, piped=piped)
+        code = None if options.verbose else run_here(config, project, options.cores, reword)
+        if code is None:
+            code, _ = run_snakemake(arguments, project, options.cores, options.verbose, reword)
         if code in (0, SOME_UNREADABLE):
             if not options.cache and project != SEPARATE_PROJECT:
                 print(f"Cache: {project / workspace.cache} ({SEPARATE_PROJECT} cannot be written here; see --cache)")

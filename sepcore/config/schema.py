@@ -79,6 +79,9 @@ class Recordings(Section):
         description="In the stem of the speech, or else of the first source, lower the others by at most this much. "
         "Unset, they are removed.",
     )
+    channels: Word[Literal["together", "separate"]] = Field(
+        "together", description="Whether a recording's channels share their masks, or each gets its own."
+    )
     only: Names | None = Field(None, description="The sources whose stems to write. Unset, all.")
     out: PathText | None = Field(
         None,
@@ -105,8 +108,8 @@ class Config(Section):
         "picture. Only float cannot clip.",
     )
     report: bool = Field(True, description="Whether to write `results/report.html`.")
-    drop: OneOrMore[Word[Literal["features", "speech", "activations", "masks"]]] = Field(
-        [], description="Stages to remove from the cache once the stems exist."
+    drop: OneOrMore[Word[Literal["features", "speech", "activations", "masks", "stems"]]] = Field(
+        [], description="Stages to remove from the cache once the stems are written."
     )
     shard_seconds: Real = Field(60.0, ge=0.1, le=1e6, description="How much audio one artefact holds, at most.")
     extra: Any = Field(None, description="Anything of your own, for your rules. It is in no cache key.")

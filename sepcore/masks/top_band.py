@@ -1,7 +1,7 @@
 """Masks for what lies above a model's band, in a recording of speech.
 
-What is steady there, and so also sounds in the pauses, is no voice. What stands above that is shared out like the
-top of the model's band.
+What is steady there, and so also sounds in the pauses, is no voice, and nor is a tone that the background's
+examples hold. What is left is shared out like the top of the model's band.
 """
 
 from collections.abc import Sequence
@@ -17,8 +17,11 @@ _STANDS_OUT = (1.9, 2.7)
 _STEADY_MARGIN = 1.5
 
 
-def top_masks(power: Array, masks: Array, voices: Sequence[int]) -> Array:
-    """(frame, source, bin) shares of the bins that `masks` do not reach. `power` is (frame, bin), for all bins."""
+def top_masks(power: Array, masks: Array, voices: Sequence[int], is_tone: Array) -> Array:
+    """(frame, source, bin) shares of the bins that `masks` do not reach, and which `is_tone` marks or not.
+
+    `power` is (frame, bin), for all bins.
+    """
     known = masks.shape[2]
     is_voice = np.isin(np.arange(masks.shape[1]), voices)
     # The upper half says most about sibilants, and about hiss and cymbals.
@@ -37,6 +40,7 @@ def top_masks(power: Array, masks: Array, voices: Sequence[int]) -> Array:
     # With no voice at all, the little that leaks into its stem must not count as the only thing that stands out.
     share = voice / (voice + np.maximum(passing, 0.02 * rest))
     gain = np.sqrt(passed * (1 - 1 / np.maximum(times, 1))) * share[:, None]
+    gain[:, is_tone] = 0
     within_side = stems / np.where(is_voice, voice[:, None], rest[:, None])
     return within_side[..., None] * np.stack([gain if own else 1 - gain for own in is_voice], axis=1)
 

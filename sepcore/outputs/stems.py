@@ -3,13 +3,14 @@
 import os
 import shutil
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
 
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import read_json
 from sepcore.io.cache import FILE, require_whole_wav, wav_path
-from sepcore.manifest import ItemEntry, MethodEntry, SetEntry
+from sepcore.manifest import ItemEntry, Manifest, MethodEntry, SetEntry
 from sepcore.outputs.ledger import Output, UnreadableRecording
 from sepcore.paths import RESULTS
 
@@ -24,7 +25,8 @@ def stem_paths(entry: SetEntry, method: MethodEntry, source: str, encoding: str)
     ]
 
 
-def stem_outputs(entry: SetEntry, method: MethodEntry, encoding: str, receipt: str) -> Iterator[Output]:
+def stem_outputs(entry: SetEntry, method: MethodEntry, manifest: Manifest, receipt: str) -> Iterator[Output]:
+    encoding = manifest.stem_format
     order = [method.sources.index(source) for source in method.precedence]
     reduced = "" if entry.reduce_db is None else f" reduced {entry.reduce_db} {order}"
     for place, source in enumerate(method.sources):
@@ -33,9 +35,18 @@ def stem_outputs(entry: SetEntry, method: MethodEntry, encoding: str, receipt: s
             index = method.stems[item.shard]
             # A recording's stems stay the same when others join its shard.
             origin = f"{encoding} {index[-37:] if entry.truth else method.fingerprint} {item.id} {place}{reduced}"
-            write = partial(_write_stem, entry, method, item, place, path, encoding)
+            write = partial(_write_stem, entry, method, item, place, path, manifest)
             named = (item.audio + item.stretch, bool(entry.out), method.sources)
             yield Output("publish_stem", path, origin, (index,), write, receipt, *named)
+
+
+def _took_over(cached: str, target: Path) -> bool:
+    """A second name for a file that the cache is about to drop. If it is edited first, its seal shows that."""
+    with suppress(OSError):
+        if (status := os.stat(cached)).st_nlink == 1 and status.st_uid == os.getuid():
+            os.link(cached, target)
+            return True
+    return False
 
 
 def read_index(path: str) -> dict:
@@ -48,18 +59,19 @@ _remembered_index = lru_cache(maxsize=4096)(read_index)
 
 
 def _write_stem(
-    entry: SetEntry, method: MethodEntry, item: ItemEntry, place: int, name: str, encoding: str, target: Path
+    entry: SetEntry, method: MethodEntry, item: ItemEntry, place: int, name: str, manifest: Manifest, target: Path
 ) -> list[str]:
     index = method.stems[item.shard]
     facts = _remembered_index(index)["items"][item.id]
     if "error" in facts:
         raise UnreadableRecording(facts["error"])
     cached, warnings = [wav_path(index, item.id, own) for own in range(len(method.sources))], facts.get("warnings", [])
-    form = item.stem_form(encoding)
+    form = item.stem_form(manifest.stem_format)
     warnings = warnings + [f"{FILE}: {form.note}"] * bool(form.note)
     require_whole_wav(cached[place])
     if (form.writer, form.codec) == ("own", "float") and entry.reduce_db is None:
-        shutil.copyfile(cached[place], target)
+        if manifest.keeps_stems or not _took_over(cached[place], target):
+            shutil.copyfile(cached[place], target)
         return warnings
     from sepcore.audio.export import export
     from sepcore.audio.reading import probe, read_marks

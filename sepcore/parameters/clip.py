@@ -23,6 +23,11 @@ class Clip(NamedTuple):
         return bool(self.start) or self.stop is not None
 
 
+def channel_item(item: str, channel: int) -> str:
+    """What artefacts call one channel of a recording."""
+    return f"{item}-{channel}"
+
+
 def seconds_text(seconds: float) -> str:
     return f"{seconds:.6f}".rstrip("0").rstrip(".")
 

@@ -56,13 +56,13 @@ class Chain:
 
     def stems(self, shard: Shard) -> Node:
         settings = stages.StemSettings(sample_rate=self.recipe.sample_rate, grid=self.recipe.grid)
-        return self.graph.node(settings, {"masks": [self._masks(shard)]}, shard=shard, reads_audio=True)
+        return self.graph.node(settings, {"masks": [self._masks(shard.masked)]}, shard=shard, reads_audio=True)
 
-    def fingerprint(self, track: int | None) -> str:
+    def fingerprint(self, shard: Shard) -> str:
         """The key that stems would have if their shard were empty."""
         aside = copy.copy(self)
         aside.graph = Graph("")
-        return aside.stems(Shard(f"track {track}", [], 0)).key
+        return aside.stems(Shard(f"track {shard.track} {shard.channels_apart}", [], 0)).key
 
     def by_stage(self, last: Sequence[Node]) -> dict[str, dict[str, str]]:
         """The paths of the trained artefacts by source, and of those that lead to `last` by number."""
@@ -71,7 +71,7 @@ class Chain:
         def add(node: Node) -> None:
             found[node.stage][node.path] = None
             for parent in node.upstream():
-                if parent.shard is node.shard or parent.stage == "mixtures":
+                if parent.stage == "mixtures" or (node.shard and parent.shard in (node.shard, node.shard.masked)):
                     add(parent)
 
         for node in last:

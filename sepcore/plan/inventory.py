@@ -33,10 +33,11 @@ class InputFile:
     stretch: str = ""
     start: int = 0
     stop: int | None = None
+    channel: int | None = None
 
     @property
     def clip(self) -> Clip:
-        return Clip(self.path, self.track, self.start, self.stop)
+        return Clip(self.path, self.track, self.start, self.stop, self.channel)
 
 
 class Inventory:

@@ -1,20 +1,21 @@
 """Keyed artefacts, and the shards of audio that they hold."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from sepcore.io.cache import MIXTURE, artefact_path, wav_path
 from sepcore.io.code import code_digest, library_versions
 from sepcore.io.fingerprints import digest_of
 from sepcore.manifest import Part
-from sepcore.parameters.clip import Clip
+from sepcore.parameters.clip import Clip, channel_item
 from sepcore.parameters.plain import plain
 from sepcore.parameters.stages import Load, Settings
 from sepcore.plan.inventory import InputFile
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(eq=False)
 class Shard:
     """Items that are computed together: files, named by their digests, or the items of a `mixtures` node."""
 
@@ -24,6 +25,20 @@ class Shard:
     files: Sequence[InputFile] = ()
     mixtures: "Node | None" = None
     track: int | None = None
+    channels_apart: bool = False
+
+    @cached_property
+    def masked(self) -> "Shard":
+        """The items that get masks."""
+        if not self.channels_apart or all(file.channels == 1 for file in self.files):
+            return self
+        files = [
+            replace(file, digest=channel_item(file.digest, channel), whole=file.whole or file, channel=channel)
+            for file in self.files
+            for channel in range(file.channels)
+        ]
+        seconds = sum(file.seconds for file in files)
+        return Shard(digest_of([self.key, "apart"]), [file.digest for file in files], seconds, files, track=self.track)
 
     def clips(self) -> dict[str, Clip]:
         if self.mixtures:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from importlib.util import find_spec
 
 from sepcore.config.schema import Config, require_distinct, require_known
@@ -31,6 +32,14 @@ class Plan:
     manifest: Manifest
     warnings: list[str]
 
+    @cached_property
+    def dropped(self) -> set[str]:
+        """The keys of what `drop` names. With no examples, the general model's artefact counts as the masks."""
+        nodes, drop = self.graph.nodes, self.config.drop
+        masks = {own.key for node in nodes.values() if node.stage == "stems" and drop for own in node.upstream()}
+        stages = ((key, "masks" if own.stage == "speech" and key in masks else own.stage) for key, own in nodes.items())
+        return {key for key, stage in stages if stage in drop}
+
 
 def make_plan(config: Config) -> Plan:
     variants = _checked_variants(config)
@@ -45,6 +54,7 @@ def make_plan(config: Config) -> Plan:
     manifest = Manifest(
         sets, planner.metrics, config.baseline, config.stem_format, config.report, audio.among_outputs()
     )
+    manifest.keeps_stems = "stems" not in config.drop
     return Plan(config, variants, audio, planner.graph, manifest, sorted({*planner.warnings, *audio.warnings}))
 
 
@@ -112,6 +122,8 @@ class _Planner:
         shards = shards_of(list(files.values()), self.config.shard_seconds, entry.track)
         shard_of = {item: place for place, shard in enumerate(shards) for item in shard.items}
         items = [self._recording(item, file, shard_of[file.digest]) for item, file in files.items()]
+        for shard in shards:
+            shard.channels_apart = entry.channels == "separate"
         methods = [self._method(variant, cast, shards) for variant in variants]
         for method in methods:
             require_known(entry.only or [], method.sources, f"{where}.only", "source")
@@ -177,7 +189,7 @@ class _Planner:
             scores=[node.path for node in scores],
             artefacts=_lineage(stems) if self.config.report or scored else [],
             by_stage=chain.by_stage(scores or stems),
-            fingerprint=chain.fingerprint(shards[0].track),
+            fingerprint=chain.fingerprint(shards[0]),
             precedence=precedence,
         )
 

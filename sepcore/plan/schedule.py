@@ -55,13 +55,13 @@ def forced_keys(graph: Graph, is_forced: Callable[[Node], bool]) -> set[str]:
 def pending_nodes(graph: Graph, dropped: Collection[str], forced: Collection[str], read: Collection[str]) -> list[Node]:
     """What is missing, damaged or among the `forced` keys, inputs first.
 
-    A `dropped` stage is rebuilt only for what needs it: other artefacts, or named outputs, which `read` these paths.
+    A `dropped` key is rebuilt only for what needs it: other artefacts, or named outputs, which `read` these paths.
     """
     pending: list[Node] = []
     needed = set(read)
     allowance = _CHECKED_BYTES
     for node in reversed(graph.nodes.values()):
-        wanted = node.stage not in dropped or node.path in needed
+        wanted = node.key not in dropped or node.path in needed
         size = bytes_in(node.path) if node.path in needed and node.key not in forced else 0
         if read_all := 0 < size <= allowance:
             allowance -= size

@@ -29,9 +29,7 @@ class Named:
         manifest, outputs = self.manifest, table_outputs(self.manifest)
         for entry, method in self._methods(None, None):
             receipt = str(RECEIPTS / f"{digest_of([entry.name, method.family])[:12]}.txt")
-            for stem in stem_outputs(entry, method, manifest.stem_format, receipt):
-                stem.sources = method.sources
-                outputs.append(stem)
+            outputs += stem_outputs(entry, method, manifest, receipt)
             outputs += [model_output(entry, method, receipt)] if method.model else []
         outputs += [*paper_table_outputs(manifest), timing_output(manifest)]
         outputs += [report_output(manifest)] if manifest.report else []

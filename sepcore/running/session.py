@@ -11,20 +11,15 @@ from sepcore.config.file import plain_mapping
 from sepcore.config.schema import Config, checked_config, load_config
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import read_json, write_json
-from sepcore.io.code import remember_code
 from sepcore.messages import ERROR, SOME_UNREADABLE, WARNING, tell, told_plainly
 from sepcore.parameters.stages import STAGES
-from sepcore.paths import LAST_RUN, STATE, UNFINISHED
-from sepcore.plan.changes import snapshot
-from sepcore.plan.destinations import check_destinations
 from sepcore.plan.planner import Plan, make_plan
 from sepcore.running.engine import Engine
-from sepcore.running.folder import PYTHON, RunRecord, messages_in, new_run, remove_old_runs
+from sepcore.running.folder import PYTHON, RunRecord, messages_in, new_run
 from sepcore.running.graph import JobGraph
-from sepcore.running.locks import locked
 from sepcore.running.named import Named, can_be_input
-from sepcore.running.references import refer_to
 from sepcore.running.slurm_states import notice_ended_jobs
+from sepcore.running.start import start_run, take_project
 from sepcore.running.work import Work
 
 _RUN_VARIABLE = "SEPCORE_RUN"
@@ -141,42 +136,12 @@ class Session:
         engine = self._engine
         engine.take_over()
         if engine.executes:
-            self._lock = locked(STATE / "lock", "another run in this folder")
-            check_destinations(self._plan.manifest)
-            refer_to(Path(self._config.cache), self._plan.graph.nodes)
+            self._lock = take_project(self._plan)
         work = Work(self._plan, self._named, *engine.forced(_RULES))
         graph = JobGraph(work, engine, self.folder if engine.executes else None)
         if engine.executes:
-            self._start(work, graph)
+            notice_ended_jobs(engine.executor_settings)
+            start_run(work, self.folder, bool(engine.queue_slots))
+            jobs = [[job.nodes[0].stage, job.nodes[0].key, job.seconds] for job in graph.jobs]
+            write_json(self.folder / "jobs.json", jobs)
         return graph
-
-    def _start(self, work: Work, graph: JobGraph) -> None:
-        plan, config, outputs = self._plan, self._config, self._named.outputs
-        inputs = set(plan.manifest.inputs)
-        for path in outputs.keys() & work.outdated if inputs else ():
-            if os.path.realpath(path) in inputs:
-                raise SepcoreError(f"{path}: is an input, and would be overwritten; copy it elsewhere and use that")
-        notice_ended_jobs(self._engine.executor_settings)
-        remove_old_runs()
-        plan.audio.inventory.save()
-        remember_code()
-        forced = [path for path in outputs.keys() & work.outdated if work.is_forced(outputs[path])]
-        dropped = [key for key, node in plan.graph.nodes.items() if node.stage in config.drop]
-        on_cluster, keys = bool(self._engine.queue_slots), list(plan.graph.nodes)
-        record = RunRecord(
-            plan.manifest, self.extra, config.cache, on_cluster, forced, keys, dropped, plan.audio.problems
-        )
-        record.save(self.folder)
-        write_json(
-            self.folder / "jobs.json", [[job.nodes[0].stage, job.nodes[0].key, job.seconds] for job in graph.jobs]
-        )
-        if str(LAST_RUN) in work.outdated:
-            UNFINISHED.touch()
-            write_json(self.folder / LAST_RUN.name, snapshot(plan))
-            return
-        for line in work.messages:
-            print(line, file=sys.stderr)
-        if read_json(LAST_RUN) != (now := snapshot(plan)):
-            write_json(LAST_RUN, now)
-        if dropped:
-            refer_to(Path(config.cache), set(keys) - set(dropped) | {own.key for own in work.linked()})

@@ -28,7 +28,7 @@ class Work:
         outputs = named.outputs.values()
         self.outdated = {output.path for output in outputs if self.is_outdated(output)}
         read = {path for own in self.outdated for path in named.outputs[own].reads}
-        self.pending = pending_nodes(plan.graph, plan.config.drop, self.forced, read)
+        self.pending = pending_nodes(plan.graph, plan.dropped, self.forced, read)
         self._whole = {node.key: False for node in self.pending}
         self.receipts: dict[str, list[Output]] = defaultdict(list)
         for output in outputs:
@@ -49,7 +49,7 @@ class Work:
     def is_whole(self, node: Node) -> bool:
         """False too for what is forced."""
         if node.key not in self._whole:
-            self._whole[node.key] = node.stage not in self.plan.config.drop or is_whole(node.path)
+            self._whole[node.key] = node.key not in self.plan.dropped or is_whole(node.path)
         return self._whole[node.key]
 
     def linked(self) -> list[Node]:

@@ -30,6 +30,8 @@ def run(task: Task[MaskSettings]) -> None:
         if "voices" in weights or task.settings.kind == "speech":
             voices = refiner_of(task.settings, weights["voices"].tolist()).speaking_sources if weights else [0]
             out.add_array("voices", voices, "the sources that are speech")
+        if "tones" in weights:
+            out.add_array("tones", weights["tones"], "tone, lowest and highest", "Hz")
         for item in usable_items((features or speech)[0], out.items):
             # Of complex masks, the last is not stored.
             masks = (

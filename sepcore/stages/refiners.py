@@ -14,6 +14,10 @@ from sepcore.stages.task import Task
 from sepcore.streaming.examples import first_frames, measured, sound_order
 from sepcore.streaming.practice import example_clips
 from sepcore.streaming.refiner_training import General, train_refiner
+from sepcore.streaming.refining import refiner_of
+from sepcore.streaming.tones import tones_in
+
+_MOST_HEARD_FOR_TONES = 20
 
 
 def run(task: Task[RefinerSettings]) -> None:
@@ -22,10 +26,21 @@ def run(task: Task[RefinerSettings]) -> None:
         clips = [
             _clips(task, place, own.max_seconds) if own else None for place, own in enumerate(task.settings.training)
         ]
-        for name, values in train_refiner(
-            clips, bases, task.settings, _general(task), task.threads, task.on_progress
-        ).items():
+        weights = train_refiner(clips, bases, task.settings, _general(task), task.threads, task.on_progress)
+        for name, values in weights.items():
             out.add_array(name, values, "see sepcore.refiner.network", "weight")
+        if "voices" in weights:
+            voices = refiner_of(task.settings, weights["voices"].tolist()).speaking_sources
+            tones = [tone for place in range(len(clips)) if place not in voices for tone in _tones(task, place)]
+            out.add_array("tones", np.reshape(sorted(set(tones)), (-1, 2)), "tone, lowest and highest", "Hz")
+
+
+def _tones(task: Task[RefinerSettings], place: int) -> Iterator[tuple[float, float]]:
+    with ShardPool(task.paths(f"examples_{place}")) as features:
+        clips = [task.clips[item] for item in sorted(features.items)[:_MOST_HEARD_FOR_TONES]]
+    for clip in clips:
+        if (rate := task.audio.info(clip).rate) > task.settings.sample_rate:
+            yield from tones_in(task.audio.blocks(clip), rate, 0.45 * task.settings.sample_rate)
 
 
 def _general(task: Task[RefinerSettings]) -> General | None:

@@ -1,6 +1,6 @@
 """Stems at the recording's own rate, from masks at the model's."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import count, tee
 
 import numpy as np
@@ -10,7 +10,7 @@ from sepcore.dsp.filtering import Stretch, masked_samples, stretch_for
 from sepcore.dsp.resample import resample
 from sepcore.parameters.grid import Grid
 from sepcore.streaming.features import frames_in_a_block
-from sepcore.streaming.whole_band import whole_band_blocks
+from sepcore.streaming.whole_band import TopBand, whole_band_blocks
 
 # The part of the band that both rates share whose masks also serve what lies above it.
 _TOP_BAND = (0.75, 0.92)
@@ -24,14 +24,14 @@ def stem_blocks(
     model_rate: int,
     adds_up: bool,
     threads: int = 1,
-    voices: Sequence[int] = (),
+    top_band: TopBand | None = None,
 ) -> Iterator[Array]:
     """(sample, channel) blocks in, (sample, source, channel) blocks out, of the same length in all.
 
-    `voices` are the sources that the general model has taken for speech.
+    `top_band` is given if the general model has taken some sources for speech.
     """
-    if voices and adds_up and rate > model_rate:
-        yield from whole_band_blocks(recording, rate, masks, grid, model_rate, voices, threads)
+    if top_band and adds_up and rate > model_rate:
+        yield from whole_band_blocks(recording, rate, masks, grid, model_rate, top_band, threads)
         return
     sources = masks.shape[1]
     if rate == model_rate:

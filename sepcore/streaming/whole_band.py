@@ -1,7 +1,7 @@
 """Stems of speech whose rate is above the model's, masked at that rate so that the top band is cleaned too."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -14,8 +14,18 @@ from sepcore.parameters.grid import Grid
 
 # Resampling to the model's rate leaves this share of its band whole.
 _WHOLE = 0.92
+# Tones over more of the top band than this are music, and cutting them all would dull the voice.
+_MOST_TONAL = 0.1
 # About ten seconds, in which to find pauses; fewer frames for many channels, to keep memory flat.
 _FEWEST_FRAMES, _MOST_FRAMES, _VALUES_IN_A_BLOCK = 32, 640, 2**22
+
+
+@dataclass(frozen=True)
+class TopBand:
+    """The sources that are speech, and from and to which frequency the others' examples hold tones."""
+
+    voices: Sequence[int]
+    tones: Sequence[Sequence[float]]
 
 
 def whole_band_blocks(
@@ -24,7 +34,7 @@ def whole_band_blocks(
     masks: Frames,
     grid: Grid,
     model_rate: int,
-    voices: Sequence[int],
+    top_band: TopBand,
     threads: int = 1,
 ) -> Iterator[Array]:
     """(sample, channel) blocks in, (sample, source, channel) blocks out, which add up to them."""
@@ -33,6 +43,10 @@ def whole_band_blocks(
     # Where each of the recording's bins lies among the model's.
     bins = np.arange(own.window // 2 + 1) * (ratio * grid.fft / own.window)
     bins = bins[bins <= _WHOLE * (grid.bins - 1)]
+    hertz = np.fft.rfftfreq(own.window, 1 / rate)[len(bins) :, None]
+    lows, highs = np.reshape(top_band.tones, (-1, 2)).T
+    is_tone = ((hertz >= lows) & (hertz <= highs)).any(1)
+    is_tone &= is_tone.mean() < _MOST_TONAL
     most = _VALUES_IN_A_BLOCK // (own.window * tape.read(0, 1).shape[1] * (masks.shape[1] - 1))
     # Blocks of one size, so that the last is not too short to hold a pause.
     size = -(-len(masks) // -(-len(masks) // min(max(most, _FEWEST_FRAMES), _MOST_FRAMES)))
@@ -47,7 +61,7 @@ def whole_band_blocks(
 
     def masked(piece: tuple[Array, Array, Array, int, int]) -> tuple[Array, Array, int, int]:
         samples, offsets, block, first, finished = piece
-        return samples, _masked(samples, offsets, _at(block, bins), own, voices), first, finished
+        return samples, _masked(samples, offsets, _at(block, bins), own, top_band.voices, is_tone), first, finished
 
     tail = None
     for samples, added, first, finished in ordered_map(masked, pieces(), threads):
@@ -61,14 +75,14 @@ def whole_band_blocks(
             yield stems
 
 
-def _masked(samples: Array, offsets: Array, masks: Array, grid: Grid, voices: Sequence[int]) -> Array:
+def _masked(samples: Array, offsets: Array, masks: Array, grid: Grid, voices: Sequence[int], is_tone: Array) -> Array:
     """Frames overlapped and added: a row for each channel of each source but the last, and one for their weights."""
     peak, window = np.abs(samples).max() or np.float32(1), taper(grid)
     frames = sliding_window_view(np.ascontiguousarray(samples.T), grid.window, axis=1)[:, offsets]
     frames *= window / peak
     spectra = np.fft.rfft(frames)
     power = (spectra.real**2 + spectra.imag**2).sum(0)
-    whole = np.concatenate([masks[:, :-1], top_masks(power, masks, voices)[:, :-1]], axis=2, dtype=masks.dtype)
+    whole = np.concatenate([masks[:, :-1], top_masks(power, masks, voices, is_tone)[:, :-1]], axis=2, dtype=masks.dtype)
     frames = np.fft.irfft(spectra * whole.swapaxes(0, 1)[:, None], grid.window).reshape(-1, len(offsets), grid.window)
     frames *= window * peak
     added, weight = np.zeros((len(frames) + 1, len(samples)), np.float32), window**2

@@ -77,7 +77,7 @@ def test_the_tensor_separates_the_papers_tones_better_than_nmf():
     def quality(model):
         blind = replace(TENSOR, model=model, restarts=3, iterations=200)
         separated = stems(mixture, estimate(*features(mixture), blind))
-        return np.mean([row["si_sdr"] for row in score(tones, separated, RATE, ["si_sdr"], True).values])
+        return np.mean([row["si_sdr"] for row in score(tones, separated, RATE, ["si_sdr"], [0, 1]).values])
 
     assert quality("tensor") > quality("spectrogram") + 5
 

@@ -120,7 +120,7 @@ def test_help_has_examples_and_the_version_is_the_packages(capsys):
 def test_track_chooses_the_sound_that_is_separated(called, tmp_path):
     tracks = [melody(name, 0.5, 7) for name in ("low", "high")]
     with av.open(str(tmp_path / "two.mka"), "w", format="matroska") as container:
-        streams = [container.add_stream("pcm_f32le", RATE, manifest="mono") for _ in tracks]
+        streams = [container.add_stream("pcm_f32le", RATE, layout="mono") for _ in tracks]
         for stream, samples in zip(streams, tracks, strict=True):
             frame = av.AudioFrame.from_ndarray(samples[None], "flt", "mono")
             frame.sample_rate, frame.pts = RATE, 0
