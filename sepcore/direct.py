@@ -5,7 +5,7 @@ from typing import Any
 
 from sepcore.config.schema import checked_config
 from sepcore.io.cache import require_whole
-from sepcore.job import BLAS_THREADS
+from sepcore.limits import BLAS_THREADS
 from sepcore.messages import WARNING, tell, told_plainly
 from sepcore.paths import LAST_RUN
 from sepcore.plan.planner import make_plan

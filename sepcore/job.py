@@ -11,11 +11,11 @@ from pathlib import Path
 
 from sepcore.io.atomic import write_json
 from sepcore.io.cache import is_whole, require_whole
+from sepcore.io.failures import has_failed
 from sepcore.io.links import link_artefact
+from sepcore.limits import BLAS_THREADS
 from sepcore.messages import ERROR, tell, told_plainly
 from sepcore.running.folder import job_file
-
-BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 class _Progress:
@@ -42,7 +42,7 @@ def run_job(run: Path, output: Path, threads: int) -> None:
     progress = _Progress(receipt.with_suffix(".progress"), spec["costs"])
     for progress.task, entry in enumerate(spec["tasks"]):
         # A retry, or another project on the same cache, may have made it since the plan.
-        if entry["key"] in spec["forced"] or not is_whole(entry["path"]):
+        if entry["key"] in spec["forced"] or not is_whole(entry["path"]) or has_failed(entry["path"]):
             from sepcore.stages.compute import compute
 
             # A WAV file that was cut short while the job waited would read as shorter audio.

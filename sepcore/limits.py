@@ -14,3 +14,6 @@ MAX_MIXTURE_SECONDS = 600
 MAX_ITERATIONS = 1_000_000
 # One source's bases, as rank x stacked frames x bins: 1 GB of float32.
 MAX_BASIS_VALUES = 2**28
+
+# The variables that limit a numerical library's own threads.
+BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")

@@ -66,10 +66,14 @@ class MethodEntry:
     fingerprint: str = ""
     precedence: list[str] = field(default_factory=list)
 
+    @property
+    def is_foreign(self) -> bool:
+        return self.kind in ("command", "stems")
+
 
 @dataclass
 class SetEntry:
-    """A set of recordings, or of mixtures.
+    """A set of recordings, or of mixtures: ours, or those of a dataset.
 
     For mixtures, `truth` holds each shard's true sources, and scores are in the order of `sources`. `floor` holds
     the scores of the untouched mixtures, and `ceiling` is the ideal mask, run for the report alone.
@@ -87,6 +91,10 @@ class SetEntry:
     track: int | None = None
     reduce_db: float | None = None
     only: list[str] | None = None
+
+    @property
+    def is_dataset(self) -> bool:
+        return bool(self.truth) and self.items[0].ratio_db is None
 
     def writes(self, source: str) -> bool:
         return not self.only or source in self.only

@@ -17,7 +17,15 @@ from tests.support.sounds import melody, read, write
 
 PAGES = [REPO / "README.md", *sorted((REPO / "docs").glob("*.md"))]
 # Other tests run what these show: the experiments, the cluster profiles, and the benchmarks' own commands.
-COVERED_ELSEWHERE = ("papers.md", "clusters.md", "quality.md", "speed.md", "own-rules.md")
+COVERED_ELSEWHERE = (
+    "papers.md",
+    "clusters.md",
+    "quality.md",
+    "speed.md",
+    "own-rules.md",
+    "speech-model.md",
+    "comparing.md",
+)
 BASE = {
     "sources": {"voice": {"train": "voice/"}, "music": {"train": "band.wav"}},
     "recordings": {"interviews": {"files": "inbox/"}},

@@ -9,13 +9,14 @@ from pydantic import Field
 
 from sepcore.config.file import merged, read_config
 from sepcore.config.settings import Seed
-from sepcore.config.values import Name, OneOrMore, PathText, Real, Section, Whole, Word, suggestion, validated
+from sepcore.config.values import BySource, Name, OneOrMore, PathText, Real, Section, Whole, Word, suggestion, validated
 from sepcore.errors import SepcoreError
 from sepcore.limits import MAX_MIXTURE_SECONDS, MAX_MIXTURES, MAX_MODEL_RATE, MAX_SOURCES, MAX_TRACK, MIN_RATE
 
 DEFAULT_CONFIG = Path("config.yaml")
+REST = "rest"
 
-Metric = Word[Literal["sdr", "sir", "sar", "snr", "si_sdr", "stoi", "estoi", "pesq", "ips", "ops", "tps", "aps"]]
+Metric = Word[Literal["sdr", "sir", "sar", "snr", "si_sdr", "stoi", "estoi", "pesq", "wer", "ips", "ops", "tps", "aps"]]
 SourceNames = Annotated[OneOrMore[Name], Field(min_length=2, max_length=MAX_SOURCES)]
 Names = Annotated[OneOrMore[Name], Field(min_length=1)]
 Paths = Annotated[OneOrMore[PathText], Field(min_length=1)]
@@ -57,6 +58,28 @@ class Mixtures(Section):
     methods: Names | None = Field(None, description="The methods to run. Unset, all.")
 
 
+class Dataset(Section):
+    mixtures: PathText = Field(description="A folder, or a glob such as `test/*/mixture.wav`.")
+    sources: dict[Name, PathText] = Field(
+        min_length=2,
+        max_length=MAX_SOURCES,
+        description="Each true source's folder or glob. One may be `rest`: the mixture less the others.",
+    )
+    transcripts: BySource[PathText] = Field(
+        {},
+        description="For `wer`: a folder of `<item>.txt`, or a file with a line for each item. Of the first source, or "
+        "by source.",
+    )
+    pool: Name | None = Field(None, description="As for mixtures.")
+    methods: Names | None = Field(None, description="The methods to run. Unset, all.")
+
+
+class Wer(Section):
+    model: PathText = Field("openai/whisper-small", description="Whisper: a folder, or a name on the Hugging Face hub.")
+    revision: str | None = Field(None, description="The commit on the hub. Unset, the latest.")
+    language: Word[str] = Field("en", description="The language that is spoken.")
+
+
 class Recordings(Section):
     files: Paths = Field(description="A file, folder or glob, or a list of them. Each may end in stretches.")
     sources: SourceNames | None = Field(None, description="The sources in them. Unset, all, or those of the model.")
@@ -96,11 +119,13 @@ class Config(Section):
     cache: PathText = Field("results/cache", description="The folder of artefacts. Projects can share one.")
     sources: dict[Name, Source] = Field({}, description="The sounds to tell apart, by name.")
     mixtures: dict[Name, Mixtures] = Field({}, description="Sets of test mixtures, which get scores.")
+    datasets: dict[Name, Dataset] = Field({}, description="Test sets that come with their true sources.")
     recordings: dict[Name, Recordings] = Field({}, description="Sets of real recordings, which get stems only.")
     methods: dict[Name, dict[str, Any] | None] = Field({}, description="The methods, by name. Unset, `best`.")
     metrics: OneOrMore[Metric] = Field(
         ["sdr", "sir", "sar", "snr", "si_sdr"], min_length=1, description="The scores to compute."
     )
+    wer: Wer = Field(default_factory=Wer)
     baseline: Name | None = Field(None, description="The method that paired tests compare with. Unset, none.")
     stem_format: Word[Literal["float", "pcm16", "pcm24", "flac", "mp3", "m4a", "opus", "same"]] = Field(
         "float",
@@ -124,13 +149,15 @@ def load_config(files: Sequence[Path], overrides: dict[str, Any]) -> Config:
 
 def checked_config(given: Any) -> Config:
     config = validated(Config, given)
-    if not config.mixtures and not config.recordings:
-        raise SepcoreError("the config has nothing to separate; add `recordings:` or `mixtures:`")
+    if not (config.mixtures or config.datasets or config.recordings):
+        raise SepcoreError("the config has nothing to separate; add `recordings:`, `mixtures:` or `datasets:`")
+    for name, dataset in config.datasets.items():
+        _check_dataset(config, name, dataset)
     for name, mixtures in config.mixtures.items():
         where = f"mixtures.{name}"
         if name in config.recordings:
             raise SepcoreError(f"{where}: a set of recordings has this name too; rename one")
-        if mixtures.pool in config.mixtures:
+        if mixtures.pool in {*config.mixtures, *config.datasets}:
             raise SepcoreError(f"{where}.pool: a set has this name too; rename one")
         require_distinct([f"{ratio + 0:g}" for ratio in mixtures.ratios_db], f"{where}.ratios_db")
         require_known(mixtures.sources, config.sources, f"{where}.sources", "source")
@@ -138,6 +165,17 @@ def checked_config(given: Any) -> Config:
             if not config.sources[source].test:
                 raise SepcoreError(f"sources.{source}.test: {where} is made from test audio; give some")
     return config
+
+
+def _check_dataset(config: Config, name: str, dataset: Dataset) -> None:
+    where = f"datasets.{name}"
+    if name in config.mixtures or name in config.recordings:
+        raise SepcoreError(f"{where}: another set has this name too; rename one")
+    if dataset.pool in {*config.mixtures, *config.datasets}:
+        raise SepcoreError(f"{where}.pool: a set has this name too; rename one")
+    if list(dataset.sources.values()).count(REST) > 1:
+        raise SepcoreError(f"{where}.sources: only one can be the rest; a folder of that name is ./{REST}")
+    require_known(list(filter(None, dataset.transcripts)), dataset.sources, f"{where}.transcripts", "source")
 
 
 def require_distinct(values: Sequence[Any], where: str) -> None:

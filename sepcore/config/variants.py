@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from pydantic import Field
 
 from sepcore.config.file import merged
+from sepcore.config.foreign import Foreign, check_foreign, is_foreign
 from sepcore.config.model_header import ModelHeader, read_model_header
 from sepcore.config.presets import PRESET_RATE, PRESETS, WITHOUT_EXAMPLES
 from sepcore.config.schema import require_distinct
@@ -35,6 +37,7 @@ class Variant:
     """`given` is what the user set, which `method` has on top of the preset or model.
 
     `without_examples` is what it becomes when no source has any: a method for speech and one for anything.
+    One that is `foreign` has only defaults as its `method`.
     """
 
     name: str
@@ -45,17 +48,18 @@ class Variant:
     without_examples: list[Method]
     sample_rate: int
     model: ModelHeader | None
+    foreign: Foreign | None = None
 
 
 def variants_of(name: str, written: dict[str, Any] | None, sample_rate: int) -> list[Variant]:
     where = f"methods.{name}"
-    entry = validated(Entry, written, where)
+    entry = validated(Foreign, written, where) if is_foreign(written) else validated(Entry, written, where)
     own = entry.model_dump(exclude_unset=True, exclude={"sweep", "model"})
-    model = read_model_header(Path(entry.model)) if entry.model else None
+    model = read_model_header(Path(entry.model)) if isinstance(entry, Entry) and entry.model else None
     size = math.prod(len(values) for values in entry.sweep.values())
     if size > MAX_SWEEP:
         raise SepcoreError(f"{where}.sweep: {size:,} variants are past the limit of {MAX_SWEEP:,}")
-    axes = [_axis(path, entry.sweep[path], f"{where}.sweep") for path in sorted(entry.sweep)]
+    axes = [_axis(type(entry), path, entry.sweep[path], f"{where}.sweep") for path in sorted(entry.sweep)]
     variants = []
     for choice in itertools.product(*axes):
         given = own
@@ -67,7 +71,11 @@ def variants_of(name: str, written: dict[str, Any] | None, sample_rate: int) -> 
             checked_name(full_name)
         except ValueError as error:
             raise SepcoreError(f"{where}.sweep: {error}") from None
-        variants.append(_variant(full_name, name, swept, given, sample_rate, model))
+        if isinstance(entry, Foreign):
+            check_foreign(foreign := validated(Foreign, given, where), where)
+            variants.append(Variant(full_name, name, swept, {}, Method(), [], sample_rate, None, foreign))
+        else:
+            variants.append(_variant(full_name, name, swept, given, sample_rate, model))
     return variants
 
 
@@ -102,22 +110,29 @@ def _at_rate(preset: dict[str, Any], rate: int) -> dict[str, Any]:
     return settings
 
 
-def _axis(path: str, values: list[Any], where: str) -> list[tuple[str, Any, dict[str, Any]]]:
+def _axis(kind: type[Section], path: str, values: list[Any], where: str) -> list[tuple[str, Any, dict[str, Any]]]:
     """Each value of one swept setting: its path, its label, and the settings that it stands for."""
     keys = path.split(".", 2)
     if not values or keys[0] in ("sweep", "model"):
         raise SepcoreError(f"{where}.{path}: " + ("this cannot be swept" if values else "list at least one value"))
+    if kind is Foreign and (keys[0] != "arguments" or len(keys) != 2):
+        raise SepcoreError(f"{where}.{path}: sweep `arguments.NAME`, and write {{NAME}} where its value goes")
     axis = []
     for value in values:
         for key in reversed(keys):
             value = {key: value}
-        checked: Section = validated(Entry, value, where)
+        checked = validated(kind, value, where)
         layer = value = checked.model_dump(exclude_unset=True)
         for key in keys:
             value = value.get(key) if isinstance(value, dict) else None
-        axis.append((path, _label(value), layer))
+        axis.append((path, _argument_label(value) if kind is Foreign else _label(value), layer))
     require_distinct([label for _, label, _ in axis], f"{where}.{path}")
     return axis
+
+
+def _argument_label(word: str) -> Any:
+    is_number = re.fullmatch(r"-?\d{1,9}(\.\d{1,9})?", word)
+    return _label(float(word)) if is_number else word.replace("/", "_")
 
 
 def _label(value: Any) -> Any:

@@ -18,7 +18,8 @@ FORMAT_VERSION = 2
 MIXTURE = "mixture"
 # Stands for a file's name in stored messages, since the same audio may later have another name.
 FILE = "{file}"
-# Likewise for the name of the source in a position.
+# Likewise for a method's key in the config, and for the name of the source in a position.
+METHOD = "{method}"
 SOURCE = "{{source {}}}"
 
 
@@ -157,7 +158,10 @@ def _refuse_later(version: Any, path: str) -> None:
         check_version(version, path)
 
 
-def with_names(message: str, file: str, sources: Sequence[str]) -> str:
+def with_names(message: str, file: str, sources: Sequence[str], method: str = "") -> str:
     """A stored message as the user should see it."""
-    names = {SOURCE.format(place): name for place, name in enumerate(sources)} | {FILE: file}
-    return re.sub(r"\{(file|source \d+)\}", lambda found: names.get(found[0], found[0]), message)
+    names = {SOURCE.format(place): name for place, name in enumerate(sources)} | {
+        FILE: file,
+        METHOD: f"methods.{method}",
+    }
+    return re.sub(r"\{(file|method|source \d+)\}", lambda found: names.get(found[0], found[0]), message)

@@ -15,6 +15,7 @@ _UNKEYED = "sepcore.parameters.stages"
 # The libraries that can change a number, by import name, with those through which they compute.
 _LIBRARIES = {
     "av": ["av"],
+    "jiwer": ["jiwer"],
     "mir_eval": ["mir_eval", "scipy"],
     "numpy": ["numpy"],
     "peass": ["python-peass", "scipy"],
@@ -23,6 +24,7 @@ _LIBRARIES = {
     "scipy": ["scipy"],
     "soundfile": ["soundfile"],
     "soxr": ["soxr"],
+    "transformers": ["torch", "transformers"],
 }
 # Parsing every module would take longer than a small job, so what was found is kept by the digest of its text.
 _PARSED = STATE / "code.json"

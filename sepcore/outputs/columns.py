@@ -29,6 +29,7 @@ def score_columns(manifest: Manifest) -> list[str]:
         *measure_columns(manifest),
         "stem",
         "note",
+        *["words"] * ("wer" in manifest.metrics),
     ]
 
 
@@ -47,4 +48,5 @@ def summary_columns(manifest: Manifest) -> list[str]:
         # Last, so that a script that takes the others by position still finds them.
         "clusters",
         *(f"{metric}_p_holm" for metric in manifest.metrics if manifest.baseline),
+        *["wer_pooled"] * ("wer" in manifest.metrics),
     ]

@@ -8,6 +8,7 @@ from pathlib import Path
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import PARTIAL_SUFFIX, read_json, replacing, write_json
 from sepcore.io.cache import with_names
+from sepcore.io.failures import has_failed
 from sepcore.io.fingerprints import file_digest
 from sepcore.io.links import link_artefact, unlink_artefact
 from sepcore.messages import ERROR, WARNING
@@ -23,8 +24,8 @@ class Output:
     """`origin` changes whenever the content should. `write` fills a file, and may return warnings.
 
     With no `write` it is a link to the one artefact that it `reads`. An output with a `receipt` is written along
-    with the others that share it. `audio` and `sources` are what its messages name. One that is `handed_over` is
-    the user's once written, and is never pruned.
+    with the others that share it. `audio`, `sources` and someone else's `method` are for its messages. One that is
+    `handed_over` is the user's once written, and is never pruned.
     """
 
     rule: str
@@ -36,6 +37,7 @@ class Output:
     audio: str = ""
     handed_over: bool = False
     sources: Sequence[str] = ()
+    method: str = ""
 
 
 class Ledger:
@@ -63,7 +65,11 @@ class Ledger:
     def messages(self, outputs: Iterable[Output]) -> list[str]:
         found = ((output, self.records.get(output.path, {}).get("messages", ())) for output in outputs)
         return list(
-            dict.fromkeys(with_names(line, output.audio, output.sources) for output, lines in found for line in lines)
+            dict.fromkeys(
+                with_names(line, output.audio, output.sources, output.method)
+                for output, lines in found
+                for line in lines
+            )
         )
 
     def unwanted(self, wanted: Collection[str]) -> list[str]:
@@ -76,7 +82,8 @@ class Ledger:
         self._save(records)
         try:
             for output in outputs:
-                record = _written(output) | {"origin": output.origin, "run": run}
+                origin = "" if any(map(has_failed, output.reads)) else output.origin
+                record = _written(output) | {"origin": origin, "run": run}
                 if output.path in declared and "stamp" in record:
                     record["digest"] = file_digest(output.path)
                 records[output.path] |= record
@@ -115,7 +122,7 @@ def _written(output: Output) -> dict:
             warnings = [WARNING + warning for warning in output.write(partial) or ()]
     except UnreadableRecording as error:
         _prune(path, {}, keep_file=output.handed_over)
-        return {"messages": [ERROR + str(error)]}
+        return {"messages": [ERROR + line for line in str(error).split("\n")]}
     return {"stamp": _stamp(output.path)} | ({"messages": warnings} if warnings else {})
 
 

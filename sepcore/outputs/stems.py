@@ -34,9 +34,10 @@ def stem_outputs(entry: SetEntry, method: MethodEntry, manifest: Manifest, recei
             path = os.path.abspath(path) if entry.out else path
             index = method.stems[item.shard]
             # A recording's stems stay the same when others join its shard.
-            origin = f"{encoding} {index[-37:] if entry.truth else method.fingerprint} {item.id} {place}{reduced}"
+            maker = index[-37:] if entry.truth or method.is_foreign else method.fingerprint
+            origin = f"{encoding} {maker} {item.id} {place}{reduced}"
             write = partial(_write_stem, entry, method, item, place, path, manifest)
-            named = (item.audio + item.stretch, bool(entry.out), method.sources)
+            named = (item.audio + item.stretch, bool(entry.out), method.sources, method.name * method.is_foreign)
             yield Output("publish_stem", path, origin, (index,), write, receipt, *named)
 
 

@@ -12,9 +12,10 @@ def scores_by_item(entry: SetEntry, paths: list[str]) -> dict[str, list[dict[str
     """Each item's metrics, matched stem and note for each source."""
     found = {}
     for item, (metrics, facts, values) in zip(entry.items, _stored(entry, paths), strict=True):
+        words = facts.get("words") or [0] * len(values)
         found[item.name] = [
-            dict(zip(metrics, own, strict=True)) | {"stem": entry.sources[matched], "note": note}
-            for own, matched, note in zip(values, facts["matched"], facts["notes"], strict=True)
+            dict(zip(metrics, own, strict=True)) | {"stem": entry.sources[matched], "note": note, "words": count}
+            for own, matched, note, count in zip(values, facts["matched"], facts["notes"], words, strict=True)
         ]
     return found
 

@@ -49,6 +49,10 @@ def summary_warnings(manifest: Manifest) -> Iterator[str]:
     for entry in (entry for entry in manifest.sets if entry.floor):
         found = Sample(read_excerpts(entry)).estimate(np.zeros((len(entry.items), 1)))
         count, where = len({item.id for item in entry.items}), f"mixtures.{entry.name}"
+        if entry.is_dataset:
+            if found.size < len(entry.items):
+                yield f"datasets.{entry.name}: {len(entry.items) - found.size} item(s) are copies, and count once"
+            continue
         if found.size < count:
             yield (
                 f"{where}: its {count} mixtures are copies of only {found.size}, and identical ones count once; "
@@ -84,6 +88,12 @@ def _method_rows(
             leads[methods == manifest.baseline] = np.nan
             lead = sample.estimate(leads)
             columns |= {f"{measure}_vs_baseline": lead.mean, f"{measure}_p": lead.p, f"{measure}_p_holm": holm(lead.p)}
+    if "wer" in measures:
+        words = scores["words"].where(scores["wer"].notna(), 0).astype(float)
+        with np.errstate(invalid="ignore"):
+            columns["wer_pooled"] = np.bincount(method_of, words * scores["wer"].fillna(0)) / np.bincount(
+                method_of, words
+            )
     swept = scores.drop_duplicates("method").set_index("method")[swept_columns(manifest)].to_dict("index")
     for place, method in enumerate(methods):
         yield {"method": method} | swept.get(method, {}) | {name: own[place] for name, own in columns.items()}

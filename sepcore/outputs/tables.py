@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 def table_outputs(manifest: Manifest) -> list[Output]:
     scored = [entry for entry in manifest.sets if entry.floor]
     facts = [[s.name, s.sources, s.floor, [[m.name, m.swept, m.scores] for m in s.methods]] for s in scored]
+    facts += [[[item.name, item.id] for item in entry.items] for entry in scored if entry.is_dataset]
     origin = digest_of([code_digest(__name__), facts, manifest.metrics])
     summed = digest_of([origin, [entry.pool for entry in scored], manifest.baseline])
     reads = [path for entry in scored for paths in (entry.floor, *(m.scores for m in entry.methods)) for path in paths]
@@ -44,4 +45,6 @@ def _write(manifest: Manifest, summed: bool, path: Path) -> list[str]:
 def _write_csv(table: "pd.DataFrame", manifest: Manifest, path: Path) -> None:
     users_text = [column for column in ("set", "method", "source", "stem", *swept_columns(manifest)) if column in table]
     table = table.assign(**{column: [as_text(value) for value in table[column]] for column in users_text})
+    if "item" in table:  # Those of our own mixtures may start with a minus, and are no formula.
+        table["item"] = table["item"].where(table["ratio_db"].notna(), table["item"].map(as_text))
     table.to_csv(path, index=False, float_format="%.6g", lineterminator="\n", errors="replace")

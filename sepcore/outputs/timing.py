@@ -40,7 +40,9 @@ def timing_of(stems: Iterable[str]) -> Timing:
 def timing_output(manifest: Manifest) -> Output:
     # Stems that were dropped are not worth making again for their times alone.
     sets = [entry for entry in manifest.sets if entry.floor or manifest.keeps_stems]
-    rows = [(entry.name, method.name, method.stems) for entry in sets for method in entry.methods]
+    rows = [
+        (entry.name, method.name, method.stems) for entry in sets for method in entry.methods if method.kind != "stems"
+    ]
     origin, reads = digest_of([code_digest(__name__), rows]), [path for *_, stems in rows for path in stems]
     return Output("publish_timing", str(RESULTS / "timing" / "cpu.csv"), origin, reads, partial(_write, rows))
 

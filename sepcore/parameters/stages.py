@@ -31,6 +31,7 @@ STAGES = {
     "activations": Stage("decomposing"),
     "masks": Stage("masking"),
     "stems": Stage("making stems", ".json"),
+    "transcripts": Stage("transcribing"),
     "scores": Stage("scoring"),
 }
 
@@ -61,6 +62,10 @@ class Settings:
         """Seconds on one core, to within a factor of a few."""
         return self.pace * load.seconds
 
+    def further_mb(self, load: Load) -> float:
+        """Memory beyond what any job gets. Most stages stream their audio, so only the bases grow."""
+        return load.basis_values / 5000
+
 
 @dataclass(frozen=True, kw_only=True)
 class MixtureSettings(Settings, stage="mixtures"):
@@ -72,6 +77,15 @@ class MixtureSettings(Settings, stage="mixtures"):
     seconds: float
     level: str
     draws: dict[str, Sequence[str]]
+    uses_threads = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class DatasetSettings(Settings, stage="mixtures", module="dataset"):
+    """`items` has the digest of each one's mixture and then of its sources, with None for the rest."""
+
+    items: dict[str, Sequence[str | None]]
+    pace = 0.003
     uses_threads = False
 
 
@@ -193,6 +207,47 @@ class StemSettings(Framed, stage="stems"):
 
 
 @dataclass(frozen=True, kw_only=True)
+class CommandSettings(Settings, stage="stems", module="command"):
+    """`names` has what the command calls each item, and `examples` the digests of each source's."""
+
+    words: Sequence[str]
+    arguments: dict[str, str]
+    sources: Sequence[str]
+    names: dict[str, str]
+    examples: Sequence[Sequence[str]]
+    pace = 0.5
+
+    def further_mb(self, load: Load) -> float:
+        return 2500
+
+
+@dataclass(frozen=True, kw_only=True)
+class GivenSettings(Settings, stage="stems", module="given"):
+    """`stems` has the digest of each item's stems, with None for the rest."""
+
+    stems: dict[str, Sequence[str | None]]
+    uses_threads = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class TranscriptSettings(Settings, stage="transcripts"):
+    """`parts` are the files of each item to transcribe. `given` has the words of some, by item and part."""
+
+    model: str
+    language: str
+    parts: Sequence[str]
+    given: dict[str, dict[str, str]]
+    revision: str | None = None
+    uses_threads = False
+
+    def work(self, load: Load) -> float:
+        return 2 * load.seconds * len(self.parts)
+
+    def further_mb(self, load: Load) -> float:
+        return 2500
+
+
+@dataclass(frozen=True, kw_only=True)
 class ScoreSettings(Settings, stage="scores"):
     """`order` has the stem of each true source. The true sources in `permute` may swap stems to fit better."""
 
@@ -204,3 +259,7 @@ class ScoreSettings(Settings, stage="scores"):
     def work(self, load: Load) -> float:
         pace = 5 if {"ips", "ops", "tps", "aps"}.intersection(self.metrics) else 0.06
         return load.seconds * (pace + 0.06 * ("pesq" in self.metrics))
+
+    def further_mb(self, load: Load) -> float:
+        """An item is scored whole, and may be a song."""
+        return 15 * max(load.seconds - 60, 0)

@@ -12,6 +12,22 @@ from sepcore.plan.nodes import Graph, ModelPart, Node, Shard
 from sepcore.plan.recipe import Recipe
 
 
+def by_stage(last: Sequence[Node]) -> dict[str, dict[str, str]]:
+    """The paths of the shards' artefacts that lead to `last`, by number."""
+    found: dict[str, dict[str, None]] = defaultdict(dict)
+
+    def add(node: Node) -> None:
+        found[node.stage][node.path] = None
+        for parent in node.upstream():
+            if parent.stage == "mixtures" or (node.shard and parent.shard in (node.shard, node.shard.masked)):
+                add(parent)
+
+    for node in last:
+        add(node)
+    found.setdefault("masks", found.get("speech", {}))
+    return {stage: {str(number): path for number, path in enumerate(paths)} for stage, paths in found.items()}
+
+
 class Chain:
     """`parts` is what the method has learned, by the names that a model file uses.
 
@@ -64,20 +80,9 @@ class Chain:
         aside.graph = Graph("")
         return aside.stems(Shard(f"track {shard.track} {shard.channels_apart}", [], 0)).key
 
-    def by_stage(self, last: Sequence[Node]) -> dict[str, dict[str, str]]:
-        """The paths of the trained artefacts by source, and of those that lead to `last` by number."""
-        found: dict[str, dict[str, None]] = defaultdict(dict)
-
-        def add(node: Node) -> None:
-            found[node.stage][node.path] = None
-            for parent in node.upstream():
-                if parent.stage == "mixtures" or (node.shard and parent.shard in (node.shard, node.shard.masked)):
-                    add(parent)
-
-        for node in last:
-            add(node)
-        found.setdefault("masks", found.get("speech", {}))
-        named = {stage: {str(number): path for number, path in enumerate(paths)} for stage, paths in found.items()}
+    def trained_by_stage(self) -> dict[str, dict[str, str]]:
+        """The paths of the trained artefacts, by source and resolution."""
+        named: dict[str, dict[str, str]] = {}
         for name, part in self.parts.items():
             if isinstance(part, Node):
                 _, *places = name.split("/")

@@ -28,7 +28,7 @@ def changes(plan: Plan) -> list[str] | None:
 
 
 def snapshot(plan: Plan) -> dict[str, Any]:
-    methods = {variant.name: variant.method.model_dump() for variant in plan.variants}
+    methods = {variant.name: (variant.foreign or variant.method).model_dump() for variant in plan.variants}
     modules = sorted({node.settings.module for node in plan.graph.nodes.values()})
     return {
         "settings": plan.config.model_dump(exclude={"extra"}) | {"methods": methods},

@@ -66,15 +66,19 @@ class Inventory:
             self._known[key], self._learned = [digest, find_out()], True
         return self._known[key][1]
 
-    def seconds_up_to(self, file: InputFile, wanted: float) -> float:
-        """The file's length. If the header's falls short of `wanted`, it is not trusted, and the file is decoded."""
+    def samples(self, file: InputFile) -> int:
+        """By decoding it."""
 
         def count() -> int:
             from sepcore.audio.reading import read_unchecked
 
             return sum(map(len, read_unchecked(Path(file.path), lambda _: None, file.track)))
 
-        return file.seconds if wanted <= file.seconds else self.fact(file, "samples", count) / file.rate
+        return self.fact(file, "samples", count)
+
+    def seconds_up_to(self, file: InputFile, wanted: float) -> float:
+        """The file's length. If the header's falls short of `wanted`, it is not trusted."""
+        return file.seconds if wanted <= file.seconds else self.samples(file) / file.rate
 
     def _examined(self, key: str, path: str, is_audio: bool, track: int | None) -> InputFile:
         now = stamp(path)

@@ -1,26 +1,25 @@
 """From a checked config to the graph of its artefacts and the manifest of its outputs."""
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from importlib.util import find_spec
 
 from sepcore.config.schema import Config, require_distinct, require_known
 from sepcore.config.variants import Variant, variants_of
 from sepcore.errors import SepcoreError
-from sepcore.installation import SPEECH_WEIGHTS, STAND_IN_VOICE
-from sepcore.manifest import ItemEntry, Manifest, MethodEntry, SetEntry
-from sepcore.parameters.stages import ScoreSettings
+from sepcore.manifest import ItemEntry, Manifest, SetEntry
 from sepcore.plan.cast import Cast
-from sepcore.plan.chain import Chain
+from sepcore.plan.datasets import dataset_shards, read_cases
 from sepcore.plan.inventory import InputFile
+from sepcore.plan.methods import MethodPlanner
 from sepcore.plan.mixtures import item_name, mixture_shards
-from sepcore.plan.nodes import Graph, Node, Shard, shards_of
+from sepcore.plan.nodes import Graph, Shard, shards_of
 from sepcore.plan.project import ProjectAudio
-from sepcore.plan.recipe import check_source_names, recipe_for
+from sepcore.plan.recipe import check_source_names
+from sepcore.plan.scoring import Scorer, require_extras
 from sepcore.plan.stem_forms import own_form
-
-_PEASS_METRICS = {"ips", "ops", "tps", "aps"}
+from sepcore.plan.transcripts import read_transcripts
 
 
 @dataclass
@@ -46,9 +45,11 @@ def make_plan(config: Config) -> Plan:
     planner = _Planner(config, variants)
     casts = {name: planner.cast_of(name) for name in sorted(config.recordings)}
     known = {*config.sources, *(source for cast in casts.values() for source in cast.speech)}
+    known.update(source for entry in config.datasets.values() for source in entry.sources)
     for variant in variants:
         check_source_names(variant, variant.model.sources if variant.model else known)
     sets = [planner.mixtures(name) for name in sorted(config.mixtures)]
+    sets += [planner.dataset(name) for name in sorted(config.datasets)]
     sets += [planner.recordings(name, cast) for name, cast in casts.items()]
     audio = planner.audio
     manifest = Manifest(
@@ -64,10 +65,7 @@ def _checked_variants(config: Config) -> list[Variant]:
     require_distinct([variant.name for variant in variants], "methods")
     if config.baseline:
         require_known([config.baseline], [variant.name for variant in variants], "baseline", "method")
-    if _PEASS_METRICS.intersection(config.metrics) and not find_spec("peass"):
-        raise SepcoreError('metrics: PEASS scores need an optional extra; in the checkout, pip install ".[peass]"')
-    if "pesq" in config.metrics and not find_spec("pesq"):
-        raise SepcoreError('metrics: pesq needs an optional extra; in the checkout, pip install ".[pesq]"')
+    require_extras(config.metrics)
     return variants
 
 
@@ -91,15 +89,42 @@ class _Planner:
             for place, shard in enumerate(shards)
             for item, clip in shard.clips().items()
         ]
-        planned = SetEntry(name, items, sources=entry.sources, pool=entry.pool)
-        planned.truth = [shard.mixtures.path for shard in shards]
-        planned.floor = [self._scores(shard, None, [], []).path for shard in shards]
-        cast = self._cast(where, entry.sources, lambda source: self.audio.of_source(source, "train"))
-        planned.methods = [self._method(variant, cast, shards) for variant in self._chosen(entry.methods, where)]
+        return self._scored(SetEntry(name, items, sources=entry.sources, pool=entry.pool), shards, entry.methods, where)
+
+    def dataset(self, name: str) -> SetEntry:
+        entry, where = self.config.datasets[name], f"datasets.{name}"
+        self.graph.owner, sources = where, list(entry.sources)
+        cases = read_cases(self.config, name, self.audio)
+        shards = list(dataset_shards(self.graph, cases, self.config.shard_seconds, where))
+        places = {
+            item: (place, clip.path) for place, shard in enumerate(shards) for item, clip in shard.clips().items()
+        }
+        items = [ItemEntry(case.name, case.id, *places[case.id]) for case in cases]
+        said = {
+            sources.index(source or sources[0]): read_transcripts(
+                os.path.join(self.config.corpus, path), cases, self.audio.inventory, f"{where}.transcripts"
+            )
+            for source, path in entry.transcripts.items()
+            if "wer" in self.metrics
+        }
+        return self._scored(SetEntry(name, items, sources=sources, pool=entry.pool), shards, entry.methods, where, said)
+
+    def _scored(
+        self, entry: SetEntry, shards: Sequence[Shard], methods: list[str] | None, where: str, said: dict | None = None
+    ) -> SetEntry:
+        def examples(source: str) -> list[InputFile]:
+            return self.audio.of_source(source, "train") if source in self.config.sources else []
+
+        cast, inventory = self._cast(where, entry.sources, examples), self.audio.inventory
+        cast.speech = dict.fromkeys(entry.sources) | cast.speech
+        scorer = Scorer(self.graph, self.config, inventory, [cast.speech[own] for own in entry.sources], said or {})
+        entry.truth = [shard.mixtures.path for shard in shards if shard.mixtures]
+        entry.floor = [scorer.scores(shard, None, [], []).path for shard in shards]
+        planner = MethodPlanner(self.graph, self.config, inventory, entry, cast, shards, scorer)
+        entry.methods = [planner.method(variant) for variant in self._chosen(methods, where)]
         if self.config.report:
-            (ideal,) = variants_of("ideal mask", {"preset": "ideal"}, self.config.sample_rate)
-            planned.ceiling = self._method(ideal, cast, shards)
-        return planned
+            entry.ceiling = planner.method(*variants_of("ideal mask", {"preset": "ideal"}, self.config.sample_rate))
+        return entry
 
     def cast_of(self, recordings: str) -> Cast:
         entry = self.config.recordings[recordings]
@@ -124,11 +149,12 @@ class _Planner:
         items = [self._recording(item, file, shard_of[file.digest]) for item, file in files.items()]
         for shard in shards:
             shard.channels_apart = entry.channels == "separate"
-        methods = [self._method(variant, cast, shards) for variant in variants]
-        for method in methods:
-            require_known(entry.only or [], method.sources, f"{where}.only", "source")
-        planned = SetEntry(name, items, methods, sources=cast.listed or [], out=entry.out, track=entry.track)
+        planned = SetEntry(name, items, sources=cast.listed or [], out=entry.out, track=entry.track)
         planned.reduce_db, planned.only = entry.reduce_db, entry.only
+        planner = MethodPlanner(self.graph, self.config, self.audio.inventory, planned, cast, shards)
+        planned.methods = [planner.method(variant) for variant in variants]
+        for method in planned.methods:
+            require_known(entry.only or [], method.sources, f"{where}.only", "source")
         return planned
 
     def _recording(self, name: str, file: InputFile, shard: int) -> ItemEntry:
@@ -146,77 +172,3 @@ class _Planner:
         sources = self.config.sources
         trained = {name for name, source in sources.items() if source.train}
         return Cast(where, {name: source.speech for name, source in sources.items()}, trained, listed, files)
-
-    def _method(self, variant: Variant, cast: Cast, shards: Sequence[Shard]) -> MethodEntry:
-        self.graph.owner = f"{cast.where} {variant.family}"
-        sources, trained = cast.ordered(variant)
-        speech = [None if variant.model else cast.speech[source] for source in sources]
-        recipe = recipe_for(variant, sources, trained, speech, self.config.seed)
-        scored = cast.listed if shards[0].mixtures and cast.listed else []
-        chain = Chain(self.graph, recipe, sources, [scored.index(source) for source in sources if scored])
-        if variant.model:
-            chain.load(self._file(str(variant.model.path)), variant.model.parts)
-        else:
-            if recipe.speech:
-                chain.add_speech_model(self._speech_weights(recipe.method.speech_model, f"methods.{variant.family}"))
-            if recipe.kind == "supervised":
-                chain.train([cast.examples(source) for source in sources], self._file(STAND_IN_VOICE))
-        stems = [chain.stems(shard) for shard in shards]
-        # Stems that no examples tie to a name may come in any order.
-        anonymous = [s for s, known in zip(sources, trained, strict=True) if recipe.kind == "blind" or not known]
-        swaps = len(anonymous) > 1 and recipe.kind in ("blind", "supervised")
-        permute = [place for place, source in enumerate(scored) if swaps and source in anonymous]
-        order = [sources.index(source) for source in scored]
-        scores = [
-            self._scores(shard, node, order, permute) for shard, node in zip(shards, stems, strict=True) if scored
-        ]
-        settings = recipe.method.model_dump() | {"seed": recipe.seed}
-        header = {"sample_rate": recipe.sample_rate, "sources": sources, "trained": trained, "settings": settings}
-        marked = [source for source, mark in zip(sources, speech, strict=True) if mark]
-        precedence, voices = (sources, sources[:1]) if recipe.kind == "speech" else (cast.precedence(variant), marked)
-        header |= {"precedence": precedence, "speech": voices}
-        return MethodEntry(
-            name=variant.name,
-            family=variant.family,
-            kind=recipe.kind,
-            swept=variant.swept,
-            settings=settings,
-            sample_rate=recipe.sample_rate,
-            sources=sources,
-            parts={name: own.part for name, own in chain.parts.items()},
-            model=header if chain.parts and not variant.model else None,
-            stems=[node.path for node in stems],
-            scores=[node.path for node in scores],
-            artefacts=_lineage(stems) if self.config.report or scored else [],
-            by_stage=chain.by_stage(scores or stems),
-            fingerprint=chain.fingerprint(shards[0]),
-            precedence=precedence,
-        )
-
-    def _file(self, path: str) -> InputFile:
-        return self.audio.inventory.file(path, is_audio=False)
-
-    def _speech_weights(self, path: str | None, where: str) -> InputFile:
-        if path:
-            from sepcore.io.speech_weights import read_weights
-
-            try:
-                read_weights(path)
-            except SepcoreError as error:
-                raise SepcoreError(f"{where}.speech_model: {error}") from None
-        return self._file(path or SPEECH_WEIGHTS)
-
-    def _scores(self, shard: Shard, stems: Node | None, order: list[int], permute: list[int]) -> Node:
-        settings = ScoreSettings(metrics=sorted(self.metrics), order=order, permute=permute)
-        return self.graph.node(settings, {"truth": [shard.mixtures], "stems": [stems]}, shard=shard)
-
-
-def _lineage(nodes: Sequence[Node]) -> list[str]:
-    found: dict[str, None] = {}
-    waiting = list(nodes)
-    while waiting:
-        node = waiting.pop()
-        if node.path not in found and node.stage != "mixtures":
-            found[node.path] = None
-            waiting += node.upstream()
-    return list(found)

@@ -29,7 +29,7 @@ class ProjectAudio:
         self.inventory = Inventory(STATE / "inputs.json")
         self.problems: list[str] = []
         self.warnings: list[str] = []
-        self._finder = Finder(config.corpus, [str(RESULTS), config.cache, *self._outs], self._is_stem)
+        self.finder = Finder(config.corpus, [str(RESULTS), config.cache, *self._outs], self._is_stem)
         self.of_source = cache(self._of_source)
         self.recordings = cache(self._recordings)
         self.labelled = cache(self._labelled)
@@ -48,7 +48,7 @@ class ProjectAudio:
         for pattern in patterns:
             with _at(where):
                 pattern, stretches = split_stretches(pattern, self._config.corpus)
-            found.update(product(self._finder.find([pattern], where), stretches or [None]))
+            found.update(product(self.finder.find([pattern], where), stretches or [None]))
         return sorted(found, key=lambda own: (own[0], own[1].start if own[1] else -1, str(own[1])))
 
     def _input(self, path: str, stretch: Stretch | None, track: int | None) -> InputFile:

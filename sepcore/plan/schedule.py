@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 from sepcore.io.cache import bytes_in, is_whole
+from sepcore.io.failures import has_failed
 from sepcore.parameters.stages import STAGES
 from sepcore.plan.nodes import Graph, Node
 
@@ -34,8 +35,7 @@ class Job:
 
     @property
     def memory_mb(self) -> int:
-        """Generous: stages stream their audio, so only the bases grow."""
-        return round(1400 + 100 * self.threads + max(node.load.basis_values for node in self.nodes) / 5000)
+        return round(1400 + 100 * self.threads + max(node.settings.further_mb(node.load) for node in self.nodes))
 
     @property
     def minutes(self) -> int:
@@ -65,7 +65,7 @@ def pending_nodes(graph: Graph, dropped: Collection[str], forced: Collection[str
         size = bytes_in(node.path) if node.path in needed and node.key not in forced else 0
         if read_all := 0 < size <= allowance:
             allowance -= size
-        if node.key in forced or (wanted and not is_whole(node.path, read_all)):
+        if node.key in forced or (wanted and (not is_whole(node.path, read_all) or has_failed(node.path))):
             pending.append(node)
             needed.update(parent.path for parent in node.upstream())
     return pending[::-1]

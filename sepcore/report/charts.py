@@ -76,7 +76,7 @@ def round_ticks(low: float, high: float) -> list[float]:
 def ratio_charts(ranking: Ranking) -> Iterator[Chart]:
     """A chart for each source, if there is more than one ratio."""
     board = ranking.board
-    ratios = np.unique(board.ratios).tolist()
+    ratios = np.unique(board.ratios[np.isfinite(board.ratios)]).tolist()
     styled: list[tuple[int | str, Standing | None]] = [("ceiling", ranking.ceiling)]
     styled += [*enumerate(ranking.featured(MAX_LINES)), ("floor", ranking.floor)]
     x_title = f"Level of {'the first source' if board.pooled else board.sources[0]} over the rest (dB)"

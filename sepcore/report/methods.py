@@ -58,7 +58,7 @@ def method_cards(manifest: Manifest) -> list[MethodCard]:
                 cards[key] = MethodCard(method.name, _as_config(method.settings))
             cards[key].sets.append(entry.name)
             cards[key].artefacts.update(method.artefacts)
-            cards[key].stems.update(method.stems)
+            cards[key].stems.update(method.stems if method.kind != "stems" else ())
     seconds_of = cache(_compute_seconds)
     for card in cards.values():
         totals: dict[str, float] = defaultdict(float)

@@ -11,11 +11,13 @@ class Metric:
     meaning: str
     unit: str = "dB"
     digits: int = 2
+    # -1 where lower is better.
+    sign: int = 1
 
-    def number(self, value: float, sign: str = "") -> str:
+    def number(self, value: float, plus: str = "") -> str:
         if math.isnan(value):
             return "n/a"
-        return f"{value:{sign}z.{self.digits}f}".replace("-", "−").replace("inf", "∞")
+        return f"{value:{plus}z.{self.digits}f}".replace("-", "−").replace("inf", "∞")
 
     def amount(self, value: float) -> str:
         return f"{self.number(value)}\N{NO-BREAK SPACE}{self.unit}".strip() if not math.isnan(value) else "n/a"
@@ -39,6 +41,7 @@ _METRICS = (
     Metric("tps", "TPS", "PEASS's estimate of how well the source is kept, from 0 to 100", "", 1),
     Metric("sar", "SAR", "the sources over the sounds that separation added"),
     Metric("aps", "APS", "PEASS's estimate of freedom from added sounds, from 0 to 100", "", 1),
+    Metric("wer", "WER", "a recogniser's errors for each word that is spoken; lower is better", "", 3, -1),
 )
 
 

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from sepcore.audio.reading import AudioInfo, probe
-from sepcore.io.cache import FILE, wav_path
+from sepcore.io.cache import wav_path, with_names
+from sepcore.io.failures import has_failed
 from sepcore.manifest import ItemEntry, MethodEntry, SetEntry
 from sepcore.outputs.stems import read_index
 from sepcore.report.assets import Assets
@@ -57,8 +58,11 @@ def mixture_players(entry: SetEntry, ranking: Ranking, track_limit: int, assets:
     metric = ranking.board.metrics[0]
     standings = [*(ranking.featured(MAX_METHODS) or ranking.others[:MAX_METHODS]), ranking.ceiling]
     entrants = [(own.entrant, own.entrant.method) for own in standings if own and own.entrant.method]
+    entrants = [(entrant, method) for entrant, method in entrants if not any(map(has_failed, method.stems))]
+    if all(method is entry.ceiling for _, method in entrants):
+        return Listening([], [])
     # A perfect stem scores infinity, and must not count as a missing score, which ranks lowest.
-    scores = finite_mean(entrants[0][0].scores[..., 0].clip(-1e3, 1e3), 1)
+    scores = metric.sign * finite_mean(entrants[0][0].scores[..., 0].clip(-1e3, 1e3), 1)
     order = np.argsort(np.nan_to_num(scores, nan=-np.inf), kind="stable").tolist()
     chosen: dict[int, str] = {}
     for label, place in (("Median", (len(order) - 1) // 2), ("Best", -1), ("Worst", 0)):
@@ -86,8 +90,12 @@ def recording_players(entry: SetEntry, track_limit: int, assets: Assets) -> List
     listening = Listening([], methods)
     for item in entry.items:
         facts = [index[item.shard][item.id] for index in indexes]
-        if errors := [own["error"] for own in facts if "error" in own]:
-            listening.failures[item.name] = errors[0].replace(FILE, item.audio + item.stretch)
+        if errors := [
+            with_names(own["error"], item.audio + item.stretch, (), method.name)
+            for method, own in zip(methods, facts, strict=True)
+            if "error" in own
+        ]:
+            listening.failures[item.name] = errors[0]
         working = [method for method, own in zip(methods, facts, strict=True) if "error" not in own]
         if working and len(listening.players) < min(_MAX_RECORDINGS, _room(track_limit, len(methods), sources)):
             listening.players.append(_recording_player(item, entry.track, working, sources, assets))
@@ -130,6 +138,8 @@ def _stems(method: MethodEntry, item: ItemEntry, sources: list[str]) -> Sound:
 
 
 def _adds_up(method: MethodEntry) -> bool:
+    if method.is_foreign:
+        return False
     settings = method.settings
     masked = settings["mask"]["power"] != "none" and settings["smooth"]["target"] != "magnitudes"
     return masked and method.kind != "mixture"

@@ -58,6 +58,10 @@ class Ranking:
     baseline: str | None
 
     @property
+    def sign(self) -> int:
+        return self.board.metrics[0].sign
+
+    @property
     def winner(self) -> Standing | None:
         return next((own for own in self.methods if not math.isnan(own.mean)), None)
 
@@ -74,7 +78,7 @@ class Ranking:
         """The sources on which another method beats the winner, and that method."""
         found = {}
         for place, source in enumerate(self.board.sources if self.winner else ()):
-            means = np.nan_to_num([own.table[place][0] for own in self.methods], nan=-np.inf)
+            means = np.nan_to_num([self.sign * own.table[place][0] for own in self.methods], nan=-np.inf)
             if best := int(means.argmax()):
                 found[source] = self.methods[best].entrant.name
         return found
@@ -109,7 +113,7 @@ class Ranking:
         field = [own for own in field if not math.isnan(own.mean)]
         if not self.winner or len(field) < 2:
             return []
-        scores = np.stack([own.entrant.scores[..., 0] for own in field])
+        scores = self.sign * np.stack([own.entrant.scores[..., 0] for own in field])
         # The scores chose the winner and the runner-up, so any pair might have been the one that is shown.
         pairs = [self.board.sample.estimate(differences(scores[n], scores[n + 1 :])) for n in range(len(field) - 1)]
         corrected = holm(np.concatenate([own.p for own in pairs]))
@@ -124,7 +128,7 @@ class Ranking:
 def rank(board: Scoreboard, baseline: str | None) -> Ranking:
     floor, *rest = (_standing(board, entrant) for entrant in board.entrants)
     ceiling = rest.pop(0) if rest and rest[0].entrant.role == "ceiling" else None
-    rest.sort(key=lambda own: math.inf if math.isnan(own.mean) else -own.mean)
+    rest.sort(key=lambda own: math.inf if math.isnan(own.mean) else -board.metrics[0].sign * own.mean)
     methods = [own for own in rest if own.entrant.role == "method"]
     others = [own for own in rest if own.entrant.role != "method"]
     return Ranking(board, methods, others, floor, ceiling, baseline)

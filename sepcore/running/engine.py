@@ -60,7 +60,7 @@ class Engine:
     def config_sources(self) -> tuple[list[Path], dict[str, Any]]:
         """The files of `--configfile`, or else of `configfile:` if they name any audio; and `--config`."""
         workflow, given = self._workflow, self._workflow.config_settings
-        declared = workflow.configfiles if {"recordings", "mixtures"} & workflow.config.keys() else []
+        declared = workflow.configfiles if {"recordings", "mixtures", "datasets"} & workflow.config.keys() else []
         return [Path(file) for file in given.configfiles or declared], dict(given.config)
 
     def pass_to_jobs(self, name: str, value: str) -> None:

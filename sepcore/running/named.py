@@ -42,9 +42,9 @@ class Named:
         return {own.path: own for pair in pairs for stage in STAGES for own in link_outputs(*pair, stage)}
 
     def of_recordings(self) -> list[Output]:
-        """Those whose messages are told. Of test mixtures, the scores say more than a warning for each would."""
+        """Those whose messages are told. Of our methods on test mixtures, the scores say more than warnings would."""
         mixtures = {item.audio for entry in self.manifest.sets if entry.truth for item in entry.items}
-        return [output for output in self.outputs.values() if output.audio not in mixtures]
+        return [output for output in self.outputs.values() if output.method or output.audio not in mixtures]
 
     def find(self, path: str) -> Output | None:
         return self.outputs.get(path) or self.outputs.get(os.path.abspath(path)) or self.links.get(path)

@@ -16,7 +16,7 @@ from sepcore.stages.task import Task
 def compute(planned: dict[str, Any], threads: int, on_progress: Callable[[float], None] = lambda _: None) -> None:
     """`planned` is what `Node.task` gives."""
     facts = dict(planned)
-    module, label = facts.pop("module"), facts.pop("label")
+    module, label = facts.pop("module"), facts["label"]
     stage = importlib.import_module(f"sepcore.stages.{module}")
     if code_digest(stage.__name__) != facts["code"]:
         raise SepcoreError("sepcore's code is not the code that planned this run; run the same command again")

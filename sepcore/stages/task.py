@@ -38,6 +38,7 @@ class Task(Generic[Own]):
     code: str
     libraries: dict[str, str]
     path: str
+    label: str
     settings: Own
     inputs: dict[str, list[Part | None]]
     clips: dict[str, Clip]

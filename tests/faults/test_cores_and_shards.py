@@ -62,7 +62,8 @@ def test_a_job_uses_the_threads_it_is_given_and_they_do_not_change_the_result(on
         while job.poll() is None:
             most = max(most, watched.num_threads())
     assert job.returncode == 0
-    assert most == 1 if threads == 1 else most > 1
+    # Audio is decoded on a thread of its own, while the caller waits.
+    assert (most > 1 + (stage == "stems")) == (threads > 1)
     assert [contents(path) for path in paths] == before
 
 

@@ -14,6 +14,7 @@ from sepcore.io.cache import FORMAT_VERSION, is_whole
 from sepcore.io.seals import Seal
 from sepcore.plan.planner import make_plan
 from sepcore.plan.schedule import pending_nodes
+from sepcore.running.named import Named
 from tests.support.runs import Run
 
 pytestmark = pytest.mark.slow
@@ -117,13 +118,15 @@ def test_silent_damage_is_rebuilt_by_the_run_that_needs_it(finished, undisturbed
 
 
 @pytest.mark.parametrize(("pattern", "share"), [("stems/*/*.wav", 0.5), ("scores/*.h5", 0.3)])
-def test_silent_damage_is_never_published(finished, undisturbed, pattern, share):
+def test_silent_damage_is_never_published(finished, undisturbed, monkeypatch, pattern, share):
     overwrite(cached(finished, pattern)[0], share, keep_time=True)
     shutil.rmtree(finished.folder / "results/stems")
     (finished.folder / "results/scores.csv").unlink()
-    done = finished.run(check=False)
-    assert done.returncode and "is damaged" in done.stderr and "Traceback" not in done.stderr
-    assert finished.outputs().items() < undisturbed.outputs().items()
+    monkeypatch.chdir(finished.folder)
+    # As if it had been more than a plan reads.
+    with pytest.raises(SepcoreError, match="is damaged"):
+        for output in Named(make_plan(checked_config(finished.config)).manifest).outputs.values():
+            output.write(finished.folder / "scratch")
     assert finished.computed() == {pattern.split("/")[0]: 1}
     assert finished.outputs() == undisturbed.outputs()
 
@@ -154,10 +157,10 @@ def test_an_idle_plan_reads_a_copied_cache_once_and_then_never(finished, monkeyp
     graph, read = make_plan(checked_config(finished.config)).graph, []
     matches = Seal.matches
     monkeypatch.setattr(Seal, "matches", lambda seal, path: read.append(path) or matches(seal, path))
-    assert pending_nodes(graph, (), ())[0] == read == []
+    assert pending_nodes(graph, (), (), ()) == read == []
     files = [*cached(finished, "*/*.h5"), *cached(finished, "*/*/*.wav")]
     for path in files:
         path.touch()
     for _ in range(2):
-        assert pending_nodes(graph, (), ())[0] == []
+        assert pending_nodes(graph, (), (), ()) == []
         assert len(read) == len(files)

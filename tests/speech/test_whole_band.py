@@ -58,3 +58,16 @@ def test_the_models_band_is_masked_as_at_its_own_rate_and_blocks_leave_no_seam(r
 def test_the_shortest_recordings_add_up(length):
     samples = np.random.default_rng(0).standard_normal((length, 2))
     np.testing.assert_allclose(sum(MODEL.separate(samples, 48000).values()), samples, atol=1e-5)
+
+
+def test_a_whine_that_the_pauses_do_not_hold_is_known_from_the_examples():
+    voice, rate = bright_voice(48000), 48000
+    whine = voice.std() * np.sin(2 * np.pi * 10123 * np.arange(len(voice)) / rate)
+    hum = 0.01 * voice.std() * np.random.default_rng(0).standard_normal(len(voice))
+    method = {"preset": "best", "bases": {"rank": 8}, "refine": {"steps": 2, "width": 8}}
+    model = sepcore.train({"voice": None, "rest": whine + hum}, rate, method=method, speech="voice")
+    beep = whine * np.exp(-(((np.arange(len(voice)) - np.abs(band(voice, rate, 8000)).argmax()) / 4000) ** 2))
+    with_examples, without = (
+        band(own.separate(voice + beep, rate)["voice"], rate, 10080, 10160) for own in (model, MODEL)
+    )
+    assert decibels(with_examples, beep) < -25 < decibels(without, beep)

@@ -1,10 +1,15 @@
 """A config's stems, planned, computed and published in this process."""
 
+import math
 from pathlib import Path
+from unittest import mock
+
+import pandas as pd
 
 from sepcore.api.scratch import compute_all
 from sepcore.config.file import merged
 from sepcore.config.schema import checked_config
+from sepcore.direct import run_directly
 from sepcore.outputs.ledger import Ledger
 from sepcore.plan.planner import make_plan
 from sepcore.running.named import Named
@@ -31,3 +36,10 @@ def published(plan):
     ledger.write([output for output in outputs if not ledger.is_current(output.path, output.origin)], "")
     paths = [Path(output.path) for output in outputs]
     return {f"{path.parent.name}/{path.name}": path for path in paths if path.exists()}, ledger.messages(outputs)
+
+
+def run_here(config):
+    """The whole run. Returns scores.csv."""
+    with mock.patch("sepcore.direct._MOST_SECONDS", math.inf):
+        run_directly({"report": False, "metrics": ["si_sdr"]} | config, 1)
+    return pd.read_csv("results/scores.csv")

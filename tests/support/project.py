@@ -13,7 +13,18 @@ from tests.support.forked import run_snakemake
 from tests.support.sounds import melody, write
 
 REPO = Path(__file__).resolve().parents[2]
-STAGES = ("mixtures", "features", "speech", "bases", "refiners", "activations", "masks", "stems", "scores")
+STAGES = (
+    "mixtures",
+    "features",
+    "speech",
+    "bases",
+    "refiners",
+    "activations",
+    "masks",
+    "stems",
+    "transcripts",
+    "scores",
+)
 CONFIG = {
     "sources": {name: {"train": f"audio/{name}/train", "test": f"audio/{name}/test"} for name in ("low", "high")},
     "mixtures": {"duet": {"sources": ["low", "high"], "ratios_db": [0], "count": 2}},

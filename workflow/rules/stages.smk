@@ -5,7 +5,7 @@ COMPUTE = "{params.python} -m sepcore.job {params.run:q} {output:q} {threads} 2>
 
 
 rule compute_mixtures:
-    """Test mixtures and their true sources, as WAV files with an index. The key stands for the test audio."""
+    """Test mixtures and their true sources, made here or from a dataset, as WAV files with an index."""
     input:
         unpack(session.reads()),
     output:
@@ -166,7 +166,7 @@ rule compute_masks:
 
 
 rule compute_stems:
-    """The masks applied to the audio, as WAV files with an index."""
+    """The masks applied to the audio, or what someone else's method made of it, as WAV files with an index."""
     input:
         unpack(session.reads("mixtures", "speech", "masks")),
     output:
@@ -188,10 +188,33 @@ rule compute_stems:
         COMPUTE
 
 
+rule compute_transcripts:
+    """The words that Whisper hears in a shard's true sources, mixtures or stems, for the metric `wer`."""
+    input:
+        unpack(session.reads("mixtures", "stems")),
+    output:
+        "results/keyed/transcripts/{key}.h5",
+    log:
+        session.folder / "transcripts/{key}.log",
+    benchmark:
+        session.folder / "transcripts/{key}.benchmark.tsv"
+    conda:
+        "../envs/jobs.yaml"
+    threads: 1
+    resources:
+        mem_mb=session.memory_mb,
+        runtime=session.minutes,
+    params:
+        python=session.python,
+        run=session.folder,
+    shell:
+        COMPUTE
+
+
 rule compute_scores:
     """The metrics of a shard's stems against its true sources."""
     input:
-        unpack(session.reads("mixtures", "stems")),
+        unpack(session.reads("mixtures", "stems", "transcripts")),
     output:
         "results/keyed/scores/{key}.h5",
     log:

@@ -23,7 +23,7 @@ def read_label_file(path: str, warn: Callable[[str], None]) -> list[Label]:
 
     try:
         with open(path, "rb") as file:
-            text = _decoded(file.read(_LARGEST_BYTES + 1), note)
+            text = decoded(file.read(_LARGEST_BYTES + 1), note)
         if is_textgrid(text):
             labels = textgrid_labels(text, note)
         else:
@@ -35,7 +35,7 @@ def read_label_file(path: str, warn: Callable[[str], None]) -> list[Label]:
         raise SepcoreError(f"{path}{',' if str(error).startswith('line ') else ':'} {error}") from None
 
 
-def _decoded(data: bytes, warn: Callable[[str], None]) -> str:
+def decoded(data: bytes, warn: Callable[[str], None]) -> str:
     try:
         text, is_unicode = data.decode(json.detect_encoding(data)), True
     except UnicodeDecodeError:

@@ -74,7 +74,7 @@ def _column(board: Scoreboard, entrants: list[Entrant], source: int, column: int
     # Judged as printed, so that two cells that read the same look the same.
     means = list(map(shown, found.mean))
     rivals = [mean if own.role == "method" else "" for own, mean in zip(entrants, means, strict=True)]
-    best = max(filter(None, rivals), key=float, default=None)
+    best = max(filter(None, rivals), key=lambda mean: metric.sign * float(mean), default=None)
     return [
         Cell(mean, shown(reach), rival == best, bool(mean) and not np.isfinite(own).all())
         for mean, reach, rival, own in zip(means, found.high - found.mean, rivals, scores, strict=True)
@@ -93,7 +93,8 @@ def _caption(board: Scoreboard, incomplete: bool) -> str:
     sentences = [
         means + ".",
         "One utterance gives no confidence intervals." * (clusters == 1),
-        "Higher is better. The best method is in bold, and references are in italics.",
+        f"Higher is better{', but lower for WER' * any(own.sign < 0 for own in board.metrics)}.",
+        "The best method is in bold, and references are in italics.",
         f"{INCOMPLETE} Undefined or infinite scores are left out." * incomplete,
     ]
     return " ".join(filter(None, sentences))
