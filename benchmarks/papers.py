@@ -6,15 +6,14 @@ DIR holds corpus/ and yardstick/. Each experiment gets a folder in OUT; delete i
 """
 
 import argparse
-import re
 from importlib.util import find_spec
 from pathlib import Path
 
 from benchmarks import papers_blind, papers_supervised
+from benchmarks.pages import fill, table
 from benchmarks.papers_results import Results
-from benchmarks.papers_runs import REPO, run_experiment
+from benchmarks.papers_runs import run_experiment
 
-PAGE = REPO / "docs/papers.md"
 CLAIMS = {
     "smoothing": papers_supervised.smoothing,
     "context": papers_supervised.context,
@@ -29,7 +28,7 @@ CLAIMS = {
 
 def claims_table(name: str, folder: Path) -> str:
     rows = [[claim.text, claim.paper, claim.ours, claim.verdict] for claim in CLAIMS[name](Results(folder))]
-    return _table(["Claim", "Paper", "Ours", "Verdict"], rows)
+    return table(["Claim", "Paper", "Ours", "Verdict"], rows)
 
 
 def presets_table(folder: Path) -> str:
@@ -47,18 +46,13 @@ def presets_table(folder: Path) -> str:
         rows.append(
             [f"`{preset}`", f"`{setting}`", ", ".join(f"{v:g}" for v in values), ", ".join(f"{m:.2f}" for m in means)]
         )
-    return _table(["Preset", "Setting", "Values", "Mean SI-SDR of both sources, dB"], rows)
-
-
-def _table(header: list[str], rows: list[list[str]]) -> str:
-    return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *rows])
+    return table(["Preset", "Setting", "Values", "Mean SI-SDR of both sources, dB"], rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("out", type=Path)
     out = parser.parse_args().out.resolve()
-    page = PAGE.read_text()
     for name in [*CLAIMS, "presets"]:
         folder, cost = out / name, out / name / "cpu_seconds.txt"
         if not cost.exists():
@@ -66,12 +60,9 @@ def main() -> None:
                 print("python-peass is not installed, so the PEASS table is left as it is")
                 continue
             run_experiment(name, folder)
-        table = presets_table(folder) if name == "presets" else claims_table(name, folder)
-        block = f"{table}\nThis run takes about {int(cost.read_text()) / 60:.1f} minutes of one core.\n"
-        # The prose is kept in the page itself. Only what lies between these markers is generated.
-        before, after = re.split(rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", page, maxsplit=1)
-        page = before + block + after
-    PAGE.write_text(page)
+        text = presets_table(folder) if name == "presets" else claims_table(name, folder)
+        block = f"{text}\nThis run takes about {int(cost.read_text()) / 60:.1f} minutes of one core.\n"
+        fill("docs/papers.md", {name: block})
 
 
 if __name__ == "__main__":

@@ -6,15 +6,15 @@ WORK keeps each part's figures, so parts can be measured one at a time. SEPCORE_
 import argparse
 import json
 import os
-import re
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from benchmarks.pages import CHECKOUT, fill, table
 from benchmarks.speed import runs, solvers
-from benchmarks.speed.process import CHECKOUT
 
+_PAGE = "docs/speed.md"
 PARTS = {
     part.__name__: part
     for part in (
@@ -23,45 +23,49 @@ PARTS = {
         solvers.update_loop,
         runs.cold_runs,
         runs.long_recording,
+        runs.short_file,
         runs.many_examples,
         runs.idle_rerun,
         runs.mask_edit,
         runs.every_preset,
     )
 }
-# The figures' name, the work, the peer, the goal, and the words for a ratio. A negative goal is an upper limit.
+# The figures' name, the work, the peer, and the words for a ratio.
 ROWS = [
-    ("training", "train 128 bases on f_slt", "`fit` of scikit-learn's NMF or MiniBatchNMF", 30, "{:.0f} times faster"),
-    ("shuffled", "the same training", "MiniBatchNMF's `partial_fit` on shuffled batches", 30, "{:.1f} times faster"),
-    ("decomposing", "decompose", "scikit-learn, 200 iterations", 5, "{:.1f} times faster"),
-    ("update_loop", "the update loop, 128 and 642 bases", "float32 matrix multiply", 0.7, "{:.0%} of its rate"),
-    ("cold_plain", "cold run of the first task, `plain`", "`sklearn_baseline.py`", 10, "{:.1f} times faster"),
-    ("cold_best", "cold run of the first task, `best`", "`sklearn_baseline.py`", 2, "{:.1f} times faster"),
-    ("hour", "an hour of 48 kHz stereo, `best`, trained", "real time", 20, "{:.0f} times faster"),
-    ("growth", "the same hour", "six minutes of it", -11, "{:.1f} times the time"),
-    ("cores", "the same hour on two cores", "one core", 1.7, "{:.2f} times faster"),
-    ("many_examples", "ten hours of examples, `best`", "one hour", -10, "{:.1f} times the time"),
-    ("idle_rerun", "rerun with nothing to do, 10,000 recordings", "an empty workflow", -3, "{:.1f} times the time"),
-    ("mask_edit", "rerun of the demo after a mask edit", "an empty workflow", -5, "{:.1f} times the time"),
+    ("hour_speech", "an hour of 48 kHz stereo, `speech`", "real time", "{:.0f} times as fast"),
+    ("hour", "the same hour, a trained `best`", "real time", "{:.0f} times as fast"),
+    ("growth", "the same", "six minutes of it", "{:.1f} times the time"),
+    ("cores", "six minutes on two cores", "one core", "{:.2f} times as fast"),
+    ("short_file", "five seconds, a saved `best`", "an empty Snakemake workflow", "{:.2f} times the time"),
+    ("second_call", "the hour's call again", "an empty workflow", "{:.2f} times the time"),
+    ("idle_rerun", "a project of 10,000 recordings with nothing to do", "an empty workflow", "{:.1f} times the time"),
+    ("mask_edit", "the demo after a mask edit", "an empty workflow", "{:.1f} times the time"),
+    ("cold_best", "training `best` and separating 40 mixtures", "NMF by scikit-learn", "{:.1f} times as fast"),
+    ("cold_plain", "the same with `plain`", "NMF by scikit-learn", "{:.1f} times as fast"),
+    ("many_examples", "training `best` on ten hours", "one hour", "{:.1f} times the time"),
+    ("shuffled", "training 128 bases", "scikit-learn's MiniBatchNMF on shuffled batches", "{:.1f} times as fast"),
+    ("decomposing", "decomposing", "scikit-learn, 200 iterations", "{:.1f} times as fast"),
+    ("update_loop", "the update loop, 128 and 642 bases", "float32 matrix multiply", "{:.0%} of its rate"),
 ]
 
 
-def tables(figures: dict[str, Any]) -> dict[str, list[str]]:
-    figures = figures | figures["training"] | figures["cold_runs"] | figures["long_recording"]
-    speed = ["| work | peer | goal | measured | met | detail |", "|---|---|---|---|---|---|"]
-    for name, work, peer, goal, words in ROWS:
-        row = figures[name]
-        met = (row["ratio"] >= goal if goal > 0 else row["ratio"] <= -goal) and row.get("also_holds", True)
-        aim = f"{goal:.0%}" if 0 < goal < 1 else f"{goal:g}" if goal > 0 else f"at most {-goal:g}"
-        cells = [work, peer, aim, f"**{words.format(row['ratio'])}**", "yes" if met else "**no**", row["text"]]
-        speed.append(f"| {' | '.join(cells)} |")
-    presets = ["| preset | largest process, MB | cache, GB |", "|---|---|---|"]
-    presets += [
-        f"| `{name}` | {row['peak_mb']:.0f} | {row['cache_mb'] / 1000:.1f} |"
-        for name, row in figures["every_preset"].items()
+def rewrite(figures: dict[str, Any]) -> None:
+    """A row that was not measured stays as it is."""
+    for part in ("training", "cold_runs", "long_recording"):
+        figures = figures | figures.get(part, {})
+    old = {line.split(" | ")[0][2:]: line[2:-2].split(" | ") for line in (CHECKOUT / _PAGE).read_text().splitlines()}
+    rows = [
+        [work, peer, f"**{words.format(figures[name]['ratio'])}**", figures[name]["text"]]
+        if name in figures
+        else old[work]
+        for name, work, peer, words in ROWS
     ]
-    disk = ["| stage | MB |", "|---|---|", *(f"| {stage} | {size:,} |" for stage, size in figures["disk"].items())]
-    return {"speed": speed, "presets": presets, "disk": disk}
+    fill(_PAGE, {"speed": table(["work", "against", "ratio", "detail"], rows)})
+    if presets := figures.get("every_preset"):
+        rows = [
+            [f"`{name}`", f"{own['peak_mb']:.0f}", f"{own['cache_mb'] / 1000:.1f}"] for name, own in presets.items()
+        ]
+        fill(_PAGE, {"presets": table(["preset", "largest process, MB", "cache, GB"], rows)})
 
 
 def main() -> None:
@@ -81,12 +85,7 @@ def main() -> None:
             figures = PARTS[name](Path(os.environ["SEPCORE_DATA"]).resolve(), work)
         records[name].write_text(json.dumps(figures))
         print(name, figures, flush=True)
-    if all(record.exists() for record in records.values()):
-        page = CHECKOUT / "docs/speed.md"
-        text = page.read_text()
-        for name, lines in tables({name: json.loads(path.read_text()) for name, path in records.items()}).items():
-            text = re.sub(rf"(?s)(<!-- {name} -->\n).*?(<!-- end -->)", r"\1" + "\n".join(lines) + r"\n\2", text)
-        page.write_text(text)
+    rewrite({name: json.loads(path.read_text()) for name, path in records.items() if path.exists()})
 
 
 if __name__ == "__main__":

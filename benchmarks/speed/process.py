@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-CHECKOUT = Path(__file__).resolve().parents[2]
+from benchmarks.pages import CHECKOUT
+
 _NOT_A_USERS = ("_NUM_THREADS", "PYTHONDONTWRITEBYTECODE")
 # Our own memory at the fork would count as the child's, so a small process stands between.
 _MEASURE = (

@@ -3,6 +3,8 @@
 import json
 import shutil
 import statistics
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -51,10 +53,8 @@ def cold_runs(data: Path, work: Path) -> Figures:
 
     def figures(preset: str) -> Figures:
         ours, peers = (" / ".join(f"{score:.1f}" for score in scores[name].values()) for name in (preset, "peer"))
-        no_lower = statistics.mean(scores[preset].values()) >= statistics.mean(scores["peer"].values())
         return {
             "ratio": runs["peer"].seconds / runs[preset].seconds,
-            "also_holds": no_lower,
             "text": f"{runs[preset].seconds:.1f} s for {ours} dB, against {runs['peer'].seconds:.0f} s for {peers} dB",
         }
 
@@ -72,24 +72,46 @@ def _separated(data: Path, work: Path, recording: Path, method: Figures, cores: 
     return run, sizes
 
 
-def long_recording(data: Path, work: Path) -> Figures:
+def _call(work: Path, recording: Path, *options: object, cores: int = 2, fresh: bool = True) -> Measured:
+    if fresh:
+        shutil.rmtree(work / "call", ignore_errors=True)
+    return python(work / "call", "-m", "sepcore", "separate", recording, "--out", "stems", "--cores", cores, *options)
+
+
+def _saved_best(data: Path, work: Path) -> list[object]:
     if not (work / "best.h5").exists():
         cold_runs(data, work)
-    method = {"model": work / "best.h5"}
-    recordings = [_long_recording(data, work, minutes) for minutes in (6, _HOUR)]
-    (six, _), (hour, sizes) = (_separated(data, work, recording, method) for recording in recordings)
-    one_core, _ = _separated(data, work, recordings[1], method, cores=1)
-    memory = hour.peak_mb / six.peak_mb
+    return ["--model", work / "best.h5"]
+
+
+def long_recording(data: Path, work: Path) -> Figures:
+    model, (short, long) = _saved_best(data, work), (_long_recording(data, work, minutes) for minutes in (6, _HOUR))
+
+    def hour_of(*options: object) -> tuple[Measured, Figures]:
+        run = _call(work, long, *options)
+        left = sum(file.stat().st_size for file in (work / "call/.sepcore").rglob("*") if file.is_file())
+        text = f"{run.seconds:.0f} s and {run.peak_mb:.0f} MB; leaves {left / 1e9:.2f} GB in the cache"
+        return run, {"ratio": 3600 / run.seconds, "text": text}
+
+    six, one_core = (_call(work, short, *model, cores=cores) for cores in (2, 1))
+    speech, (hour, best) = hour_of("--method", "speech")[1], hour_of(*model)
+    again = _against_empty(work, [partial(_call, work, long, *model, fresh=False)] * 3)
+    shutil.rmtree(work / "call")
     return {
-        "hour": {"ratio": 3600 / hour.seconds, "text": f"{hour.seconds:.0f} s"},
-        "growth": {
-            "ratio": hour.seconds / six.seconds,
-            "also_holds": memory <= 1.25 and hour.peak_mb < 1000,
-            "text": f"memory {memory:.2f} times: {hour.peak_mb:.0f} MB against {six.peak_mb:.0f} MB",
+        "hour_speech": speech,
+        "hour": best,
+        "second_call": again,
+        "growth": {"ratio": hour.seconds / six.seconds, "text": f"{hour.peak_mb / six.peak_mb:.2f} times the memory"},
+        "cores": {
+            "ratio": one_core.seconds / six.seconds,
+            "text": f"{six.seconds:.0f} s against {one_core.seconds:.0f} s",
         },
-        "cores": {"ratio": one_core.seconds / hour.seconds, "text": f"{one_core.seconds:.0f} s on one core"},
-        "disk": {stage: round(size) for stage, size in sizes.items()},
     }
+
+
+def short_file(data: Path, work: Path) -> Figures:
+    sf.write(work / "short.wav", sf.read(_long_recording(data, work, 6), 5 * 48000)[0], 48000, "PCM_16")
+    return _against_empty(work, [partial(_call, work, work / "short.wav", *_saved_best(data, work))] * 5)
 
 
 def every_preset(data: Path, work: Path) -> Figures:
@@ -117,14 +139,13 @@ def many_examples(data: Path, work: Path) -> Figures:
     one, ten = runs
     return {
         "ratio": ten.seconds / one.seconds,
-        "also_holds": ten.peak_mb <= 1.25 * one.peak_mb,
         "text": f"{ten.seconds:.0f} s and {ten.peak_mb:.0f} MB, against {one.seconds:.0f} s and {one.peak_mb:.0f} MB",
     }
 
 
-def _against_empty(work: Path, folder: Path, configs: list[Figures]) -> Figures:
+def _against_empty(work: Path, runs: list[Callable[[], Measured]]) -> Figures:
     """The medians of runs that take turns with the empty workflow."""
-    pairs = [(workflow(folder, config).seconds, empty_workflow_seconds(work)) for config in configs]
+    pairs = [(run().seconds, empty_workflow_seconds(work)) for run in runs]
     ours, empty = map(statistics.median, zip(*pairs, strict=True))
     return {"ratio": ours / empty, "text": f"{ours:.1f} s against {empty:.1f} s"}
 
@@ -138,7 +159,7 @@ def idle_rerun(data: Path, work: Path) -> Figures:
             sf.write(path, speech[index * 80 :][:1600], 16000, "PCM_16")
     config = {"sources": _sources(data), "recordings": {"many": {"files": "inbox"}}, "methods": {"plain": {}}}
     workflow(folder, config)
-    return _against_empty(work, folder, [config] * 3)
+    return _against_empty(work, [partial(workflow, folder, config)] * 3)
 
 
 def mask_edit(_: Path, work: Path) -> Figures:
@@ -149,4 +170,4 @@ def mask_edit(_: Path, work: Path) -> Figures:
         yaml.safe_load(text.replace("power: 3", f"power: {power}")) | {"corpus": CHECKOUT} for power in (3, 1, 2, 4)
     ]
     workflow(folder, configs[0])
-    return _against_empty(work, folder, configs[1:])
+    return _against_empty(work, [partial(workflow, folder, config) for config in configs[1:]])

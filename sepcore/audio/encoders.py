@@ -21,7 +21,6 @@ _BIT_RATES = {
 # None has an LFE channel, of which an encoder keeps only the bass.
 _FULL_BAND_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "4.0", 5: "5.0", 6: "6.0", 7: "7.0", 8: "octagonal"}
 _OPUS_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
-_OPUS_UNNAMED_CHANNELS = {"mapping_family": "255"}
 
 
 def add_sound(container: OutputContainer, form: Form, rate: int, channels: int, speakers: int) -> AudioStream:
@@ -31,7 +30,9 @@ def add_sound(container: OutputContainer, form: Form, rate: int, channels: int, 
     rate = min((own for own in rates if own >= rate), default=max(rates))
     layout = _layout(form.codec, channels, speakers)
     is_named = bool(speaker_names(channels, speakers)) and layout.name == _OPUS_LAYOUTS.get(channels)
-    options = _OPUS_UNNAMED_CHANNELS if form.codec == "libopus" and not is_named else {}
+    # Left to choose the family, FFmpeg puts five channels in the wrong order.
+    family = "255" if not is_named else "1" if channels > 2 else "0"
+    options = {"mapping_family": family} if form.codec == "libopus" else {}
     stream = container.add_stream(form.codec, rate, options, layout=layout)
     assert isinstance(stream, AudioStream)
     formats = [own.name for own in codec.audio_formats or ()]

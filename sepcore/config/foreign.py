@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from sepcore.config.values import Name, OneOrMore, PathText, Section
 from sepcore.errors import SepcoreError
 
-_OURS = {"mixtures", "stems", "examples", "set", "item", "source"}
+_OURS = {"mixtures", "stems", "examples", "set", "item", "source", "first"}
 
 
 def _words(value: Any) -> Any:
@@ -33,7 +33,7 @@ Argument = Annotated[str, AfterValidator(_word)]
 class Foreign(Section):
     command: Annotated[list[Argument], BeforeValidator(_words)] | None = Field(
         None,
-        description="The words of a command that reads `{mixtures}` and writes `{stems}`. It may use `{examples}`.",
+        description="The words of a command that reads `{mixtures}` and writes `{stems}`. It may use `{examples}` and `{first}`.",
     )
     depends: OneOrMore[PathText] = Field([], description="Files, folders or globs whose content the command reads.")
     stems: PathText | None = Field(None, description="Where finished stems lie, with `{set}`, `{item}` and `{source}`.")

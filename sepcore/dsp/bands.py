@@ -7,6 +7,8 @@ import numpy as np
 
 from sepcore.dsp.blocks import Array
 
+_BANDS_AT_ONCE = 16
+
 
 @dataclass(frozen=True)
 class Bands:
@@ -24,9 +26,13 @@ class Bands:
 
     def sums(self, values: Array) -> Array:
         """(..., bin) to (..., band)."""
-        rows, members = np.ascontiguousarray(values).reshape(-1, self.bins), _members(self)
-        single = self.bins - len(members)
-        return np.hstack([rows[:, :single], rows[:, single:] @ members]).reshape(*values.shape[:-1], -1)
+        rows, pieces = np.ascontiguousarray(values).reshape(-1, self.bins), _pieces(self)
+        sums = np.empty((len(rows), len(self)), np.result_type(rows, np.float32))
+        single = pieces[0][0].start if pieces else self.bins
+        sums[:, :single] = rows[:, :single]
+        for bins, bands, members in pieces:
+            np.matmul(rows[:, bins], members, out=sums[:, bands])
+        return sums.reshape(*values.shape[:-1], -1)
 
     def spread(self, values: Array) -> Array:
         """(..., band) to (..., bin): every bin takes its band's value."""
@@ -49,7 +55,11 @@ def _widths(bands: Bands) -> Array:
 
 
 @cache
-def _members(bands: Bands) -> Array:
-    """Which of the wide bands each of their bins is in. The bands before those are single bins."""
-    wide = bands.widths[np.cumsum(bands.widths > 1) > 0]
-    return np.repeat(np.eye(len(wide), dtype=np.float32), wide, axis=0)
+def _pieces(bands: Bands) -> list[tuple[slice, slice, Array]]:
+    """Runs of the wide bands: their bins, themselves, and which each bin is in. The bands before are single bins."""
+    edges, pieces = [0, *np.cumsum(bands.widths).tolist()], []
+    for first in range(int((np.cumsum(bands.widths > 1) == 0).sum()), len(bands), _BANDS_AT_ONCE):
+        widths = bands.widths[first : first + _BANDS_AT_ONCE]
+        members, last = np.repeat(np.eye(len(widths), dtype=np.float32), widths, axis=0), first + len(widths)
+        pieces.append((slice(edges[first], edges[last]), slice(first, last), members))
+    return pieces

@@ -22,8 +22,17 @@ def taper(grid: Grid) -> Array:
 
 def analyse(samples: Array, grid: Grid) -> Array:
     """The spectra of a run of frames, from exactly the samples that `Grid.samples_of` names."""
-    frames = sliding_window_view(samples, grid.window, axis=0)[:: grid.hop]
-    return np.fft.rfft(frames * taper(grid), grid.fft)
+    frames = sliding_window_view(np.ascontiguousarray(np.moveaxis(samples, 0, -1)), grid.window, axis=-1)
+    return spectra_of(np.moveaxis(frames[..., :: grid.hop, :], -2, 0), taper(grid), grid.fft)
+
+
+def spectra_of(frames: Array, window: Array, size: int) -> Array:
+    """The transforms of (..., sample) frames under a window, each padded to `size`."""
+    # numpy takes its quick path for float32 only if it scales the result, and need not pad.
+    padded = np.empty((*frames.shape[:-1], size), np.result_type(frames, window))
+    padded[..., len(window) :] = 0
+    np.multiply(frames, window * size, out=padded[..., : len(window)])
+    return np.fft.rfft(padded, norm="forward")
 
 
 def synthesise(spectra: Array, grid: Grid) -> Array:

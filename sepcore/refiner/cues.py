@@ -70,7 +70,9 @@ def cues_of(means: Array, sources: int, with_general: bool = False) -> Array:
     cues += [part / (size + floor**2) for *parts, size in products.reshape(-1, 3, *mixture.shape) for part in parts]
     # A steady partial's frequency changes very little, so the cosine of that change is telling only near one.
     cues[-2] = np.log(1.003 - cues[-2])
-    return np.stack(np.broadcast_arrays(*cues, over_mixture(level)), axis=-1)
+    planes = np.stack(np.broadcast_arrays(*cues, over_mixture(level)), axis=1)
+    # A frame at a time, which stays in the processor's cache. Stacking along the last axis would not.
+    return np.ascontiguousarray(planes.swapaxes(1, 2))
 
 
 def relative_power(cues: Array) -> Array:

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sepcore.dsp.blocks import Array
+from sepcore.dsp.blocks import Array, spans
 
 Weights = dict[str, Array]
 
 PATCH = 2
+_ROWS = 6
 _TIME, _FREQUENCY = 0, 1
 # Each layer reads a patch and the two that lie so many patches to either side along one axis.
 _LAYERS = tuple((axis, step) for steps in ((1, 1), (2, 2), (4, 4), (8, 1)) for axis, step in enumerate(steps))
@@ -55,8 +56,30 @@ def forward(weights: Weights, cues: Array) -> Pass:
         activations.append(np.maximum(active, 0, out=active))
         for offset, tap in zip((0, step, -step), _taps(layer), strict=True):
             _add_shifted(state, _times(active, tap), axis, offset)
+    return Pass(patches, activations, state, _masks(weights, state, cues))
+
+
+def predict(weights: Weights, cues: Array) -> Array:
+    """The masks of `forward`, a few frames at a time so that they stay in the processor's cache."""
+    runs = (_patches((cues[a:b] - weights["centre"]) * weights["scale"]) for a, b in spans(len(cues), PATCH * _ROWS))
+    state = np.concatenate([_times(own, weights["input"]) + weights["bands"] for own in runs])
+    for (axis, step), layer, bias in zip(_LAYERS, weights["layers"], weights["biases"], strict=True):
+        own, before, after = _taps(layer)
+        margins = (step, 0) if axis == _TIME else (0, step)
+        active = np.zeros((len(state) + 2 * margins[0], state.shape[1] + 2 * margins[1], state.shape[2]), state.dtype)
+        inner = active[margins[0] :, margins[1] :][: len(state), : state.shape[1]]
+        for start, stop in spans(len(state), _ROWS):
+            inner[start:stop] = (state[start:stop] + bias).clip(0, np.inf)
+        for start, stop in spans(len(state), _ROWS):
+            for offset, tap in enumerate((before, own, after)):
+                rows = active[start + offset * margins[0] : stop + offset * margins[0]]
+                state[start:stop] += _times(rows, tap)[:, offset * margins[1] :][:, : state.shape[1]]
+    return _masks(weights, state, cues)
+
+
+def _masks(weights: Weights, state: Array, cues: Array) -> Array:
     correction = _unpatched(_times(state, weights["output"]), *cues.shape[:2])
-    return Pass(patches, activations, state, _softmax(correction + cues[..., : correction.shape[2]]))
+    return _softmax(correction + cues[..., : correction.shape[2]])
 
 
 def gradients(weights: Weights, done: Pass, by_masks: Array) -> Weights:

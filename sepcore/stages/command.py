@@ -86,6 +86,7 @@ def _copy(task: Task[CommandSettings], item: str, path: Path) -> None:
 def _call(task: Task[CommandSettings], folders: dict[str, Path], log: Path) -> str:
     """Returns the end of its output, as it would follow a message."""
     values = task.settings.arguments | {name: str(folder) for name, folder in folders.items()}
+    values["first"] = task.settings.sources[0]
     words = [filled(word, values) for word in task.settings.words]
     environment = os.environ | dict.fromkeys(BLAS_THREADS, str(task.threads))
     with log.open("w+b") as output:

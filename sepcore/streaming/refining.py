@@ -133,7 +133,7 @@ def _refined(
 ) -> Array:
     near = range(max(wanted.start - network.REACH, 0), min(wanted.stop + network.REACH, seen.stop))
     block = rough_cues(signal, rough, refiner, seen.start, seen.stop)[_within(near, seen)]
-    outputs = network.forward(weights, block).masks[_within(wanted, near)]
+    outputs = network.predict(weights, block)[_within(wanted, near)]
     if lean:
         shares = _gated(
             outputs, lean(wanted), signal.part(*refiner.grid.samples_of(wanted.start, wanted.stop)), refiner

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sepcore.dsp.blocks import TINY, Array, Frames, Tape, ordered_map, spans
-from sepcore.dsp.stft import taper
+from sepcore.dsp.stft import spectra_of, taper
 from sepcore.masks.top_band import top_masks
 from sepcore.parameters.grid import Grid
 
@@ -69,19 +69,21 @@ def whole_band_blocks(
             added[:, : tail.shape[1]] += tail
         done, tail = slice(max(-first, 0), max(finished - first, 0)), added[:, max(finished - first, 0) :]
         if done.stop > done.start:
-            stems = np.empty((done.stop - done.start, masks.shape[1], samples.shape[1]), np.float32)
-            stems[:, :-1] = (added[:-1, done] / (added[-1, done] + TINY)).T.reshape(len(stems), -1, samples.shape[1])
-            stems[:, -1] = samples[done] - (stems[:, 0] if masks.shape[1] == 2 else stems[:, :-1].sum(1))
-            yield stems
+            # Each stem lies whole in memory, as its file will hold it.
+            stems = np.empty((masks.shape[1], done.stop - done.start, samples.shape[1]), np.float32)
+            weight = added[-1, done] + TINY
+            for row, total in enumerate(added[:-1, done]):
+                np.divide(total, weight, out=stems[row // samples.shape[1], :, row % samples.shape[1]])
+            np.subtract(samples[done], stems[:-1].sum(0), out=stems[-1])
+            yield stems.swapaxes(0, 1)
 
 
 def _masked(samples: Array, offsets: Array, masks: Array, grid: Grid, voices: Sequence[int], is_tone: Array) -> Array:
     """Frames overlapped and added: a row for each channel of each source but the last, and one for their weights."""
     peak, window = np.abs(samples).max() or np.float32(1), taper(grid)
     frames = sliding_window_view(np.ascontiguousarray(samples.T), grid.window, axis=1)[:, offsets]
-    frames *= window / peak
-    spectra = np.fft.rfft(frames)
-    power = (spectra.real**2 + spectra.imag**2).sum(0)
+    spectra = spectra_of(frames, window / peak, grid.window)
+    power = np.square(np.abs(spectra)).sum(0)
     whole = np.concatenate([masks[:, :-1], top_masks(power, masks, voices, is_tone)[:, :-1]], axis=2, dtype=masks.dtype)
     frames = np.fft.irfft(spectra * whole.swapaxes(0, 1)[:, None], grid.window).reshape(-1, len(offsets), grid.window)
     frames *= window * peak

@@ -63,10 +63,11 @@ def test_a_command_sees_only_mixtures_and_is_keyed_by_its_words_and_what_it_depe
 def test_a_command_gets_examples_and_works_on_recordings_and_names_an_unreadable_one(pairs, capsys):
     write("noisy/nan.wav", np.r_[pairs["a"], np.nan])
     sources = {"speech": {"train": "clean/a.wav@0-0.5"}, "noise": {}}
-    method = {"command": [*COMMAND, "0.5", "--examples={examples}"]}
+    method = {"command": [*COMMAND, "0.5", "--examples={examples}", "{first}"]}
     run_here(
         {"sources": sources, "recordings": {"takes": {"files": "noisy"}}, "methods": {"m": method}, "report": True}
     )
+    assert calls()[0][1][1] == "speech"
     assert calls()[0][0] == ["examples/speech/1.wav", "mixtures/=b.wav", "mixtures/a.wav"]
     np.testing.assert_allclose(read("results/stems/takes/m/a/speech.wav"), read("noisy/a.wav") / 2, atol=1e-6)
     assert "error: noisy/nan.wav: cannot be read as audio" in capsys.readouterr().err

@@ -52,7 +52,8 @@ def test_a_lossy_stem_keeps_its_timing_length_and_tags(name, rate):
     path = written(FORMS[name], audio, rate, Marks(tags={"title": "Zoë"}))
     (found, warnings), own_rate = media.decode(path), probe(path).rate
     np.testing.assert_allclose(media.click_times(found, own_rate), CLICKS, atol=3e-4)
-    assert abs(len(found) - len(audio) * own_rate / rate) <= 1
+    # FFmpeg's MP3 reader cannot trim all of the padding where the last frame is nearly empty.
+    assert -1 <= len(found) - len(audio) * own_rate / rate <= (46 if name == "mp3" else 1)
     assert (warnings, read_marks(path).tags) == ([], {"title": "Zoë"})
 
 
@@ -76,7 +77,7 @@ def test_every_channel_keeps_its_place_and_its_band(name, channels, speakers):
 )
 def test_same_keeps_a_sound_files_container_and_encoding(name, subtype):
     pitches = [500, 800, 1100]
-    path = write(name, media.tones(0.3, *pitches), media.RATE, subtype)
+    path = write(name, media.tones(3, *pitches), media.RATE, subtype)
     stem = rewritten(path)
     own, original = soundfile.info(stem), soundfile.info(path)
     assert (stem.suffix, own.subtype, own.frames) == (path.suffix, subtype, original.frames)

@@ -1,1 +1,0 @@
-"""How well `best` separates: `python -m benchmarks.quality`."""
