@@ -3,9 +3,10 @@
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, get_origin
 
 from sepcore import limits
+from sepcore.config.foreign import Foreign
 from sepcore.config.presets import PRESETS
 from sepcore.config.schema import Config
 from sepcore.config.values import OTHERS, Section
@@ -53,7 +54,7 @@ def _rows(section: type[Section], prefix: str = "") -> Iterator[str]:
             default = "required" if field.is_required() else _shown(field.default)
             yield f"| `{prefix}{key}` | {default} | {_allowed(schemas[key])} | {field.description} |"
         if key in inner:
-            yield from _rows(inner[key], f"{key}.NAME." if section is Config else f"{key}.")
+            yield from _rows(inner[key], f"{key}.NAME." if get_origin(field.annotation) is dict else f"{key}.")
 
 
 def _flat(settings: dict[str, Any], prefix: str = "") -> Iterator[str]:
@@ -77,6 +78,7 @@ def page() -> str:
     sections = {
         "The project": [*head, *_rows(Config)],
         "A method\n\nThese keys lie under `methods.NAME`.": [*head, *_rows(Entry)],
+        "Someone else's method\n\nThese keys lie there [instead](comparing.md).": [*head, *_rows(Foreign)],
         "Presets": ["| preset | settings |", "|---|---|", *presets],
         "Further limits\n\nPast any limit, sepcore refuses at once and names it.": [
             "| what | limit |",

@@ -66,7 +66,8 @@ def snippets():
 @pytest.mark.slow
 def test_every_command_and_config_runs(tmp_path):
     talk = melody("low", 1, 5) + melody("high", 1, 5)
-    write(tmp_path / "talk.mp3", talk, subtype="MPEG_LAYER_III")
+    write(tmp_path / "talk.mp3", np.concatenate([talk, np.zeros(70 * 16000), talk, talk]), subtype="MPEG_LAYER_III")
+    (tmp_path / "talk.txt").write_text("0\t0.5\tone\n0.5\t1\ttwo\n")
     write(tmp_path / "inbox/monday.wav", talk)
     for path, name, seed in [
         ("voice/one", "low", 1),

@@ -60,8 +60,6 @@ def training(data: Path, _: Path) -> Figures:
 
     peer_seconds, peer = timed(lambda: NMF(128, init="random", solver="mu", max_iter=200, tol=0, **PEER).fit(frames))
     goal = held_out_kl(peer.components_)
-    online_seconds, online = timed(lambda: MiniBatchNMF(128, init="random", **PEER).fit(frames))
-    online_kl = held_out_kl(online.components_)
     # `fit` takes the frames in order, and stops early. Fed shuffled batches, the same class does far better.
     fed, fed_seconds, rng = MiniBatchNMF(128, init="random", **PEER), 0.0, np.random.default_rng(0)
     while not fed_seconds or (fed_seconds < peer_seconds and held_out_kl(fed.components_) > goal):
@@ -72,13 +70,8 @@ def training(data: Path, _: Path) -> Figures:
         seconds, bases = timed(partial(our_bases, files, updates))
         if (reached := held_out_kl(bases)) <= goal:
             break
-    quicker = min(peer_seconds, online_seconds) if online_kl <= goal else peer_seconds
-    return {
-        "ratio": quicker / seconds if reached <= goal else 0.0,
-        "text": f"{seconds:.1f} s ({updates} updates) to a KL of {reached:.4f} per unit of magnitude; NMF "
-        f"{peer_seconds:.0f} s for {goal:.4f}; MiniBatchNMF {online_seconds:.0f} s for {online_kl:.4f}",
-        "shuffled": {"ratio": fed_seconds / seconds, "text": f"{fed_seconds:.1f} s to the same KL"},
-    }
+    text = f"{fed_seconds:.1f} s to the same KL"
+    return {"shuffled": {"ratio": fed_seconds / seconds if reached <= goal else 0.0, "text": text}}
 
 
 def decomposing(data: Path, _: Path) -> Figures:

@@ -20,7 +20,7 @@ _EXAMPLES = """examples:
 
 exit codes:
   0 done   1 a job failed   2 bad arguments, config or input
-  3 done, but some recordings could not be read   130 interrupted"""
+  3 done, but for some recordings or commands   130 interrupted"""
 
 _SEPARATE_EXAMPLES = """examples:
   speech, with no examples; the other stem is called "rest":

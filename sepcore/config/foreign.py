@@ -33,7 +33,7 @@ Argument = Annotated[str, AfterValidator(_word)]
 class Foreign(Section):
     command: Annotated[list[Argument], BeforeValidator(_words)] | None = Field(
         None,
-        description="The words of a command that reads `{mixtures}` and writes `{stems}`. It may use `{examples}` and `{first}`.",
+        description="The words of a command that reads `{mixtures}` and writes `{stems}`.",
     )
     depends: OneOrMore[PathText] = Field([], description="Files, folders or globs whose content the command reads.")
     stems: PathText | None = Field(None, description="Where finished stems lie, with `{set}`, `{item}` and `{source}`.")

@@ -4,7 +4,7 @@ datasets:
   voicebank: {mixtures: noisy/, sources: {speech: clean/, noise: rest}}
 
 methods:
-  speech: {preset: speech} # with no examples, `best` is this
+  speech: {preset: speech} # with no examples, `best` is the same
   modulation: {preset: modulation}
   noisereduce:
     command: [python, workflow/experiments/peers/with_noisereduce.py, "{mixtures}", "{stems}", "{first}"]
