@@ -18,7 +18,8 @@ def score_channels(
         return score(references[..., 0], estimates[..., 0], rate, metrics, permute)
     joint = [metric for metric in metrics if metric in _OVER_ALL_SAMPLES]
     others = [metric for metric in metrics if metric not in joint]
-    whole = score(*(own.reshape(len(own), -1) for own in (references, estimates)), rate, joint, permute)
+    flat = (len(references), -1)
+    whole = score(references.reshape(flat), estimates.reshape(flat), rate, joint, permute)
     numbers = range(references.shape[2]) if others else ()
     channels = [score(references[..., n], estimates[whole.order, :, n], rate, others) for n in numbers]
     for place, values in enumerate(whole.values):

@@ -25,7 +25,7 @@ class Case:
 
     @property
     def digests(self) -> list[str | None]:
-        return [own and own.digest for own in (self.mixture, *self.sources)]
+        return [own.digest if own else None for own in (self.mixture, *self.sources)]
 
     @property
     def id(self) -> str:
@@ -46,8 +46,8 @@ def read_cases(config: Config, name: str, audio: ProjectAudio) -> list[Case]:
         for own, (item, path) in zip(names, mixtures.items(), strict=True):
             sources = [audio.inventory.file(truths[s][item]) if s in truths else None for s in entry.sources]
             cases.append(Case(own, item or own, audio.inventory.file(path), sources))
-            for source in filter(None, sources):
-                _require_alike(cases[-1].mixture, source, audio.inventory)
+            for file in filter(None, sources):
+                _require_alike(cases[-1].mixture, file, audio.inventory)
     except SepcoreError as error:
         raise SepcoreError(f"{where}: {error}") from None
     _refuse_leaks(cases, [source for source in entry.sources if source in config.sources], audio, where)

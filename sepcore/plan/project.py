@@ -48,7 +48,8 @@ class ProjectAudio:
         for pattern in patterns:
             with _at(where):
                 pattern, stretches = split_stretches(pattern, self._config.corpus)
-            found.update(product(self.finder.find([pattern], where), stretches or [None]))
+            parts: Sequence[Stretch | None] = stretches
+            found.update(product(self.finder.find([pattern], where), parts or [None]))
         return sorted(found, key=lambda own: (own[0], own[1].start if own[1] else -1, str(own[1])))
 
     def _input(self, path: str, stretch: Stretch | None, track: int | None) -> InputFile:

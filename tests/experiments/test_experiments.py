@@ -1,4 +1,4 @@
-"""Each paper's experiment, shrunk, through real Snakemake on a made-up corpus with the real one's manifest."""
+"""Each paper's experiment, shrunk, on a made-up corpus with the real one's layout."""
 
 import math
 from functools import reduce
@@ -28,7 +28,8 @@ def corpus(tmp_path_factory):
     files |= {f"speech/m_bdl/train/arctic_b0{n}": "mid" for n in (0, 1)}
     files |= dict.fromkeys(["piano/train/aria", "piano/train/var01", "piano/train/var12", "piano/test/var09"], "high")
     files |= dict.fromkeys(["music/jazz/train/1", "music/jazz/test/1", "noise/test/1", "notes/flute/1"], "mid")
-    files["notes/violin/1"] = "high"
+    files |= dict.fromkeys(["notes/violin/1", "noise/train/1", "music/classical/test/1"], "high")
+    files |= dict.fromkeys(["music/pop/train/1", "music/pop/test/1"], "mid")
     for seed, (name, voice) in enumerate(files.items()):
         # The experiments' largest dictionaries need this many example frames.
         seconds = 9 if name.startswith(("speech/f_slt/train", "piano/train")) else 1.5
@@ -57,7 +58,7 @@ DECOMPOSITIONS = {"smoothing": 2 * 4, "context": 2 * 8, "continuity": 14, "adapt
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "decompositions"), DECOMPOSITIONS.items())
 def test_an_experiment_runs_decomposes_each_mixture_once_and_yields_its_claims(name, decompositions, corpus, tmp_path):
-    project = Project(tmp_path)
+    project = Project(tmp_path) if name == "context" else Project(tmp_path).directly()
     project.config = shrunk(name, corpus)
     assert project.computed()["activations"] == decompositions
 
@@ -87,6 +88,18 @@ def test_presets_are_chosen_on_examples_that_are_held_back(corpus, tmp_path, mon
         learned, mixed = ({file.path for file in plan.audio.of_source(source, part)} for part in ("train", "test"))
         assert not learned & mixed
         assert all("/train/" in path for path in learned | mixed)
+
+
+@pytest.mark.parametrize(("name", "sets", "refiners"), [("quality", 20, 13), ("transcription", 2, 2)])
+def test_the_experiments_behind_the_quality_page_plan_and_share_their_training(
+    name, sets, refiners, corpus, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "workflow").symlink_to(REPO / "workflow")
+    config = read_config(EXPERIMENTS / f"{name}.yaml") | {"corpus": str(corpus), "metrics": ["si_sdr"]}
+    plan = make_plan(checked_config(config))
+    assert (len(plan.manifest.sets), plan.warnings) == (sets, [])
+    assert sum(node.stage == "refiners" for node in plan.graph.nodes.values()) == refiners
 
 
 def test_a_verdict_follows_the_sign_size_and_significance_of_the_difference():

@@ -63,6 +63,7 @@ def test_a_mixture_cut_short_while_its_job_waits_is_not_used(finished, undisturb
 
 
 def test_a_newer_artefact_is_refused_by_name(finished):
+    finished.directly()
     path = cached(finished, "bases/*.h5")[0]
     with h5py.File(path, "r+") as file:
         file.attrs["format_version"] = FORMAT_VERSION + 1
@@ -102,6 +103,7 @@ def overwrite(path, share, keep_time):
 
 
 def test_files_overwritten_in_place_are_rebuilt_by_the_next_run(finished, undisturbed):
+    finished.directly()
     for pattern in ("bases/*.h5", "masks/*.h5", "stems/*/*.wav", "mixtures/*/*.wav"):
         overwrite(cached(finished, pattern)[0], 0.5, keep_time=False)
     shutil.rmtree(finished.folder / "results/stems")
@@ -119,6 +121,7 @@ def test_silent_damage_is_rebuilt_by_the_run_that_needs_it(finished, undisturbed
 
 @pytest.mark.parametrize(("pattern", "share"), [("stems/*/*.wav", 0.5), ("scores/*.h5", 0.3)])
 def test_silent_damage_is_never_published(finished, undisturbed, monkeypatch, pattern, share):
+    finished.directly()
     overwrite(cached(finished, pattern)[0], share, keep_time=True)
     shutil.rmtree(finished.folder / "results/stems")
     (finished.folder / "results/scores.csv").unlink()

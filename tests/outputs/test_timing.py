@@ -7,7 +7,7 @@ from tests.support.project import Project
 
 
 def test_cpu_time_adds_up_and_outlives_dropped_stages_and_the_tables_mend_themselves(tmp_path):
-    project, results = Project(tmp_path).with_audio(), tmp_path / "results"
+    project, results = Project(tmp_path).with_audio().directly(), tmp_path / "results"
     project.config |= {"recordings": {}, "drop": ["activations"]}
     project.run()
     (first,) = pd.read_csv(results / "timing/cpu.csv").to_dict("records")

@@ -9,15 +9,27 @@ import sepcore
 from tests.support.sounds import RATE, melody, read
 
 version_1 = pytest.mark.parametrize("folder", [Path(__file__).parent / "1"], ids=lambda p: p.name)
+every_version = pytest.mark.parametrize("folder", [Path(__file__).parent / own for own in "12"], ids=lambda p: p.name)
 
 
-@version_1
+def test_stored_masks_keep_their_phase_and_stored_weights_still_separate():
+    folder, mixture = Path(__file__).parent / "2", melody("low", 0.25, 4) + melody("high", 0.25, 4)
+    masks = sepcore.load_artefact(folder / "masks.h5")
+    frames = masks.frames(masks.items[0], phase=True)
+    assert frames.shape == (17, 2, 513) and frames.imag.any()
+    model = sepcore.train(
+        {"a": None, "b": None}, RATE, method={"preset": "speech", "speech_model": str(folder / "weights.h5")}
+    )
+    np.testing.assert_allclose(model.separate(mixture, RATE)["a"], read(folder / "speech.wav"), atol=2e-5)
+
+
+@every_version
 def test_a_stored_model_gives_the_stem_that_it_gave_then(folder):
     stems = sepcore.load_model(folder / "model.h5").separate(melody("low", 0.25, 4) + melody("high", 0.25, 4), RATE)
     np.testing.assert_allclose(stems["low"], read(folder / "low.wav"), atol=2e-5)
 
 
-@version_1
+@every_version
 def test_it_does_so_over_the_whole_reach_of_its_cues(folder):
     stems = sepcore.load_model(folder / "model.h5").separate(melody("low", 6, 4) + melody("high", 6, 4), RATE)
     np.testing.assert_allclose(stems["low"][::37], np.load(folder / "long-low.npy"), atol=2e-5)

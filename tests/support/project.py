@@ -1,14 +1,19 @@
 """A tiny project in a folder, run through real Snakemake."""
 
 import copy
+import io
+import math
 import os
 import shutil
 import subprocess
 import sys
+from contextlib import redirect_stderr
 from pathlib import Path
+from unittest import mock
 
 import yaml
 
+from sepcore.cli.here import run_here
 from tests.support.forked import run_snakemake
 from tests.support.sounds import melody, write
 
@@ -39,6 +44,7 @@ class Project:
     def __init__(self, folder, code=REPO):
         self.folder = Path(folder)
         self.code = code
+        self._direct = False
         self.config = copy.deepcopy(CONFIG)
 
     def with_audio(self):
@@ -64,10 +70,23 @@ class Project:
             return ["env", f"PYTHONPATH={self.code}", sys.executable, "-m", "snakemake", *map(str, arguments)]
         return [sys.executable, "-m", "snakemake", "-s", str(self.code / "Snakefile"), *map(str, arguments)]
 
+    def directly(self):
+        """From now on it runs as a small `sepcore separate` does, which spares a test of results a dozen processes."""
+        self._direct = True
+        return self
+
+    def _run_here(self):
+        with mock.patch("sepcore.direct._MOST_SECONDS", math.inf), redirect_stderr(io.StringIO()) as told:
+            code = run_here(self.config, self.folder, 1, str)
+        return subprocess.CompletedProcess([], code, "", told.getvalue())
+
     def run(self, *arguments, check=True, save=True):
         if save:
             self.save()
-        done = run_snakemake(self.command("--cores", "1", *arguments), self.folder)
+        if self._direct and not arguments:
+            done = self._run_here()
+        else:
+            done = run_snakemake(self.command("--cores", "1", *arguments), self.folder)
         assert not check or done.returncode == 0, done.stdout + done.stderr
         return done
 

@@ -56,11 +56,13 @@ def test_a_mask_edit_redoes_the_last_stages_and_undoing_it_costs_nothing(project
 
 
 def test_one_sources_rank_leaves_the_others_bases_alone(project):
+    project.directly()
     project.config["methods"]["mine"]["bases"]["rank"]["low"] = 5
     assert project.computed() == FROM_ONE_SOURCES_BASES
 
 
 def test_an_added_recording_trains_nothing_and_redoes_at_most_one_shard(project):
+    project.directly()
     project.config["shard_seconds"] = 2.5
     for seed in range(12):
         write(project.folder / f"audio/takes/{seed}.wav", melody("low", 1, seed))
@@ -73,6 +75,7 @@ def test_an_added_recording_trains_nothing_and_redoes_at_most_one_shard(project)
 
 
 def test_an_example_replaced_by_an_older_file_of_the_same_size_is_noticed(project):
+    project.directly()
     project.run()
     example = project.folder / "audio/low/train/1.wav"
     before = example.stat()

@@ -88,6 +88,7 @@ def test_awkward_names_stay_text_in_paths_commands_and_cells(study):
 
 
 def test_silent_and_repeated_test_audio_is_named_and_kept_out_of_the_statistics(project):
+    project.directly()
     write(project.folder / "audio/high/test/silent.wav", np.zeros(RATE))
     project.config["mixtures"]["duet"]["count"] = 4
     told = project.run().stderr
@@ -103,6 +104,7 @@ def test_silent_and_repeated_test_audio_is_named_and_kept_out_of_the_statistics(
 
 
 def test_a_model_file_gives_the_same_stems_without_the_examples(project, first_run):
+    project.directly()
     shutil.rmtree(project.folder / "audio/low")
     model = "results/models/takes/mine.h5"
     project.config = {"recordings": {"takes": {"files": "audio/takes"}}, "methods": {"mine": {"model": model}}}
@@ -125,6 +127,7 @@ def test_the_python_api_gives_the_workflows_stems_and_opens_its_artefacts(first_
 
 
 def test_another_stem_format_computes_nothing_and_says_where_it_clips(project):
+    project.directly()
     loud = write(project.folder / "audio/takes/take.wav", 30 * melody("low", 1))
     project.run()
     exact = read(project.folder / "results/stems/takes/mine/take/low.wav")
@@ -159,6 +162,7 @@ def test_bad_input_gives_one_message_with_no_traceback_and_loses_nothing(project
 
 
 def test_recordings_of_different_lengths_learn_a_missing_source_as_they_would_alone(project):
+    project.directly()
     long = melody("low", 12, 5) + melody("high", 12, 5)
     write(project.folder / "audio/takes/long.wav", long)
     project.config["sources"]["high"] = {}

@@ -64,11 +64,28 @@ def test_unreadable_recordings_are_named_and_the_others_are_separated(called):
     assert len(read(project.folder / "inbox/stems/cut/low.wav")) == RATE // 2
 
 
-def test_it_shows_progress_and_not_the_job_log_and_ends_with_where_the_stems_are(called):
-    done = called[1]
-    assert " left" in done.stderr
-    assert "jobid" not in done.stderr
-    assert done.stdout.splitlines()[-1].startswith("Stems: inbox/stems")
+def test_longer_work_shows_progress_gives_the_same_stems_and_leaves_only_the_masks(
+    called, tmp_path, monkeypatch, capfd
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sepcore.direct._MOST_SECONDS", 0)
+    folder = called[0].folder
+    call = ["separate", str(folder / f"inbox/{ODD}.wav"), "--model", str(folder / "kept.h5"), "--out", "out"]
+    assert main(call) == 0
+    said = capfd.readouterr()
+    assert " left" in said.err and "jobid" not in said.err
+    assert said.out.splitlines()[-1].startswith("Stems: out")
+    stem = tmp_path / "out" / ODD / "low.wav"
+    assert stem.read_bytes() == (folder / "inbox/stems" / ODD / "low.wav").read_bytes()
+    (masks,) = (path for path in tmp_path.glob(".sepcore/cache/[a-z]*/**/*") if path.is_file())
+    times = [path.stat().st_mtime_ns for path in (masks, stem)]
+    assert (masks.parent.name, stem.stat().st_nlink, main(call)) == ("masks", 1, 0)
+    assert " left" not in capfd.readouterr().err
+    assert [path.stat().st_mtime_ns for path in (masks, stem)] == times
+    monkeypatch.undo()
+    monkeypatch.chdir(tmp_path)
+    assert main([*call, "--reduce", "6", "--only", "low", "--format", "opus", "--channels", "together"]) == 0
+    assert stem.with_suffix(".opus").exists() and masks.stat().st_mtime_ns == times[0]
 
 
 def test_stems_are_the_users_and_a_model_needs_no_examples(called, tmp_path):

@@ -67,7 +67,9 @@ def assert_separated(folder, recording=TAKE):
 def test_a_nameless_user_separates_in_a_read_only_folder(place, unprivileged, home, cache):
     if not home and not unprivileged:
         pytest.skip("this user has a home, which the test would write in")
-    said = separate(place, "take.wav", "--out", place / "open/out", prefix=unprivileged, home=home)
+    # Snakemake itself wants a name and a cache folder.
+    through_snakemake = ["--verbose"] * (home != "open")
+    said = separate(place, "take.wav", "--out", place / "open/out", *through_snakemake, prefix=unprivileged, home=home)
     assert_separated(place / "open/out/take")
     assert (place / "open/out/take/low.wav").stat().st_uid == (NAMELESS if unprivileged else os.getuid())
     assert f"Cache: {place / (cache or 'open/out/.sepcore/cache')} " in said
@@ -100,4 +102,4 @@ def test_piped_recordings_keep_their_own_stems_and_the_cache_is_where_it_was_ask
     assert "error: standard input: " in separate(place, *options, code=2)
     assert os.listdir(place / "here") == ["take.wav"] and list(cache.rglob("stdin")) == []
     cleaned = subprocess.check_output([sys.executable, "-m", "sepcore", "clean", "--cache", cache], cwd=REPO, text=True)
-    assert "removed 4 artefact(s)" in cleaned and len(list(cache.glob("masks/*.h5"))) == 1
+    assert "removed 1 artefact(s)" in cleaned and len(list(cache.glob("masks/*.h5"))) == 1

@@ -63,7 +63,7 @@ def _matched(path: str, labels: list[Label], recordings: list[str]) -> dict[str,
     for recording in recordings:
         for name in {_loose(Path(recording).stem), _loose(Path(recording).name)}:
             by_name[name].append(recording)
-    matched = {}
+    matched: dict[str, list[Label]] = {}
     for name, own in groups.items():
         found = by_name.get(_loose(os.path.basename(name))) or by_name[_loose(Path(path).stem)] * (len(groups) == 1)
         if len(found) > 1:
