@@ -90,6 +90,8 @@ def test_each_end_of_the_declared_range_separates_compressed_audio_and_video(tmp
         programs = installed(tmp_path, available[max(matching)], wheel, "pytest", *lowest_pins())
 
     # A run with every kind of score and a report uses each dependency.
+    run(programs / "sepcore", "init", tmp_path / "project", folder=tmp_path)
+    assert (tmp_path / "project/demo/audio/recording/reading.ogg").is_file()
     project = Project(tmp_path / "project").with_audio()
     project.config |= {"metrics": ["sdr", "stoi"], "report": True}
     project.save()
@@ -107,20 +109,13 @@ def test_each_end_of_the_declared_range_separates_compressed_audio_and_video(tmp
         for name, truth in (("low", low), ("high", high)):
             assert si_sdr(truth, read(tmp_path / "stems" / recording.stem / f"{name}.wav")) > 10
 
+    # The weights ship with it.
+    reading = project.folder / "demo/audio/recording/reading.ogg"
+    run(programs / "sepcore", "separate", f"{reading}@0-3", "--out", "clean", "--format", "mp3", folder=tmp_path)
+    run(programs / "sepcore", "separate", recordings[2], "--out", "clean", "--format", "same", folder=tmp_path)
+    assert read(tmp_path / "clean/reading@0-3/source1.mp3").std() > 0.01
+    assert (tmp_path / "clean/film/source2.mp4").is_file()
+
     # Each release of PyAV brings another FFmpeg, with its own timestamps and delays.
-    decoding = [f"tests/io/test_audio_{topic}.py" for topic in ("formats", "reading", "time")]
+    decoding = [f"tests/io/test_audio_{topic}.py" for topic in ("formats", "time")] + ["tests/marking/test_formats.py"]
     run(programs / "pytest", "-q", "-p", "no:cacheprovider", "--basetemp", tmp_path / "tests", *decoding, folder=REPO)
-
-
-@pytest.mark.slow
-def test_a_wheel_in_a_clean_environment_makes_a_project_runs_it_and_separates(tmp_path, wheel):
-    programs = installed(tmp_path, sys.executable, "--constraints", REPO / "constraints.txt", wheel)
-    project = tmp_path / "project"
-    run(programs / "sepcore", "init", project, folder=tmp_path)
-    run(programs / "snakemake", "--cores", 1, "--config", "methods={best: {refine: {steps: 10}}}", folder=project)
-    assert "speech_piano,best,0dB_003,speech" in (project / "results/scores.csv").read_text()
-    assert "<audio" in (project / "results/report.html").read_text()
-    recording, model = project / "demo/audio/recording/reading.ogg", project / "results/models/reading/best.h5"
-    run(programs / "sepcore", "separate", recording, "--model", model, "--out", "stems", folder=tmp_path)
-    expected = read(project / "results/stems/reading/best/reading/speech.wav")
-    assert (read(tmp_path / "stems/reading/speech.wav") == expected).all()
