@@ -19,6 +19,7 @@ PAGES = [REPO / "README.md", *sorted((REPO / "docs").glob("*.md"))]
 # Other tests run what these show: the experiments, the cluster profiles, and the benchmarks' own commands.
 COVERED_ELSEWHERE = (
     "papers.md",
+    "corpus.md",
     "clusters.md",
     "quality.md",
     "speed.md",
@@ -43,7 +44,10 @@ def test_links_lead_to_files_and_headings(path):
         linked = path.parent / target if target else path
         assert linked.exists(), target
         if anchor:
-            assert anchor in [h.lower().replace(" ", "-") for h in re.findall(r"(?m)^#+ (.*)", linked.read_text())]
+            assert anchor in [
+                re.sub(r"[^\w-]", "", h.lower().replace(" ", "-"))
+                for h in re.findall(r"(?m)^#+ (.*)", linked.read_text())
+            ]
     assert path == PAGES[0] or f"docs/{path.name}" in PAGES[0].read_text()
 
 

@@ -69,7 +69,9 @@ class ForeignChain:
                 if found[item].count(None) > 1:
                     missing = [path for path, file in zip(paths, files, strict=True) if not file] or ["{source} in it"]
                     raise SepcoreError(f"there is no {listed(missing)}; only one source may be left out, as the rest")
-            digests: dict[str, Sequence[str | None]] = {item: [file.digest if file else None for file in files] for item, files in found.items()}
+            digests: dict[str, Sequence[str | None]] = {
+                item: [file.digest if file else None for file in files] for item, files in found.items()
+            }
             given = [file for files in found.values() for file in files if file]
             yield self._node(GivenSettings(stems=digests), shard, given)
 

@@ -96,7 +96,7 @@ def test_a_true_source_cannot_be_an_example(pairs):
 
 
 def test_items_that_share_a_true_source_are_one_cluster(pairs):
-    write("clean/again.wav", pairs["a"])
+    Path("clean/again.wav").write_bytes(Path("clean/a.wav").read_bytes())
     write("noisy/again.wav", pairs["a"] + melody("mid", 1))
     run_here({"datasets": {"set": PAIRED}, "methods": NOTHING})
     assert pd.read_csv("results/summary.csv")[["count", "clusters"]].values.tolist() == [[3, 2]] * 2

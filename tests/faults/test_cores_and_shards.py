@@ -62,8 +62,9 @@ def test_a_job_uses_the_threads_it_is_given_and_they_do_not_change_the_result(on
         while job.poll() is None:
             most = max(most, watched.num_threads())
     assert job.returncode == 0
-    # Audio is decoded on a thread of its own, while the caller waits.
-    assert (most > 1 + (stage == "stems")) == (threads > 1)
+    # Audio is decoded on a thread of its own, while the caller waits. One that has just ended may still be counted.
+    decoding = stage == "stems"
+    assert most > 1 + decoding if threads > 1 else most <= 1 + 2 * decoding
     assert [contents(path) for path in paths] == before
 
 

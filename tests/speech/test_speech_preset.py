@@ -85,7 +85,7 @@ def test_a_higher_power_makes_the_mask_harder(voice):
 
 def test_a_saved_model_holds_the_weights_and_their_version(model, voice, tmp_path, monkeypatch):
     model.save(tmp_path / "model.h5")
-    monkeypatch.setattr("sepcore.plan.planner.SPEECH_WEIGHTS", "gone")
+    monkeypatch.setattr("sepcore.plan.methods.SPEECH_WEIGHTS", "gone")
     np.testing.assert_array_equal(sepcore.load_model(tmp_path / "model.h5").separate(MIXTURE, RATE)["voice"], voice)
     with h5py.File(tmp_path / "model.h5", "r+") as file:
         file["parts/speech/speech_version"][0] = 2
