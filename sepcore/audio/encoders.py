@@ -18,8 +18,8 @@ _BIT_RATES = {
     "wmav1": (96_000, 160_000),
     "wmav2": (96_000, 160_000),
 }
-# None has an LFE channel, of which an encoder keeps only the bass.
-_FULL_BAND_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "4.0", 5: "5.0", 6: "6.0", 7: "7.0", 8: "octagonal"}
+# None has an LFE channel, of which an encoder keeps only the bass. AAC would reorder the channels of "6.0".
+_FULL_BAND_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "4.0", 5: "5.0", 6: "hexagonal", 7: "7.0", 8: "octagonal"}
 _OPUS_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
 
 

@@ -1,6 +1,7 @@
 """Writing stems through PyAV (FFmpeg): compressed audio, and videos."""
 
 import errno
+import struct
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
@@ -45,10 +46,21 @@ def write_with_av(path: Path, form: Form, blocks: Iterable[Array], info: AudioIn
             position += len(block)
             if picture:
                 picture.copy_until(position / rate)
-            container.mux(sound.encode(frame))
-        container.mux(sound.encode())
+            container.mux(_with_whole_delay(sound.encode(frame), form))
+        container.mux(_with_whole_delay(sound.encode(), form))
         if picture:
             picture.copy_until(float("inf"))
+
+
+def _with_whole_delay(packets: list[av.Packet], form: Form) -> list[av.Packet]:
+    """FFmpeg 9 spreads the delay over short MP3 frames, yet puts only the first one's share in the file's header."""
+    first = packets[0] if packets and form.container == "mp3" else None
+    if first is not None and (first.pts or 0) < -(first.duration or 0) and first.has_sidedata("skip_samples"):
+        skip = first.get_sidedata("skip_samples")
+        if hasattr(skip, "update"):  # older releases of PyAV have neither this nor the fault
+            skip.update(struct.pack("<I", -(first.pts or 0)) + bytes(skip)[4:])
+            first.set_sidedata(skip)
+    return packets
 
 
 def _options(form: Form, rate: int) -> dict[str, str]:
