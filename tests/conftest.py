@@ -11,11 +11,11 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 @pytest.fixture(scope="session")
 def real_audio():
-    """The folder that holds corpus/, formats/ and yardstick/."""
+    """The folder that holds corpus/ and formats/."""
     folder = os.environ.get("SEPCORE_DATA")
     if not folder:
         pytest.skip("needs real audio: set SEPCORE_DATA to the folder that holds corpus/ and formats/")
-    for part in ("corpus", "formats", "yardstick"):
+    for part in ("corpus", "formats"):
         if not (Path(folder) / part).is_dir():
             pytest.fail(f"SEPCORE_DATA is {folder}, which has no {part}/")
     return Path(folder).resolve()

@@ -40,8 +40,8 @@ ROWS = [
     ("second_call", "the hour's call again", "an empty workflow", "{:.2f} times the time"),
     ("idle_rerun", "a project of 10,000 recordings with nothing to do", "an empty workflow", "{:.1f} times the time"),
     ("mask_edit", "the demo after a mask edit", "an empty workflow", "{:.1f} times the time"),
-    ("cold_best", "training `best` and separating 40 mixtures", "NMF by scikit-learn", "{:.1f} times as fast"),
-    ("cold_plain", "the same with `plain`", "NMF by scikit-learn", "{:.1f} times as fast"),
+    ("cold_best", "training `best` and separating 40 mixtures", "NMF by scikit-learn", "{:.1f} times the time"),
+    ("cold_plain", "the same with `plain`", "NMF by scikit-learn", "{:.2f} times the time"),
     ("many_examples", "training `best` on ten hours", "one hour", "{:.1f} times the time"),
     ("shuffled", "training 128 bases", "scikit-learn's MiniBatchNMF on shuffled batches", "{:.1f} times as fast"),
     ("decomposing", "decomposing", "scikit-learn, 200 iterations", "{:.1f} times as fast"),
@@ -76,7 +76,7 @@ def main() -> None:
     )
     options = parser.parse_args()
     if "SEPCORE_DATA" not in os.environ:
-        parser.error("set SEPCORE_DATA to the folder that holds corpus/ and yardstick/")
+        parser.error("set SEPCORE_DATA to the folder that holds corpus/")
     work = options.work.resolve()
     work.mkdir(parents=True, exist_ok=True)
     records = {name: work / f"{name}.json" for name in PARTS}

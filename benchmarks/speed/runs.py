@@ -1,14 +1,15 @@
 """Whole runs, from files to stems, in wall time on two cores."""
 
-import json
 import shutil
 import statistics
+import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import soundfile as sf
 import soxr
 import yaml
@@ -41,24 +42,24 @@ def _long_recording(data: Path, work: Path, minutes: int, rate: int = 48000, cha
 
 
 def cold_runs(data: Path, work: Path) -> Figures:
-    yardstick, speech, piano = data / "yardstick", data / "corpus/speech/f_slt", data / "corpus/piano"
-    python(work, yardstick / "yardstick.py", "make", speech, piano, "task")
-    runs = {"peer": python(work, yardstick / "sklearn_baseline.py", speech, piano, "task", "peer")}
-    for preset in ("plain", "best"):
-        shutil.rmtree(work / ".sepcore", ignore_errors=True)
-        sources = ["--source", f"target={speech}/train", "--source", f"other={piano}/train"]
-        options = ["--method", preset, "--cores", 2, "--out", preset, "--save-model", f"{preset}.h5"]
-        runs[preset] = python(work, "-m", "sepcore", "separate", "task/mixtures", *sources, *options)
-    scores = {name: json.loads(python(work, yardstick / "yardstick.py", "score", "task", name).output) for name in runs}
-
-    def figures(preset: str) -> Figures:
-        ours, peers = (" / ".join(f"{score:.1f}" for score in scores[name].values()) for name in (preset, "peer"))
-        return {
-            "ratio": runs["peer"].seconds / runs[preset].seconds,
-            "text": f"{runs[preset].seconds:.1f} s for {ours} dB, against {runs['peer'].seconds:.0f} s for {peers} dB",
-        }
-
-    return {"cold_plain": figures("plain"), "cold_best": figures("best")}
+    sources = {name: own | {"test": own["train"].with_name("test")} for name, own in _sources(data).items()}
+    mixtures = {"task": {"sources": list(sources), "ratios_db": [0, 10], "count": 20, "seconds": 4, "level": "rms"}}
+    config = {"sources": sources, "mixtures": mixtures, "metrics": ["si_sdr"], "report": False}
+    script = CHECKOUT / "benchmarks/speed/with_scikit_learn.py"
+    peer = {"command": [sys.executable, script, "{mixtures}", "{stems}", "{examples}"]}
+    seconds, texts = {}, {}
+    # The peer trains anew for each shard, so it gets one.
+    for name, method, rest in [("peer", peer, {"shard_seconds": 1000}), ("plain", {}, {}), ("best", {}, {})]:
+        shutil.rmtree(work / "cold", ignore_errors=True)
+        seconds[name] = workflow(work / "cold", config | rest | {"methods": {name: method}}).seconds
+        scores = pd.read_csv(work / "cold/results/scores.csv").query("source == 'target'")
+        means = " / ".join(f"{mean:.1f}" for mean in scores.groupby("ratio_db")["si_sdr"].mean())
+        texts[name] = f"{seconds[name]:.0f} s for {means} dB"
+    shutil.copy(work / "cold/results/models/task/best.h5", work)
+    return {
+        f"cold_{name}": {"ratio": seconds[name] / seconds["peer"], "text": f"{texts[name]}, against {texts['peer']}"}
+        for name in ("plain", "best")
+    }
 
 
 def _separated(data: Path, work: Path, recording: Path, method: Figures, cores: int = 2) -> tuple[Measured, Figures]:
