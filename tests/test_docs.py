@@ -15,7 +15,7 @@ from sepcore.cli.main import main
 from tests.support.project import REPO
 from tests.support.sounds import melody, read, write
 
-PAGES = [REPO / "README.md", *sorted((REPO / "docs").glob("*.md"))]
+PAGES = [REPO / "README.md", *sorted((REPO / "docs").rglob("*.md"))]
 # Other tests run what these show: the experiments, the cluster profiles, and the benchmarks' own commands.
 COVERED_ELSEWHERE = (
     "papers.md",
@@ -48,7 +48,8 @@ def test_links_lead_to_files_and_headings(path):
                 re.sub(r"[^\w-]", "", h.lower().replace(" ", "-"))
                 for h in re.findall(r"(?m)^#+ (.*)", linked.read_text())
             ]
-    assert path == PAGES[0] or f"docs/{path.name}" in PAGES[0].read_text()
+    index = REPO / "docs/papers.md" if path.parent.name == "papers" else PAGES[0]
+    assert path == index or f"{path.parent.name}/{path.name}" in index.read_text()
 
 
 def test_init_overwrites_nothing(tmp_path):

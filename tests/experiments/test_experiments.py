@@ -1,13 +1,13 @@
 """Each paper's experiment, shrunk, on a made-up corpus with the real one's layout."""
 
 import math
-from functools import reduce
+from importlib import import_module
 
 import pandas as pd
 import pytest
 
-from benchmarks.papers import claims_table
-from benchmarks.papers_results import beats
+from benchmarks.papers.results import Results
+from benchmarks.papers.runs import full_grid
 from sepcore.config.file import merged, read_config
 from sepcore.config.schema import checked_config
 from sepcore.plan.planner import make_plan
@@ -27,18 +27,18 @@ def corpus(tmp_path_factory):
     files |= {f"speech/f_slt/train/arctic_a0{n}": "low" for n in (1, 5)}
     files |= {f"speech/m_bdl/train/arctic_b0{n}": "mid" for n in (0, 1)}
     files |= dict.fromkeys(["piano/train/aria", "piano/train/var01", "piano/train/var12", "piano/test/var09"], "high")
-    files |= dict.fromkeys(["music/jazz/train/1", "music/jazz/test/1", "noise/test/1", "notes/flute/1"], "mid")
+    files |= dict.fromkeys(["music/classical/train/1", "noise/test/1", "notes/flute/1"], "mid")
     files |= dict.fromkeys(["notes/violin/1", "noise/train/1", "music/classical/test/1"], "high")
     files |= dict.fromkeys(["music/pop/train/1", "music/pop/test/1"], "mid")
     for seed, (name, voice) in enumerate(files.items()):
         # The experiments' largest dictionaries need this many example frames.
-        seconds = 9 if name.startswith(("speech/f_slt/train", "piano/train")) else 1.5
+        seconds = 9 if name.startswith(("speech/f_slt/train", "piano/train")) else 3.5 if "/train" in name else 1.5
         write(folder / f"{name}.wav", melody(voice, seconds, seed))
     return folder
 
 
 def shrunk(name, corpus):
-    """Every method and sweep is kept, on two brief mixtures with few updates."""
+    """Every method is kept, on two brief mixtures with few updates."""
     config = read_config(EXPERIMENTS / f"{name}.yaml") | {"corpus": str(corpus)}
     if name == "adaptive":
         config["mixtures"] = {"pair1": config["mixtures"]["pair1"]}
@@ -47,12 +47,25 @@ def shrunk(name, corpus):
     brief = {"bases": {"iterations": 1, "rank": 8}, "decompose": {"iterations": 3}}
     if name == "modulation":
         brief = {"blind": {"iterations": 3, "restarts": 1}}
+        config["methods"]["windows"]["sweep"] |= {"blind.shifts": [1, 5], "features.window": [1024]}
+        config["methods"]["half_overlap"]["sweep"] |= {"blind.shifts": [1, 5], "features": [{"hop": 512}]}
     config["methods"] = {key: merged(method, brief) for key, method in config["methods"].items()}
     return config
 
 
 # Shards of mixtures × the distinct ways to decompose them. Masks, filters and blends add none.
-DECOMPOSITIONS = {"smoothing": 2 * 4, "context": 2 * 8, "continuity": 14, "adaptive": 3 * 3, "modulation": 4 * 10 + 9}
+DECOMPOSITIONS = {"smoothing": 2 * 9, "context": 2 * 8, "continuity": 16, "adaptive": 3 * 8, "modulation": 4 * 18 + 9}
+# What each paper's first claim compares, as queries of scores.csv.
+HEADLINES = {
+    "smoothing": ("snr", "source == 'speech'", "smooth_gains,smooth.filter=hamming,smooth.frames=11", "mask"),
+    "context": ("si_sdr", "source == 'speech'", "stacked,mask.power=3", "single,mask.power=3"),
+    "continuity": ("sir", "source == 'speech'", "term,mask.power=2", "no_term,mask.power=none"),
+    "adaptive": (
+        *("sdr", "`bases.rank` > 1", r"blended,.*=entropy"),
+        *(rf"single,.*window={window},mask.power=none" for window in (512, 1024, 2048)),
+    ),
+    "modulation": ("sdr", "set == 'speech_speech'", "tensor", "nmf"),
+}
 
 
 @pytest.mark.slow
@@ -66,18 +79,24 @@ def test_an_experiment_runs_decomposes_each_mixture_once_and_yields_its_claims(n
     assert {method.partition(",")[0] for method in scores["method"]} == set(project.config["methods"])
     assert scores[project.config["metrics"]].map(math.isfinite).all(axis=None)
 
-    table = claims_table(name, tmp_path)
-    assert table.count("\n") > 8
-    assert "nan" not in table
+    paper, results = import_module(f"benchmarks.papers.{name}"), Results(tmp_path)
+    claims = list(paper.claims(results))
+    metric, chosen, *methods = HEADLINES[name]
+    rows = scores.query(chosen)
+    own, *rivals = (rows.loc[rows["method"].str.fullmatch(method), metric].mean() for method in methods)
+    assert float(claims[0].ours.split()[0]) == pytest.approx(own - max(rivals), abs=0.006)
+    assert all(math.isfinite(float(claim.ours.split()[0])) for claim in claims if "±" in claim.ours)
+    paper.draw(results, tmp_path / "figure.png")
+    assert (tmp_path / "figure.png").stat().st_size > 20_000
 
 
 @pytest.mark.parametrize("name", PAPERS)
 def test_the_full_grid_is_a_valid_and_larger_experiment(name, corpus, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     default = read_config(EXPERIMENTS / f"{name}.yaml") | {"corpus": str(corpus)}
-    full = merged(default, read_config(EXPERIMENTS / f"full/{name}.yaml"))
+    full = full_grid(name) | {"corpus": str(corpus)}
     fewer = {"mixtures": {key: {"count": 1} for key in default["mixtures"]}}
-    small, large = (make_plan(checked_config(reduce(merged, [config, fewer]))) for config in (default, full))
+    small, large = (make_plan(checked_config(merged(config, fewer))) for config in (default, full))
     assert len(large.variants) > len(small.variants)
 
 
@@ -100,9 +119,3 @@ def test_the_experiments_behind_the_quality_page_plan_and_share_their_training(
     plan = make_plan(checked_config(config))
     assert (len(plan.manifest.sets), plan.warnings) == (sets, [])
     assert sum(node.stage == "refiners" for node in plan.graph.nodes.values()) == refiners
-
-
-def test_a_verdict_follows_the_sign_size_and_significance_of_the_difference():
-    noise = pd.Series([-0.3, 0.1, 0.2, -0.1, 0.1])
-    verdicts = [beats("", "", noise + gain, 0 * noise, by=2).verdict for gain in (3, 1, 0.05, -1)]
-    assert verdicts == ["holds", "**smaller**", "undecided", "**fails**"]

@@ -20,16 +20,23 @@ mixtures:
   pair5: {<<: *pair, sources: [woman5, man5]}
 
 methods:
-  # The paper's baselines have no mask. With one, they show how much of its gain is the mask's.
-  single:
+  # The paper does not say whether its single resolutions are masked.
+  single: &single
     preset: adaptive
     features: {fft: 2048}
     bases: {max_seconds: 10}
-    sweep: {bases.rank: [20, 80], features.window: [512, 1024, 2048], mask.power: [none, 2]}
+    sweep: &windows {bases.rank: [1, 10, 20, 80, 200], features.window: [512, 1024, 2048], mask.power: [none, 2]}
   blended:
     preset: adaptive
     bases: {max_seconds: 10}
-    sweep: {bases.rank: [20, 80], blend.weights: [entropy, l2l1, kurtosis, equal]}
+    sweep: {bases.rank: [1, 10, 20, 80, 200], blend.weights: [entropy, l2l1, kurtosis, equal]}
+  # The paper's updates, "upon convergence".
+  paper_solver: &solver
+    preset: adaptive
+    bases: {max_seconds: 10, solver: batch, iterations: 1000, tolerance: 0.0001}
+    decompose: {solver: batch, iterations: 1000, tolerance: 0.0001}
+    sweep: {bases.rank: [20, 80]}
+  paper_solver_single: {<<: [*solver, *single], sweep: {<<: *windows, bases.rank: [20, 80]}}
   neighbourhoods:
     preset: adaptive
     bases: {max_seconds: 10}

@@ -5,7 +5,7 @@ sources:
   piano: {train: piano/train, test: piano/test}
 
 mixtures:
-  speech_piano: {sources: [speech, piano], ratios_db: [-5, 0, 5, 10, 15, 20], count: 8, seconds: 3}
+  speech_piano: {sources: [speech, piano], ratios_db: [-5, 0, 5, 10, 15, 20], count: 20, seconds: 3}
 
 methods:
   # Table 1
@@ -16,7 +16,7 @@ methods:
   single: {preset: plain, sweep: {mask.power: [none, 1, 2, 3, 4, hard]}}
   # The paper's own training and stopping rule, with and without stacking.
   paper_solver:
-    bases: {solver: batch, normalise: true, iterations: 1000, tolerance: 0.001, max_seconds: 30}
+    bases: {solver: batch, normalise: true, iterations: 1000, tolerance: 0.001, max_seconds: 120}
     decompose: {solver: batch, iterations: 1000, tolerance: 0.001}
     sweep: {preset: [plain, context]}
 

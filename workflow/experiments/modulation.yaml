@@ -16,16 +16,24 @@ mixtures:
     level: rms
     distinct_folders: true
     pool: many
-    methods: [nmf, tensor]
+    methods: [nmf, tensor, paper_solver]
   speech_noise: {<<: *many, sources: [speech, noise]}
   speech_note: {<<: *many, sources: [speech, note]}
   note_note: {<<: *many, sources: [note, other_note]}
-  # Figs. 12 to 15 and table I, on the first few of them.
-  few_speech_speech: &few
+  # Table I and figs. 12 and 13, on the first of them.
+  some_speech_speech: &some
     <<: *many
-    count: 10
-    pool: few
-    methods: [nmf, tensor, shifts, windows, unfolded, old_reconstruction, constant_q, channels]
+    count: 40
+    pool: some
+    methods: [nmf, tensor, short, short_shifts, unfolded, old_reconstruction, constant_q, channels]
+  some_speech_noise: {<<: *some, sources: [speech, noise]}
+  some_speech_note: &some_notes
+    <<: *some
+    sources: [speech, note]
+    methods: [nmf, tensor, short, shifts, unfolded, old_reconstruction, constant_q, channels]
+  some_note_note: {<<: *some_notes, sources: [note, other_note]}
+  # Figs. 14 and 15, on the first few.
+  few_speech_speech: &few {<<: *many, count: 5, pool: few, methods: [nmf, windows, hops, half_overlap, old_shifts]}
   few_speech_noise: {<<: *few, sources: [speech, noise]}
   few_speech_note: {<<: *few, sources: [speech, note]}
   few_note_note: {<<: *few, sources: [note, other_note]}
@@ -35,12 +43,32 @@ mixtures:
 methods:
   nmf: {preset: modulation, blind: {model: spectrogram}}
   tensor: {preset: modulation}
-  shifts: {preset: modulation, sweep: {blind.model: [spectrogram, tensor], blind.shifts: [10]}}
-  windows: {preset: modulation, sweep: {blind.model: [spectrogram, tensor], features.window: [512]}}
+  # The paper has one start, and updates until the cost settles.
+  paper_solver: {preset: modulation, blind: {restarts: 1, iterations: 1000}, sweep: {blind.model: [spectrogram, tensor]}}
+  shifts: {preset: modulation, blind: {shifts: 10}}
+  short: {preset: modulation, features: {window: 512}}
+  short_shifts: {preset: modulation, features: {window: 512}, blind: {shifts: 20}}
   unfolded: {preset: modulation, blind: {model: unfolded}}
   old_reconstruction: {preset: modulation, blind: {reconstruction: channels}}
   constant_q: {preset: modulation, modulation: {filterbank: constant_q}}
   channels: {preset: modulation, sweep: {modulation.channels: [10]}}
+  # The grid has one start too, for its cost.
+  windows: &grid
+    preset: modulation
+    blind: {restarts: 1}
+    sweep:
+      blind.model: [spectrogram, tensor]
+      blind.shifts: [1, 5, 20]
+      features.window: [512, 1024, 2048, 4096]
+      features.hop: [256]
+  hops: {<<: *grid, sweep: {features.hop: [64, 128], blind.shifts: [5]}}
+  half_overlap:
+    <<: *grid
+    sweep:
+      blind.model: [tensor]
+      blind.shifts: [1, 5, 20]
+      features: [{window: 1024, hop: 512}, {window: 2048, hop: 1024}, {window: 4096, hop: 2048}]
+  old_shifts: {preset: modulation, blind: {restarts: 1, reconstruction: channels}, sweep: {blind.shifts: [5]}}
   sizes:
     preset: modulation
     blind: {restarts: 1}

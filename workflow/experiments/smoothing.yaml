@@ -5,17 +5,17 @@ sources:
   piano: {train: piano/train, test: piano/test}
 
 mixtures:
-  speech_piano: {sources: [speech, piano], ratios_db: [-5, 0, 5, 10, 15, 20], count: 10}
+  speech_piano: {sources: [speech, piano], ratios_db: [-5, 0, 5, 10, 15, 20], count: 20}
 
 methods:
   no_mask: {preset: plain, mask: {power: none}}
-  # Table 1, with the paper's updates. Weights depend on the data's level, so only their proportions are its own.
+  # Table 1, with the paper's updates. Weights depend on the data's level, which it does not give.
   unregularised: {preset: plain, mask: {power: none}, decompose: {solver: batch, iterations: 100}}
   regularised:
     preset: plain
     mask: {power: none}
     decompose: {solver: batch, iterations: 100, continuity: {speech: 0.003}}
-    sweep: {decompose.continuity.piano: [0.003, 0.3]}
+    sweep: {decompose.continuity.piano: [0.003, 0.03, 0.3, 1, 3, 10]}
   # Table 2, eq. 13
   mask: {preset: plain}
   smooth_mask:
@@ -41,6 +41,12 @@ methods:
     preset: plain
     smooth: {target: magnitudes, frames: 3}
     sweep: {smooth.filter: [median, mean, hamming]}
+  # The paper's updates. It gives no stopping rule, so this is that of its authors' earlier paper.
+  paper_solver:
+    preset: plain
+    bases: {solver: batch, iterations: 1000, tolerance: 0.001}
+    decompose: {solver: batch, iterations: 1000, tolerance: 0.001}
+    sweep: {smooth.frames: [1, 11]}
 
 baseline: mask
 metrics: [snr]

@@ -1,0 +1,1 @@
+"""The five papers' claims, judged by the experiments in workflow/experiments/."""
