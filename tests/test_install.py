@@ -1,5 +1,6 @@
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -119,3 +120,17 @@ def test_each_end_of_the_declared_range_separates_compressed_audio_and_video(tmp
     # Each release of PyAV brings another FFmpeg, with its own timestamps and delays.
     decoding = [f"tests/io/test_audio_{topic}.py" for topic in ("formats", "time")] + ["tests/marking/test_formats.py"]
     run(programs / "pytest", "-q", "-p", "no:cacheprovider", "--basetemp", tmp_path / "tests", *decoding, folder=REPO)
+
+
+@pytest.mark.slow
+def test_the_run_script_keeps_an_environment_that_was_made_by_hand(tmp_path):
+    shutil.copy(REPO / "run", tmp_path)
+    (tmp_path / "pyproject.toml").write_text(
+        '[project]\nname = "tiny"\nversion = "1"\noptional-dependencies.dev = []\n'
+    )
+    (tmp_path / "constraints.txt").touch()
+    run(*UV, "venv", "--python", sys.executable, ".venv", folder=tmp_path)
+    (tmp_path / ".venv/mine").touch()
+    run(tmp_path / "run", "install", folder=tmp_path)
+    assert (tmp_path / ".venv/mine").exists()
+    assert list(tmp_path.glob(".venv/lib/*/site-packages/tiny-1.dist-info"))
