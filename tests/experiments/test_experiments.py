@@ -54,7 +54,7 @@ def shrunk(name, corpus):
 
 
 # Shards of mixtures × the distinct ways to decompose them. Masks, filters and blends add none.
-DECOMPOSITIONS = {"smoothing": 2 * 9, "context": 2 * 8, "continuity": 16, "adaptive": 3 * 8, "modulation": 4 * 18 + 9}
+DECOMPOSITIONS = {"smoothing": 2 * 9, "context": 2 * 8, "continuity": 16, "adaptive": 3 * 8, "modulation": 4 * 15 + 8}
 # What each paper's first claim compares, as queries of scores.csv.
 HEADLINES = {
     "smoothing": ("snr", "source == 'speech'", "smooth_gains,smooth.filter=hamming,smooth.frames=11", "mask"),
