@@ -1,4 +1,4 @@
-# The paper's full grid: days of work for one core. Give it to --configfile after ../modulation.yaml.
+# The paper's full grid: over a day of work for one core. Give it to --configfile after ../modulation.yaml.
 mixtures:
   speech_speech: &many {count: 500}
   speech_noise: *many
