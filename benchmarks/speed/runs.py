@@ -49,7 +49,8 @@ def cold_runs(data: Path, work: Path) -> Figures:
     peer = {"command": [sys.executable, script, "{mixtures}", "{stems}", "{examples}"]}
     seconds, texts = {}, {}
     # The peer trains anew for each shard, so it gets one.
-    for name, method, rest in [("peer", peer, {"shard_seconds": 1000}), ("plain", {}, {}), ("best", {}, {})]:
+    methods = [("peer", peer, {"shard_seconds": 1000}), *((name, {"preset": name}, {}) for name in ("plain", "best"))]
+    for name, method, rest in methods:
         shutil.rmtree(work / "cold", ignore_errors=True)
         seconds[name] = workflow(work / "cold", config | rest | {"methods": {name: method}}).seconds
         scores = pd.read_csv(work / "cold/results/scores.csv").query("source == 'target'")
@@ -90,7 +91,9 @@ def long_recording(data: Path, work: Path) -> Figures:
 
     def hour_of(*options: object) -> tuple[Measured, Figures]:
         run = _call(work, long, *options)
-        left = sum(file.stat().st_size for file in (work / "call/.sepcore").rglob("*") if file.is_file())
+        # A rule's output is a link to a file of the cache, and must not count again.
+        files = [file.stat() for file in (work / "call/.sepcore").rglob("*") if file.is_file()]
+        left = sum({own.st_ino: own.st_size for own in files}.values())
         text = f"{run.seconds:.0f} s and {run.peak_mb:.0f} MB; leaves {left / 1e9:.2f} GB in the cache"
         return run, {"ratio": 3600 / run.seconds, "text": text}
 
