@@ -43,6 +43,7 @@ class Bank:
     """The files to train on, or those held back. A bank of one file gives it to both."""
 
     def __init__(self, path: Path, held_back: bool) -> None:
+        self._opened_with = path, held_back
         bank = h5py.File(path, "r", locking=False)
         self._samples = bank["samples"]
         chosen = bank["held_back"][:] == held_back
@@ -50,6 +51,10 @@ class Bank:
         # A long file holds more to learn from, but no more voices.
         weights = np.sqrt(np.diff(self._spans)[:, 0])
         self._chances = np.cumsum(weights) / weights.sum()
+
+    def __reduce__(self) -> tuple[type["Bank"], tuple[Path, bool]]:
+        """Another process opens the file for itself."""
+        return Bank, self._opened_with
 
     def whole(self, rng: np.random.Generator, longest: int) -> Array:
         start, stop = self._spans[rng.integers(len(self._spans))]

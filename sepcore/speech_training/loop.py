@@ -1,7 +1,6 @@
 """The training run. Stopped at any moment, it goes on from its last check as if it had not been."""
 
 import json
-import time
 from pathlib import Path
 
 import h5py
@@ -9,15 +8,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sepcore.dsp.seeds import generator
 from sepcore.errors import SepcoreError
 from sepcore.io.atomic import replacing
 from sepcore.io.speech_weights import read_weights, write_weights
-from sepcore.speech_training.loss import batch_of, estimate, loss_of
+from sepcore.speech_training.gradients import Gradients
 from sepcore.speech_training.network import Network
 from sepcore.speech_training.optimiser import Optimiser
 from sepcore.speech_training.progress import Checks
-from sepcore.speech_training.scenes import Library, varied_scene
+from sepcore.speech_training.scenes import Library
 from sepcore.speech_training.settings import Training
 
 _WARM_UP = 60
@@ -33,12 +31,11 @@ class Run:
 
     def __init__(self, settings: Training, library: Library, held_back: Library, audio: dict[str, str]) -> None:
         torch.manual_seed(settings.seed)
-        torch.set_flush_denormal(True)
         self.curve: list[dict[str, float]] = []
-        self._settings, self._library = settings, library
+        self._settings = settings
         self._checks = Checks(held_back, settings.check_clips, settings.device)
         self._network, self._averaged = (Network(settings.network_shape).to(settings.device) for _ in range(2))
-        self._forward = torch.compile(self._network, dynamic=False) if settings.compile else self._network
+        self._gradients = Gradients(settings, library, self._network)
         self._optimiser = Optimiser(self._network)
         self._usual_steepness = torch.zeros((), device=settings.device)
         self._recipe = settings.model_dump(mode="json", include=_FIXED) | audio
@@ -49,46 +46,47 @@ class Run:
             self._start_from(settings.start_from)
 
     def train(self) -> None:
-        settings = self._settings
-        last = self.curve[-1] if self.curve else {"step": 0, "cpu_hours": 0}
-        began, losses = time.process_time(), []
-        for step in range(int(last["step"]) + 1, settings.steps + 1):
-            losses.append(self._step(step))
-            if step % settings.check_every == 0 or step == settings.steps:
-                hours = last["cpu_hours"] + (time.process_time() - began) / 3600
-                row = {"step": step, "cpu_hours": round(hours, 3), "loss": round(float(np.mean(losses)), 3)}
-                self.curve.append(row | self._checks.figures(self._averaged))
-                self._save()
-                print(", ".join(f"{name} {value}" for name, value in self.curve[-1].items()), flush=True)
-                losses = []
+        with self._gradients.working():
+            self._take_steps()
 
     def write_weights(self, path: Path) -> None:
         weights = {name: values.cpu().numpy() for name, values in self._averaged.state_dict().items()}
         card = {"credits": self._settings.credits, "shape": self._settings.shape.model_dump(), **self.curve[-1]}
         write_weights(path, weights, self._settings.network_shape.dilations, card)
 
+    def _take_steps(self) -> None:
+        settings = self._settings
+        last = self.curve[-1] if self.curve else {"step": 0, "cpu_hours": 0}
+        began, losses = self._gradients.cpu_seconds, []
+        for step in range(int(last["step"]) + 1, settings.steps + 1):
+            losses.append(self._step(step))
+            if step % settings.check_every == 0 or step == settings.steps:
+                hours = last["cpu_hours"] + (self._gradients.cpu_seconds - began) / 3600
+                row = {"step": step, "cpu_hours": round(hours, 3), "loss": round(float(np.mean(losses)), 3)}
+                self.curve.append(row | self._checks.figures(self._averaged))
+                self._save()
+                print(", ".join(f"{name} {value}" for name, value in self.curve[-1].items()), flush=True)
+                losses = []
+
     def _step(self, step: int) -> float:
         settings, weights = self._settings, list(self._network.parameters())
-        scenes = [varied_scene(self._library, generator(settings.seed, step, clip)) for clip in range(settings.clips)]
-        sums, total = [torch.zeros_like(values) for values in weights], 0.0
-        for first in range(0, len(scenes), settings.clips_at_once):
-            batch = batch_of(scenes[first : first + settings.clips_at_once], settings.device)
-            loss = loss_of(estimate(self._forward, batch), batch).sum()
-            gradients = torch.autograd.grad(loss, weights)
-            if share := self._share_of(gradients):
-                total += float(loss.detach())
-                for held, gradient in zip(sums, gradients, strict=True):
-                    held.add_(gradient, alpha=share)
+        sizes = [values.numel() for values in weights]
+        summed, total = torch.zeros(sum(sizes), device=settings.device), 0.0
+        for loss, gradient in self._gradients.of_step(step):
+            if share := self._share_of(gradient):
+                total += loss
+                summed.add_(gradient, alpha=share)
+        sums = [part.view_as(values) for part, values in zip(summed.split(sizes), weights, strict=True)]
         cooled = (settings.steps - step + 1) / (_COOLING * settings.steps)
         self._optimiser.step(sums, settings.rate * min(step / _WARM_UP, cooled, 1), step)
         with torch.no_grad():
             for averaged, values in zip(self._averaged.parameters(), weights, strict=True):
                 averaged.lerp_(values, max(1 / _AVERAGED, min(10 / step, 1)))
-        return total / len(scenes)
+        return total / settings.clips
 
-    def _share_of(self, gradients: tuple[Tensor, ...]) -> float:
+    def _share_of(self, gradient: Tensor) -> float:
         """Cuts a steep gradient down to a usual one, so that no odd clip steers a step alone."""
-        steepness = torch.stack([gradient.norm() for gradient in gradients]).norm()
+        steepness = gradient.norm()
         if not steepness.isfinite() or not steepness:
             return 0.0
         limit = 1.5 * self._usual_steepness if self._usual_steepness else steepness

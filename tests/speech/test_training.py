@@ -63,7 +63,7 @@ def test_numpy_gives_the_voice_that_the_training_code_gives():
     np.testing.assert_allclose(found[: len(expected)], expected, atol=1e-4)
 
 
-def test_a_killed_training_resumes_to_the_same_weights_which_a_config_can_name(tmp_path):
+def test_a_killed_training_resumes_on_more_cores_to_the_same_weights_which_a_config_can_name(tmp_path):
     project = Project(tmp_path)
     write(tmp_path / "room.wav", np.exp(-np.arange(800) / 100) * np.random.default_rng(0).uniform(-1, 1, 800))
     for name in ("whole", "killed"):
@@ -83,7 +83,7 @@ def test_a_killed_training_resumes_to_the_same_weights_which_a_config_can_name(t
             time.sleep(0.01)
         os.killpg(run.pid, signal.SIGKILL)
     assert not (tmp_path / "killed/weights.h5").exists()
-    resumed = project.sepcore("train-speech", "killed.yaml", "--cores", 1)
+    resumed = project.sepcore("train-speech", "killed.yaml", "--cores", 2)
     assert "step 24," in resumed.stdout and "step 4," not in resumed.stdout
     whole, killed = (read_weights(tmp_path / name / "weights.h5") for name in ("whole", "killed"))
     assert whole.keys() == killed.keys() and all(np.array_equal(whole[name], killed[name]) for name in whole)
