@@ -48,12 +48,15 @@ def varied_scene(library: Library, rng: np.random.Generator) -> Scene:
         speech *= _pause(rng)
     if rng.random() < 0.1:
         rest *= _swell(rng, 8, 0.7)
+    if rng.random() < 0.15:
+        rest = _unit(rest + _rumble(rng, rng.uniform(-10, 12)))
     kind = rng.random()
-    if kind < 0.05:
+    if kind < 0.06:
         return Scene(0 * speech, rest)
-    if kind < 0.08:
-        return Scene(speech, 0 * rest)
-    ratio = rng.uniform(15, 35) if kind < 0.2 else rng.uniform(-6, 15)
+    if kind < 0.11:
+        # Corpora filter rumble out, but a recording with nothing audible to remove should come back whole.
+        return Scene(speech + _rumble(rng, rng.uniform(-30, -5)) if rng.random() < 0.5 else speech, 0 * rest)
+    ratio = rng.uniform(15, 35) if kind < 0.22 else rng.uniform(-6, 15)
     return Scene(speech, rest * np.float32(10 ** (-ratio / 20)))
 
 
@@ -90,6 +93,12 @@ def _babble(library: Library, rng: np.random.Generator) -> Array:
 def _noise(rng: np.random.Generator) -> Array:
     noise = rng.standard_normal(LENGTH, np.float32)
     return noise * _swell(rng, int(rng.integers(3, 60)), rng.uniform(0, 0.7)) if rng.random() < 0.5 else noise
+
+
+def _rumble(rng: np.random.Generator, decibels: float) -> Array:
+    """Noise at and below the lower edge of hearing."""
+    below = 1 / (1 + (_HERTZ / np.float32(rng.uniform(10, 60))) ** np.float32(rng.uniform(3, 6)))
+    return _unit(fft.irfft(fft.rfft(_noise(rng)) * below)) * np.float32(10 ** (decibels / 20))
 
 
 def _hum(rng: np.random.Generator) -> Array:
