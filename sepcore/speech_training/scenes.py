@@ -57,14 +57,14 @@ def varied_scene(library: Library, rng: np.random.Generator) -> Scene:
         # Corpora filter rumble out, but a recording with nothing audible to remove should come back whole.
         return Scene(speech + _rumble(rng, rng.uniform(-30, -5)) if rng.random() < 0.5 else speech, 0 * rest)
     ratio = rng.uniform(15, 35) if kind < 0.22 else rng.uniform(-6, 15)
-    return Scene(speech, rest * np.float32(10 ** (-ratio / 20)))
+    return Scene(speech, _scaled(rest, -ratio))
 
 
 def plain_scene(library: Library, index: int, ratio: float, rng: np.random.Generator) -> Scene:
     """An unchanged voice and background, for judging progress. The backgrounds take turns."""
     background = library.backgrounds[index % len(library.backgrounds)].excerpt(rng, LENGTH)
     voice = _one_of(library.voices, rng).excerpt(rng, LENGTH)
-    return Scene(_unit(voice), _unit(background) * np.float32(10 ** (-ratio / 20)))
+    return Scene(_unit(voice), _scaled(_unit(background), -ratio))
 
 
 def _background(library: Library, rng: np.random.Generator) -> Array:
@@ -98,7 +98,7 @@ def _noise(rng: np.random.Generator) -> Array:
 def _rumble(rng: np.random.Generator, decibels: float) -> Array:
     """Noise at and below the lower edge of hearing."""
     below = 1 / (1 + (_HERTZ / np.float32(rng.uniform(10, 60))) ** np.float32(rng.uniform(3, 6)))
-    return _unit(fft.irfft(fft.rfft(_noise(rng)) * below)) * np.float32(10 ** (decibels / 20))
+    return _scaled(_unit(fft.irfft(fft.rfft(_noise(rng)) * below)), decibels)
 
 
 def _hum(rng: np.random.Generator) -> Array:
@@ -170,6 +170,10 @@ def _pause(rng: np.random.Generator) -> Array:
 
 def _one_of(banks: Sequence[Bank], rng: np.random.Generator) -> Bank:
     return banks[int(rng.integers(len(banks)))]
+
+
+def _scaled(values: Array, decibels: float) -> Array:
+    return values * np.float32(10 ** (decibels / 20))
 
 
 def _unit(values: Array) -> Array:
