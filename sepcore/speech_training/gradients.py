@@ -45,6 +45,7 @@ class Gradients:
                 workers[-1].start()
                 theirs.close()
                 pipes.append(ours)
+            # Only now: each worker gets a copy of `self`, and our end of a pipe in it would keep that pipe open.
             self._pipes = pipes
             self._get_ready()
             yield
