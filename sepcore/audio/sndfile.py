@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
 import soundfile
 
 from sepcore.audio.decoder import Decoder, overrun_note
@@ -31,7 +32,7 @@ class SndfileDecoder(Decoder):
     def blocks(self, size: int) -> Iterator[Array]:
         position = 0
         try:
-            while len(block := self._sound.read(min(size, self.frames - position), "float32", always_2d=True)):
+            while len(block := self._read(min(size, self.frames - position))):
                 position += len(block)
                 yield block
         except soundfile.LibsndfileError:
@@ -44,6 +45,12 @@ class SndfileDecoder(Decoder):
                     yield block[position:]
                     position = max(position - len(block), 0)
                 self.damaged = rescuer.damaged
+
+    def _read(self, frames: int) -> Array:
+        # libsndfile would convert these itself, but with a call to Python for every few kilobytes.
+        if self._sound.subtype == "PCM_16":
+            return self._sound.read(frames, "int16", always_2d=True) * np.float32(2**-15)
+        return self._sound.read(frames, "float32", always_2d=True)
 
 
 def open_with_sndfile(file: Excerpt, header: Header, closing: ExitStack) -> SndfileDecoder | None:

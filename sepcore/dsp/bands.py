@@ -36,7 +36,7 @@ class Bands:
 
     def spread(self, values: Array) -> Array:
         """(..., band) to (..., bin): every bin takes its band's value."""
-        return np.repeat(values, self.widths, axis=-1)
+        return np.take(values, np.repeat(np.arange(len(self)), self.widths), axis=-1, mode="clip")
 
     def pooled(self, magnitude: Array) -> Array:
         """Scaled so that a spectrum that is flat within each band keeps its length, on which sparsity depends."""

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol, TypeVar
 
@@ -98,7 +99,7 @@ def ordered_map(work: Callable[[In], Out], inputs: Iterable[In], threads: int) -
     with ThreadPoolExecutor(threads) as pool:
         pending: deque[Future[Out]] = deque()
         for item in inputs:
-            pending.append(pool.submit(work, item))
+            pending.append(pool.submit(copy_context().run, work, item))
             if len(pending) > threads:
                 yield pending.popleft().result()
         while pending:

@@ -15,7 +15,9 @@ class Stretch:
     samples: Array
 
     def part(self, first: int, last: int) -> Array:
-        """Samples first..last, with zeros outside the stretch."""
+        """Samples first..last, with zeros outside the stretch. Not to be written to."""
+        if self.first <= first <= last <= self.first + len(self.samples):
+            return self.samples[first - self.first : last - self.first]
         return Tape([self.samples]).read(first - self.first, last - self.first)
 
 

@@ -4,11 +4,12 @@ Frame t is centred on sample t * hop whatever the window, so that resolutions li
 (sample, ...) and spectra are (frame, ..., bin).
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from sepcore.compiled.switch import compiled_loops
 from sepcore.dsp.blocks import Array, Tape
 from sepcore.parameters.grid import Grid
 
@@ -37,9 +38,19 @@ def spectra_of(frames: Array, window: Array, size: int) -> Array:
 
 def synthesise(spectra: Array, grid: Grid) -> Array:
     """Undo `analyse` by least squares. Samples that missing neighbours also cover are only approximate."""
-    frames = np.fft.irfft(spectra, grid.fft)[..., : grid.window] * taper(grid)
-    weight = _overlap_add(np.broadcast_to(taper(grid) ** 2, (len(frames), grid.window)), grid)
-    return np.moveaxis(_overlap_add(frames, grid) / np.maximum(weight, 1e-12), -1, 0)
+    frames, weight = np.fft.irfft(spectra, grid.fft), _weight(len(spectra), grid)
+    if loops := compiled_loops():
+        added = np.zeros((*frames.shape[1:-1], len(weight)), frames.dtype)
+        rows, offsets = added.reshape(-1, len(weight)), grid.hop * np.arange(len(frames))
+        loops.overlap_add(np.ascontiguousarray(frames).reshape(len(frames), len(rows), -1), taper(grid), offsets, rows)
+    else:
+        added = _overlap_add(frames[..., : grid.window] * taper(grid), grid)
+    return np.moveaxis(np.divide(added, weight, out=added), -1, 0)
+
+
+@lru_cache(maxsize=8)
+def _weight(frames: int, grid: Grid) -> Array:
+    return np.maximum(_overlap_add(np.broadcast_to(taper(grid) ** 2, (frames, grid.window)), grid), 1e-12)
 
 
 def _overlap_add(frames: Array, grid: Grid) -> Array:

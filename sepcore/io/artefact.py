@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import reduce
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -172,8 +173,11 @@ class ArtefactReader(_OpenFile):
         dataset, (first, last) = self._frames, self.items[item]["span"]
 
         def read_complex(start: int, stop: int) -> Array:
-            masks = (dataset[first + start : first + stop] / np.float32(_COMPLEX_ONE)).view(np.complex64)[..., 0]
-            return np.concatenate([masks, 1 - masks.sum(1, keepdims=True)], axis=1)
+            masks = np.empty((stop - start, dataset.shape[1] + 1, dataset.shape[2]), np.complex64)
+            stored = dataset[first + start : first + stop].reshape(stop - start, dataset.shape[1], 2 * dataset.shape[2])
+            np.multiply(stored, np.float32(1 / _COMPLEX_ONE), out=masks.view(np.float32)[:, :-1])
+            np.subtract(1, reduce(np.add, masks.swapaxes(0, 1)[:-1]), out=masks[:, -1])
+            return masks
 
         if dataset.dtype == np.int16:
             return View((last - first, dataset.shape[1] + 1, dataset.shape[2]), read_complex)

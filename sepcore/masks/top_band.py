@@ -34,7 +34,7 @@ def top_masks(power: Array, masks: Array, voices: Sequence[int], is_tone: Array)
     pauses = sounding[np.argsort(voice[sounding], kind="stable")[: max(round(_PAUSES * len(sounding)), 1)]]
 
     above = _smoothed(power[:, known:])
-    times = above / (np.median(above[pauses], axis=0) + TINY)
+    times = above / (_median(above[pauses]) + TINY)
     passed = np.clip((times - _STANDS_OUT[0]) / (_STANDS_OUT[1] - _STANDS_OUT[0]), 0, 1)
     passing = rest - _STEADY_MARGIN * np.median(rest[pauses])
     # With no voice at all, the little that leaks into its stem must not count as the only thing that stands out.
@@ -43,6 +43,12 @@ def top_masks(power: Array, masks: Array, voices: Sequence[int], is_tone: Array)
     gain[:, is_tone] = 0
     within_side = stems / np.where(is_voice, voice[:, None], rest[:, None])
     return within_side[..., None] * np.stack([gain if own else 1 - gain for own in is_voice], axis=1)
+
+
+def _median(rows: Array) -> Array:
+    """Several times as quick as numpy's own, since its sort of short rows is vectorised."""
+    ordered = np.sort(np.ascontiguousarray(rows.T))
+    return (ordered[:, (len(rows) - 1) // 2] + ordered[:, len(rows) // 2]) / 2
 
 
 def _smoothed(power: Array) -> Array:

@@ -1,13 +1,17 @@
 """What the refiner sees of each frame and band. Every cue is a ratio, so none depends on the level."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, compress
 
 import numpy as np
 
+from sepcore.compiled.switch import compiled_loops
 from sepcore.dsp.bands import Bands
-from sepcore.dsp.blocks import Array, spans
+from sepcore.dsp.blocks import Array
+from sepcore.dsp.nearby import mean_around
 from sepcore.dsp.stft import analyse
 from sepcore.parameters.grid import Grid
+from sepcore.refiner.general import voice_ratio
 
 # No cue depends on a frame further away than this.
 REACH = 128
@@ -16,63 +20,102 @@ _NEAR = 32
 # Frames this close share samples, so their likeness says nothing new.
 _OVERLAPPING = 3
 _LIKENESS = 15
+# For a run of `_ROWS` frames, which of those from `REACH` before it to `REACH` after it may count as alike.
+_ROWS = 64
+_APART = np.abs(np.arange(_ROWS)[:, None] - np.arange(-REACH, _ROWS + REACH))
+_COUNTED = ((_APART > _OVERLAPPING) & (_APART <= REACH)).astype(np.float32)
 _FLOOR = 2e-3
-_EMPTY = 1e-20
+_EMPTY = np.float32(1e-20)
 
 
-def band_means(channels: Iterable[Array], grid: Grid, bands: Bands, voices: Sequence[int] = ()) -> Array:
+def band_means(channels: Iterable[Array], grid: Grid, bands: Bands, voices: Sequence[int] = ()) -> tuple[Array, Array]:
     """(measure, frame, band): powers and products of spectra, averaged within bands and over channels.
 
     Each channel is its rough stems as (sample, source), with `MARGIN` frames to spare at each end. If any sources
-    are `voices`, one more column has the general model's voice.
+    are `voices`, one more column has the general model's voice. The second result is then the `voice_ratio`.
     """
-    total, count = np.zeros((), np.float32), 0
-    for columns in channels:
-        spectra = [analyse(np.ascontiguousarray(column), grid) for column in columns.T]
-        voice, stems = (spectra.pop(), columns[:, :-1]) if voices else (None, columns)
-        mixture = sum(spectra[1:], spectra[0])
-        short = [_short_spectra(stems @ np.ones(len(spectra), np.float32), grid, factor) for factor in (2, 4)]
-        general = [] if voice is None else [voice, mixture - voice, voice - sum(spectra[own] for own in voices)]
-        measures = [bands.sums(np.abs(own) ** 2) for own in (mixture, *spectra, *short, *general)]
-        for product in _products(mixture, spectra, grid):
-            measures += [bands.sums(part) for part in (product.real, product.imag, np.abs(product))]
-        total, count = total + np.stack(measures)[:, MARGIN:-MARGIN], count + 1
-    return total / (count * bands.widths).astype(np.float32)
+    for count, columns in enumerate(channels, start=1):
+        stems = columns[:, :-1] if voices else columns
+        spectra, mixture = analyse(columns, grid), sum(stems.T[1:], stems[:, 0])
+        short = tuple(_short_spectra(mixture, grid, factor) for factor in (2, 4))
+        if count == 1:
+            frames, sources = len(spectra) - 2 * MARGIN, stems.shape[1]
+            total = np.zeros((4 * sources + (12 if voices else 9), frames, len(bands)), np.float32)
+            overlap = np.zeros((frames, 3, grid.bins if voices else 0), np.float32)
+        _add_measures(total, overlap, spectra, short, np.isin(np.arange(sources), voices), grid, bands)
+    total /= (count * bands.widths).astype(np.float32)
+    return total, voice_ratio(overlap)
 
 
-def cues_of(means: Array, sources: int, with_general: bool = False) -> Array:
-    """(frame, band, cue), from the `band_means` of audio that peaks at about one.
+def _add_measures(
+    total: Array, overlap: Array, spectra: Array, short: tuple[Array, ...], is_voice: Array, grid: Grid, bands: Bands
+) -> None:
+    advance = np.exp(-2j * np.pi * grid.hop / grid.fft * np.arange(grid.bins)).astype(np.complex64)
+    if loops := compiled_loops():
+        edges = np.append(0, np.cumsum(bands.widths)).astype(np.uint64)
+        loops.add_band_measures(np.ascontiguousarray(spectra), short, is_voice, advance, edges, _EMPTY, total, overlap)
+        return
+    stems, voice = list(spectra.swapaxes(0, 1)[: len(is_voice)]), spectra[:, -1]
+    mixture = sum(stems[1:], stems[0])
+    general = []
+    if is_voice.any():
+        general, shared = [voice, mixture - voice, voice - sum(compress(stems, is_voice))], voice * mixture.conj()
+        overlap += np.stack([shared.real, shared.imag, np.abs(mixture) ** 2], axis=1)[MARGIN:-MARGIN]
+    powers = (np.abs(own) ** 2 for own in (mixture, *stems, *short, *general))
+    parts = (part for own in _products(mixture, stems, advance) for part in (own.real, own.imag, np.abs(own)))
+    for sums, measure in zip(total, chain(powers, parts), strict=True):
+        sums += bands.sums(measure[MARGIN:-MARGIN])
+
+
+def cues_of(means: Array, sources: int, with_general: bool = False, wanted: slice = slice(None)) -> Array:
+    """(frame, band, cue) for the `wanted` frames, from the `band_means` of audio that peaks at about one.
 
     The first cues are where the network's outputs start: the sources' log magnitudes over the mixture's, in order,
-    and `with_general` a zero for the gate.
+    and `with_general` a zero for the gate. In memory, each cue is a plane of its own.
     """
     (mixture,), stems, short, general, products = np.split(means, np.cumsum([1, sources, 2, 3 * with_general]))
     magnitude = np.sqrt(mixture)
     sounding = (mixture.max(1, keepdims=True) > _EMPTY).astype(np.float32)
-    level = _nearby_mean(magnitude.mean(1, keepdims=True), sounding) + np.float32(1e-9)
+
+    def nearby(values: Array) -> Array:
+        return mean_around(values, sounding, _NEAR)[wanted]
+
+    level = nearby(magnitude.mean(1, keepdims=True)) + np.float32(1e-9)
     floor = _FLOOR * level
+    floored = magnitude[wanted] + floor
 
     def over_mixture(other: Array) -> Array:
-        return np.log((other + floor) / (magnitude + floor))
+        return np.log((other + floor) / floored)
 
-    cues = [over_mixture(np.sqrt(power)) for power in (*stems, *short)]
-    for share in (stems + _EMPTY) / (stems + _EMPTY).sum(0):
-        own = share * magnitude
-        cues.append(np.log(own.mean(1, keepdims=True) / level + _FLOOR))
-        cues.append(over_mixture(_nearby_mean(own, sounding)))
-        cues.append(over_mixture(_in_like_frames(own, share * sounding)))
-    if with_general:
-        cues.insert(sources, np.zeros_like(level))
-        # Its voice, its rest, and how far its voice is from the rough one: here, in this frame, and around it.
-        for own in np.sqrt(general):
-            cues += [over_mixture(own), np.log(own.mean(1, keepdims=True) / level + _FLOOR)]
-        cues.append(np.log(_nearby_mean(own.mean(1, keepdims=True), sounding) / level + _FLOOR))
-    cues += [part / (size + floor**2) for *parts, size in products.reshape(-1, 3, *mixture.shape) for part in parts]
-    # A steady partial's frequency changes very little, so the cosine of that change is telling only near one.
-    cues[-2] = np.log(1.003 - cues[-2])
-    planes = np.stack(np.broadcast_arrays(*cues, over_mixture(level)), axis=1)
-    # A frame at a time, which stays in the processor's cache. Stacking along the last axis would not.
-    return np.ascontiguousarray(planes.swapaxes(1, 2))
+    def over_level(other: Array) -> Array:
+        return np.log(other.mean(1, keepdims=True) / level + _FLOOR)
+
+    def planes() -> Iterator[Array]:
+        yield from (over_mixture(np.sqrt(power[wanted])) for power in stems)
+        yield from [np.zeros_like(level)] * with_general
+        yield from (over_mixture(np.sqrt(power[wanted])) for power in short)
+        for share in (stems + _EMPTY) / (stems + _EMPTY).sum(0):
+            own = share * magnitude
+            yield over_level(own[wanted])
+            yield over_mixture(nearby(own))
+            yield over_mixture(_in_like_frames(own, share * sounding, range(len(own))[wanted]))
+        if with_general:
+            # Its voice, its rest, and how far its voice is from the rough one: here, in this frame, and around it.
+            for own in np.sqrt(general):
+                yield from (over_mixture(own[wanted]), over_level(own[wanted]))
+            yield over_level(nearby(own.mean(1, keepdims=True)))
+        angles = products.reshape(-1, 3, *mixture.shape)[:, :, wanted]
+        for place, (cosine, sine, size) in enumerate(angles, start=1):
+            size = size + floor**2
+            # A steady partial's frequency changes very little, so the cosine of that change is telling only near one.
+            yield np.log(1.003 - cosine / size) if place == len(angles) else cosine / size
+            yield sine / size
+        yield over_mixture(level)
+
+    cues = np.empty((6 * sources + (15 if with_general else 7), *floored.shape), np.float32)
+    for cue, plane in zip(cues, planes(), strict=True):
+        cue[:] = plane
+    return np.moveaxis(cues, 0, 2)
 
 
 def relative_power(cues: Array) -> Array:
@@ -87,7 +130,7 @@ def _short_spectra(samples: Array, grid: Grid, factor: int) -> Array:
     return analyse(samples[first : first + len(samples) - grid.window + short.window], short)
 
 
-def _products(spectra: Array, stems: list[Array], grid: Grid) -> Iterator[Array]:
+def _products(spectra: Array, stems: list[Array], advance: Array) -> Iterator[Array]:
     """Their angles tell steady partials from gliding ones and from noise, whatever a channel's polarity."""
     conjugate = spectra.conj()
     # How far each rough stem's phase is from the mixture's. The last follows from the others.
@@ -95,7 +138,6 @@ def _products(spectra: Array, stems: list[Array], grid: Grid) -> Iterator[Array]
         yield stem * (conjugate - stem.conj())
     padded = np.pad(spectra, ((MARGIN, MARGIN), (0, 1)))
     # Instantaneous frequency, less the bin's own.
-    advance = np.exp(-2j * np.pi * grid.hop / grid.fft * np.arange(grid.bins)).astype(np.complex64)
     yield padded[3:-1, :-1] * conjugate * advance
     # Group delay.
     yield padded[2:-2, 1:] * conjugate
@@ -103,17 +145,7 @@ def _products(spectra: Array, stems: list[Array], grid: Grid) -> Iterator[Array]
     yield padded[4:, :-1] * padded[:-4, :-1] * (conjugate * conjugate / (np.abs(spectra) ** 2 + _EMPTY))
 
 
-def _nearby_mean(values: Array, sounding: Array) -> Array:
-    """The mean over the sounding frames within `_NEAR`."""
-
-    def sums(column: Array) -> Array:
-        running = np.cumsum(np.pad(column, ((_NEAR + 1, _NEAR), (0, 0))), axis=0, dtype=np.float64)
-        return (running[2 * _NEAR + 1 :] - running[: len(column)]).astype(np.float32)
-
-    return sums(values) / np.maximum(sums(sounding), 1)
-
-
-def _in_like_frames(own: Array, trust: Array) -> Array:
+def _in_like_frames(own: Array, trust: Array, frames: range) -> Array:
     """A source's magnitude in other frames where it sounds alike, counting most where it is least covered.
 
     Notes, beats and hums recur, so this often shows what another source hides in the frame itself.
@@ -121,11 +153,11 @@ def _in_like_frames(own: Array, trust: Array) -> Array:
     shapes = np.sqrt(own / (own.sum(1, keepdims=True) + _EMPTY))
     evidence = np.hstack([own * trust, trust])
     means = []
-    for start, stop in spans(len(own), REACH):
+    for start in frames[::_ROWS]:
+        stop = min(start + _ROWS, frames.stop)
         first, last = max(start - REACH, 0), min(stop + REACH, len(own))
-        apart = np.abs(np.arange(start, stop)[:, None] - np.arange(first, last))
         weights = np.exp(_LIKENESS * (shapes[start:stop] @ shapes[first:last].T - 1))
-        weights *= (apart > _OVERLAPPING) & (apart <= REACH)
+        weights *= _COUNTED[: stop - start, first - start + REACH : last - start + REACH]
         total, count = np.hsplit(weights @ evidence[first:last], 2)
         means.append(total / (count + 1e-12))
     return np.vstack(means)

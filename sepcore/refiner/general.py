@@ -33,7 +33,13 @@ def gate_gradients(outputs: Array, sides: Array, by_own: Array, by_gated: Array)
     return np.concatenate([by_sources, (shares * by_gated).sum(2, keepdims=True)], axis=2)
 
 
-def voice_ratio(spectra: Array, voice: Array) -> Array:
-    """The complex (frame, bin) mask that best takes the (frame, channel, bin) mixture to its voice."""
-    ratio = (voice * spectra.conj()).sum(1) / ((spectra.real**2 + spectra.imag**2).sum(1) + TINY)
-    return ratio * (_LARGEST_RATIO / np.maximum(np.abs(ratio), _LARGEST_RATIO))
+def voice_ratio(overlap: Array) -> Array:
+    """The complex (frame, bin) mask that best takes a mixture to its voice.
+
+    `overlap` is (frame, part, bin), summed over channels: the real and imaginary parts of the voice times the
+    mixture's conjugate, and the mixture's power.
+    """
+    ratio = np.empty(overlap[:, 0].shape, np.complex64)
+    ratio.real, ratio.imag = overlap[:, 0], overlap[:, 1]
+    ratio *= 1 / np.maximum(overlap[:, 2] + TINY, np.abs(ratio) / _LARGEST_RATIO)
+    return ratio

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sepcore.compiled.switch import compiled_loops
 from sepcore.dsp.blocks import Array, spans
 
 Weights = dict[str, Array]
 
 PATCH = 2
-_ROWS = 6
+_ROWS = 8
 _TIME, _FREQUENCY = 0, 1
 # Each layer reads a patch and the two that lie so many patches to either side along one axis.
 _LAYERS = tuple((axis, step) for steps in ((1, 1), (2, 2), (4, 4), (8, 1)) for axis, step in enumerate(steps))
@@ -61,20 +62,33 @@ def forward(weights: Weights, cues: Array) -> Pass:
 
 def predict(weights: Weights, cues: Array) -> Array:
     """The masks of `forward`, a few frames at a time so that they stay in the processor's cache."""
-    runs = (_patches((cues[a:b] - weights["centre"]) * weights["scale"]) for a, b in spans(len(cues), PATCH * _ROWS))
-    state = np.concatenate([_times(own, weights["input"]) + weights["bands"] for own in runs])
+    state = np.empty((-(-len(cues) // PATCH), *weights["bands"].shape), np.result_type(cues, weights["input"]))
+    for start, stop in spans(len(state), _ROWS):
+        patches = _patches((cues[PATCH * start : PATCH * stop] - weights["centre"]) * weights["scale"])
+        np.add(_times(patches, weights["input"]), weights["bands"], out=state[start:stop])
+    following = np.empty_like(state)
     for (axis, step), layer, bias in zip(_LAYERS, weights["layers"], weights["biases"], strict=True):
-        own, before, after = _taps(layer)
-        margins = (step, 0) if axis == _TIME else (0, step)
-        active = np.zeros((len(state) + 2 * margins[0], state.shape[1] + 2 * margins[1], state.shape[2]), state.dtype)
-        inner = active[margins[0] :, margins[1] :][: len(state), : state.shape[1]]
         for start, stop in spans(len(state), _ROWS):
-            inner[start:stop] = (state[start:stop] + bias).clip(0, np.inf)
-        for start, stop in spans(len(state), _ROWS):
-            for offset, tap in enumerate((before, own, after)):
-                rows = active[start + offset * margins[0] : stop + offset * margins[0]]
-                state[start:stop] += _times(rows, tap)[:, offset * margins[1] :][:, : state.shape[1]]
+            around = _rectified_neighbours(state, bias, start, stop, *((step, 0) if axis == _TIME else (0, step)))
+            np.add(_times(around, layer), state[start:stop], out=following[start:stop])
+        state, following = following, state
     return _masks(weights, state, cues)
+
+
+def _rectified_neighbours(state: Array, bias: Array, start: int, stop: int, rows: int, columns: int) -> Array:
+    """(row, column, tap, channel): each patch, the one so many `rows` and `columns` before it, and the one after."""
+    shape = (stop - start, state.shape[1], 3, len(bias))
+    if loops := compiled_loops():
+        around = np.empty(shape, state.dtype)
+        loops.rectified_neighbours(state, bias, (0,) * len(bias), start, rows, columns, around)
+        return around
+    around = np.zeros(shape, state.dtype)
+    for tap, side in enumerate((0, -1, 1)):
+        top, left = start + side * rows, side * columns
+        inside = state[max(top, 0) : max(top + stop - start, 0), max(left, 0) : max(left + state.shape[1], 0)]
+        out = around[max(-top, 0) :, max(-left, 0) :, tap][: len(inside), : inside.shape[1]]
+        out[:] = (inside + bias).clip(0, np.inf)
+    return around
 
 
 def _masks(weights: Weights, state: Array, cues: Array) -> Array:

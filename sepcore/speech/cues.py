@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from sepcore.compiled.switch import compiled_loops
 from sepcore.dsp.blocks import Array
+from sepcore.dsp.nearby import mean_around
 from sepcore.parameters.grid import SPEECH_GRID as GRID
 
 # The top bin has no cues, and takes the mask of the one below.
@@ -19,14 +21,17 @@ _ADVANCE = np.exp(-2j * np.pi * GRID.hop / GRID.fft * np.arange(BINS)).astype(np
 
 def cues_of(spectra: Array) -> Array:
     """(frame, channel, bin) spectra of audio that peaks at about one, to (frame, cue, bin)."""
-    power = _over_channels(spectra.real**2 + spectra.imag**2)[:, :BINS]
+    power = _over_channels(np.square(np.abs(spectra)))[:, :BINS]
     sounding = (power.max(1, keepdims=True) > 1e-24).astype(np.float32)
-    level = _mean_around(power.mean(1, keepdims=True), sounding) + _EMPTY
+    level = mean_around(power.mean(1, keepdims=True), sounding, _AROUND) + _EMPTY
     # Digital silence and empty bands would otherwise stand far below anything that was trained on.
     logs = np.log(power + np.maximum(level * np.float32(1e-7), _EMPTY))
     cues = np.empty((len(power), CUES, BINS), np.float32)
     size = cues[:, 0] = np.exp((logs - np.log(level)) * np.float32(_COMPRESSION / 2)) * sounding
-    cues[:, 1] = (logs - _mean_around(logs, sounding)) * (sounding / 4)
+    cues[:, 1] = (logs - mean_around(logs, sounding, _AROUND)) * (sounding / 4)
+    if loops := compiled_loops():
+        loops.phase_cues(np.ascontiguousarray(spectra), _ADVANCE, _EMPTY, cues)
+        return cues
 
     own = spectra[..., :BINS]
     steps = np.zeros((len(power) + 1, BINS), np.complex64)
@@ -45,13 +50,3 @@ def _over_channels(values: Array) -> Array:
 
 def _unit(values: Array) -> Array:
     return values * (1 / (np.abs(values) + _EMPTY))
-
-
-def _mean_around(values: Array, sounding: Array) -> Array:
-    """The mean over the sounding frames within `_AROUND`."""
-
-    def sums(column: Array) -> Array:
-        running = np.cumsum(np.pad(column, ((_AROUND + 1, _AROUND), (0, 0))), axis=0, dtype=np.float64)
-        return (running[2 * _AROUND + 1 :] - running[: len(column)]).astype(np.float32)
-
-    return sums(values * sounding) / np.maximum(sums(sounding), 1)

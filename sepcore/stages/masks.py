@@ -1,7 +1,7 @@
 """Masks: from activations, after smoothing, blending or refining."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, replace
 from itertools import compress
 
@@ -34,10 +34,10 @@ def run(task: Task[MaskSettings]) -> None:
             out.add_array("tones", weights["tones"], "tone, lowest and highest", "Hz")
         for item in usable_items((features or speech)[0], out.items):
             # Of complex masks, the last is not stored.
-            masks = (
-                block[:, :-1] if np.iscomplexobj(block) else block for block in masker.masks(item, out.items[item])
-            )
-            out.add_frames(item, task.counted(masks), "frame, source, bin", "share", task.settings.masking.adds_up)
+            blocks = task.counted(masker.masks(item, out.items[item]))
+            masks = (block[:, :-1] if np.iscomplexobj(block) else block for block in blocks)
+            with task.working_on(item) if weights else nullcontext():
+                out.add_frames(item, masks, "frame, source, bin", "share", task.settings.masking.adds_up)
 
 
 @dataclass

@@ -29,7 +29,7 @@ def run(task: Task[StemSettings]) -> None:
             info, marks, stems_of = task.audio.info(clip), clip_marks(clip), partial(_stems, task, masks, item, parts)
             recording = task.audio.blocks(clip)  # The features have recorded any warning.
             blocks = stems_of(0, recording) if parts == [item] else channel_by_channel(recording, len(parts), stems_of)
-            with ExitStack() as stack:
+            with ExitStack() as stack, task.working_on(item):
                 writers = [
                     stack.enter_context(out.wav(item, place, info.rate, info.channels, marks))
                     for place in range(masks.frames(parts[0]).shape[1])

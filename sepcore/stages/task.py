@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from sepcore.compiled.switch import audio_of
 from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
 from sepcore.io.artefact import ArtefactReader, ArtefactWriter
@@ -113,6 +114,11 @@ class Task(Generic[Own]):
         for path, earlier in before.items():
             if stamp(path) != earlier:
                 raise _changed(path)
+
+    def working_on(self, item: str) -> AbstractContextManager[None]:
+        """Within this, a long recording runs on compiled loops."""
+        info = self.audio.info(clip := self.clips[item])
+        return audio_of(((clip.stop or info.frames) - clip.start) / info.rate)
 
     def counted(self: "Task[Framed]", blocks: Iterable[Array], rate: float | None = None) -> Iterator[Array]:
         """Pass blocks on, and report them as progress. `rate` is in rows a second: frames, unless given."""

@@ -174,7 +174,8 @@ def _practice(
         voice, mask = voice_in(mixture, rate, cast.general.network)
         signal = np.stack([mixture, voice], axis=1)
         fit = evidence(magnitudes[0], gains[0], bases[0], mask, settings).sum(0)
-    cues = rough_cues(Stretch(0, signal), np.vstack(list(blocks)), refiner, 0, _MIXTURE_FRAMES).astype(np.float16)
+    frames = range(_MIXTURE_FRAMES)
+    cues = rough_cues(Stretch(0, signal), np.vstack(list(blocks)), refiner, frames, frames)[0].astype(np.float16, "C")
     sources, signal = (Stretch(0, own).part(*refiner.grid.samples_of(0, _MIXTURE_FRAMES)) for own in (sources, signal))
     return Practice(cues, sources, signal[:, 1].copy() if refiner.voices else None, refiner.voices), None if any(
         strangers

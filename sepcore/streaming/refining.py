@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from sepcore.refiner import cues, general, network
 from sepcore.streaming.separation import common_grid
 
 _HALO = cues.REACH + network.REACH
-_BLOCK_FRAMES = 2048
+_BLOCK_FRAMES = 4096
 _SPECTRUM_VALUES = 2**19
 
 
@@ -53,28 +54,35 @@ def with_power(masks: Array, power: float | str) -> Array:
     return hard_masks(masks) if power == "hard" else ratio_masks(masks, float(power) / 2)
 
 
-def rough_cues(signal: Stretch, rough: Frames, refiner: Refiner, start: int, stop: int) -> Array:
-    """The cues of frames start..stop. Spectra are made a few frames at a time, and only their bands are kept."""
+def rough_cues(signal: Stretch, rough: Frames, refiner: Refiner, seen: range, wanted: range) -> tuple[Array, Array]:
+    """The cues of some of the frames `seen`, and their `general.voice_ratio`.
+
+    Spectra are made a few frames at a time, and only their bands are kept.
+    """
     grid, sources = refiner.grid, len(refiner.groups)
     grouped = View(rough.shape, lambda a, b: _grouped(rough[a:b], refiner.groups))
-    levelled = Stretch(signal.first, signal.samples / (np.abs(signal.samples).max() or 1))
-    means = []
-    for a, b in spans(stop - start, max(32, _SPECTRUM_VALUES // (grid.fft * sources))):
-        frames = range(start + a - cues.MARGIN, start + b + cues.MARGIN)
-        means.append(
-            cues.band_means(_rough_stems(levelled, grouped, frames, refiner), grid, refiner.bands, refiner.voices)
-        )
-    return cues.cues_of(np.concatenate(means, axis=1), sources, bool(refiner.voices))
+    levelled = Stretch(signal.first, np.divide(signal.samples.T, np.abs(signal.samples).max() or 1, order="C").T)
+    means, ratios = None, []
+    for a, b in spans(len(seen), max(32, _SPECTRUM_VALUES // (grid.fft * sources))):
+        frames = range(seen.start + a - cues.MARGIN, seen.start + b + cues.MARGIN)
+        own, ratio = cues.band_means(_rough_stems(levelled, grouped, frames, refiner), grid, refiner.bands, refiner.voices)
+        means = np.empty((len(own), len(seen), own.shape[2]), own.dtype) if means is None else means
+        means[:, a:b] = own
+        ratios.append(ratio)
+    assert means is not None
+    within = _within(wanted, seen)
+    return cues.cues_of(means, sources, bool(refiner.voices), within), np.vstack(ratios)[within]
 
 
-def _rough_stems(signal: Stretch, masks: Frames, frames: range, refiner: Refiner) -> Iterator[Array]:
+def _rough_stems(signal: Stretch, masks: View, frames: range, refiner: Refiner) -> Iterator[Array]:
     """(sample, source and then any general voice) under those of the refiner's frames, a channel at a time."""
     first, last = refiner.grid.samples_of(frames.start, frames.stop)
     channels = signal.samples.shape[1] // (2 if refiner.voices else 1)
+    masks = View(masks.shape, cache(masks.read))
     for channel in range(channels):
         own = Stretch(signal.first, signal.samples[:, channel::channels])
         stems = masked_samples(Stretch(own.first, own.samples[:, :1]), masks, refiner.rough_grid, first, last)[..., 0]
-        yield np.hstack([stems, own.part(first, last)[:, 1:]]) if refiner.voices else stems
+        yield np.vstack([stems.T, own.part(first, last)[:, 1]]).T if refiner.voices else stems
 
 
 def _grouped(masks: Array, groups: Sequence[Sequence[int]]) -> Array:
@@ -132,36 +140,32 @@ def _refined(
     lean: Callable[[range], Array] | None,
 ) -> Array:
     near = range(max(wanted.start - network.REACH, 0), min(wanted.stop + network.REACH, seen.stop))
-    block = rough_cues(signal, rough, refiner, seen.start, seen.stop)[_within(near, seen)]
-    outputs = network.predict(weights, block)[_within(wanted, near)]
-    if lean:
-        shares = _gated(
-            outputs, lean(wanted), signal.part(*refiner.grid.samples_of(wanted.start, wanted.stop)), refiner
-        )
-    else:
-        shares = refiner.bands.spread(outputs.swapaxes(1, 2))
+    block, ratio = rough_cues(signal, rough, refiner, seen, near)
+    outputs, ratio = network.predict(weights, block)[_within(wanted, near)], ratio[_within(wanted, near)]
+    shares = _gated(outputs, lean(wanted), ratio, refiner) if lean else refiner.bands.spread(outputs.swapaxes(1, 2))
     masks = np.empty((len(wanted), rough.shape[1], refiner.grid.bins), shares.dtype)
     for place, group in enumerate(refiner.groups):
-        among = _rough_shares(signal, rough, group, wanted, refiner) if len(group) > 1 else 1
-        masks[:, group] = shares[:, place, None] * among
+        if len(group) == 1:
+            masks[:, group[0]] = shares[:, place]
+        else:
+            masks[:, group] = shares[:, place, None] * _rough_shares(signal, rough, group, wanted, refiner)
     return masks
 
 
-def _gated(outputs: Array, lean: Array, samples: Array, refiner: Refiner) -> Array:
-    """Complex (frame, output, bin) masks, from the network's outputs and the samples of their frames."""
-    samples, sources = samples / (np.abs(samples).max() or 1), len(refiner.groups)
-    size = max(32, _SPECTRUM_VALUES // (refiner.grid.fft * samples.shape[1]))
-    runs = (
-        samples[a * refiner.grid.hop : (b - 1) * refiner.grid.hop + refiner.grid.window]
-        for a, b in spans(len(outputs), size)
-    )
-    ratio = np.vstack([general.voice_ratio(*np.split(analyse(run, refiner.grid), 2, axis=1)) for run in runs])
-    kept = (1 - lean.astype(np.float32))[:, None, None]
-    gated = (1 - kept * (1 - outputs[..., -1:])) * general.within_sides(
-        outputs, general.sides_of(refiner.voices, sources)
-    )[0]
-    own, gated = (refiner.bands.spread(shares.swapaxes(1, 2)) for shares in (kept * outputs[..., :-1], gated))
-    return own + gated * np.stack([ratio if place in refiner.voices else 1 - ratio for place in range(sources)], axis=1)
+def _gated(outputs: Array, lean: Array, ratio: Array, refiner: Refiner) -> Array:
+    """Complex (frame, output, bin) masks, from the network's outputs and the general model's mask."""
+    sources, kept = len(refiner.groups), (1 - lean.astype(np.float32))[:, None]
+    within_sides = general.within_sides(outputs, general.sides_of(refiner.voices, sources))[0]
+    through = 1 - kept * (1 - outputs[..., -1])
+    masks = np.empty((len(outputs), sources, refiner.grid.bins), np.complex64)
+    for place in range(sources):
+        own, gated = kept * outputs[..., place], through * within_sides[..., place]
+        if place not in refiner.voices:
+            # The rest's mask is one less the voice's.
+            own, gated = own + gated, -gated
+        np.multiply(ratio, refiner.bands.spread(gated), out=masks[:, place])
+        masks.real[:, place] += refiner.bands.spread(own)
+    return masks
 
 
 def _within(inner: range, outer: range) -> slice:

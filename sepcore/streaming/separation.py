@@ -27,6 +27,9 @@ def supervised_masks(
     grids, common = settings.grids, common_grid(settings)
     if settings.knee:
         bands = Bands(common.bins, settings.knee)
+        if masking.adds_up and not masking.smoother and not settings.blend:
+            # The bins of a band have one ratio, which is found once.
+            return map(bands.spread, _finished(estimates[0], magnitudes[0], masking, threads))
         estimates, magnitudes = ([_unpooled(own, bands) for own in each] for each in (estimates, magnitudes))
     if not settings.blend:
         return _finished(estimates[0], magnitudes[0], masking, threads)

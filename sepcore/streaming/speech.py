@@ -60,7 +60,7 @@ def _mask(network: Network, audio: Array, wanted: slice) -> tuple[Array, int, in
     mask = network.mask(cues.cues_of(spectra)[near : wanted.stop + network.reach])
     mask = mask[wanted.start - near : wanted.stop - near]
     mask = np.hstack([mask, mask[:, -1:]])
-    power = np.abs(spectra[wanted, 0] if spectra.shape[1] == 1 else np.abs(spectra[wanted]).max(1)) ** 2
+    power = np.square(np.abs(spectra[wanted]).max(1))
     total, voice = power.sum(1), np.einsum("tb,tb->t", power, mask.real**2)
     sounding = total > _AUDIBLE * total.max()
     return mask, int(np.count_nonzero(sounding & (voice > _SPEAKING * total))), int(np.count_nonzero(sounding))
@@ -73,7 +73,7 @@ def with_voice(signal: Iterable[Array], rate: int, masks: Frames) -> Iterator[Ar
     masked = masked_blocks(resample(analysed, rate, SPEECH_RATE), own, SPEECH_GRID, 1)
     voice, first = Tape(resample((block[:, 0] for block in masked), SPEECH_RATE, rate)), 0
     for block in original:
-        yield np.hstack([block, voice.read(first, first + len(block))])
+        yield np.stack([*block.T, *voice.read(first, first + len(block)).T], axis=1)
         first += len(block)
 
 

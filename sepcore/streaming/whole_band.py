@@ -7,6 +7,7 @@ from itertools import count
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from sepcore.compiled.switch import compiled_loops
 from sepcore.dsp.blocks import TINY, Array, Frames, Tape, ordered_map, spans
 from sepcore.dsp.stft import spectra_of, taper
 from sepcore.masks.top_band import top_masks
@@ -18,6 +19,7 @@ _WHOLE = 0.92
 _MOST_TONAL = 0.1
 # About ten seconds, in which to find pauses; fewer frames for many channels, to keep memory flat.
 _FEWEST_FRAMES, _MOST_FRAMES, _VALUES_IN_A_BLOCK = 32, 640, 2**22
+_VALUES_IN_CACHE = 2**17
 
 
 @dataclass(frozen=True)
@@ -81,23 +83,33 @@ def whole_band_blocks(
 def _masked(samples: Array, offsets: Array, masks: Array, grid: Grid, voices: Sequence[int], is_tone: Array) -> Array:
     """Frames overlapped and added: a row for each channel of each source but the last, and one for their weights."""
     peak, window = np.abs(samples).max() or np.float32(1), taper(grid)
-    frames = sliding_window_view(np.ascontiguousarray(samples.T), grid.window, axis=1)[:, offsets]
-    spectra = spectra_of(frames, window / peak, grid.window)
-    power = np.square(np.abs(spectra)).sum(0)
-    whole = np.concatenate([masks[:, :-1], top_masks(power, masks, voices, is_tone)[:, :-1]], axis=2, dtype=masks.dtype)
-    frames = np.fft.irfft(spectra * whole.swapaxes(0, 1)[:, None], grid.window).reshape(-1, len(offsets), grid.window)
-    frames *= window * peak
-    added, weight = np.zeros((len(frames) + 1, len(samples)), np.float32), window**2
-    for frame, offset in enumerate(offsets.tolist()):
-        added[:-1, offset : offset + grid.window] += frames[:, frame]
-        added[-1, offset : offset + grid.window] += weight
+    frames = sliding_window_view(np.ascontiguousarray(samples.T), grid.window, axis=1).swapaxes(0, 1)
+    runs = list(spans(len(offsets), max(_VALUES_IN_CACHE // frames[0].size, 1)))
+    spectra = [spectra_of(frames[offsets[a:b]], window / peak, grid.window) for a, b in runs]
+    power = np.vstack([np.square(np.abs(own)).sum(1) for own in spectra])
+    top = top_masks(power, masks, voices, is_tone)
+    added = np.zeros(((masks.shape[1] - 1) * samples.shape[1] + 1, len(samples)), np.float32)
+    for (a, b), own in zip(runs, spectra, strict=True):
+        whole = np.concatenate([masks[a:b, :-1], top[a:b, :-1]], axis=2, dtype=np.complex64)
+        masked = np.fft.irfft(own[:, None] * whole[:, :, None], grid.window).reshape(b - a, -1, grid.window)
+        _overlap_add(masked, window * peak, offsets[a:b], added[:-1])
+        _overlap_add(np.tile(window, (b - a, 1, 1)), window, offsets[a:b], added[-1:])
     return added
+
+
+def _overlap_add(frames: Array, window: Array, offsets: Array, added: Array) -> None:
+    """Adds (frame, row, sample) frames under a window to the rows."""
+    if loops := compiled_loops():
+        loops.overlap_add(frames, window, offsets, added)
+        return
+    for frame, offset in zip(frames * window, offsets.tolist(), strict=True):
+        added[:, offset : offset + len(window)] += frame
 
 
 def _at(masks: Array, bins: Array) -> Array:
     below = bins.astype(int)
     if not (beyond := (bins - below).astype(np.float32)).any():
-        return masks[..., below]
+        return np.take(masks, below, axis=-1)
     return masks[..., below] * (1 - beyond) + masks[..., below + 1] * beyond
 
 
