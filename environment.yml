@@ -10,6 +10,7 @@ dependencies:
   - h5py>=3.12.1
   - jinja2>=3.1
   - mir_eval>=0.8,<0.9
+  - numba>=0.64
   - numpy>=2.4.5
   - pandas>=2.3.3
   - pillow>=10.1
@@ -23,6 +24,7 @@ dependencies:
   - soxr-python>=0.5
   - threadpoolctl>=3.5
   - tqdm>=4.66
+  - python-zlib-ng>=1
   - pip
   - pip:
       - pystoi>=0.4

@@ -19,7 +19,7 @@ from tests.support.sounds import melody, read, si_sdr
 PROJECT = tomllib.loads((REPO / "pyproject.toml").read_text())["project"]
 # uv makes an environment in seconds, where pip takes a minute.
 UV = [sys.executable, "-m", "uv", "--system-certs"]
-CONDA_NAMES = {"pysoundfile": "soundfile", "soxr-python": "soxr"}
+CONDA_NAMES = {"pysoundfile": "soundfile", "python-zlib-ng": "zlib-ng", "soxr-python": "soxr"}
 
 
 def test_environment_yml_lists_the_dependencies_of_pyproject():

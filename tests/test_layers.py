@@ -9,7 +9,7 @@ from tests.support.project import REPO
 
 LAYERS = [
     {"errors", "limits", "messages", "manifest", "paths", "installation", "parameters"},
-    {"dsp"},
+    {"dsp", "compiled"},
     {"factorise", "masks", "metrics", "speech"},
     {"refiner"},
     {"streaming"},
@@ -23,7 +23,7 @@ LAYERS = [
     {"__init__", "__main__"},
 ]
 NUMERICS = {"factorise", "masks", "metrics", "refiner", "speech", "streaming"}
-NEVER = dict.fromkeys(("config", "plan", "running", "cli"), NUMERICS | {"dsp", "stages"}) | dict.fromkeys(
+NEVER = dict.fromkeys(("config", "plan", "running", "cli"), NUMERICS | {"compiled", "dsp", "stages"}) | dict.fromkeys(
     ("audio", "io"), NUMERICS
 )
 

@@ -20,6 +20,7 @@ from sepcore.errors import SepcoreError
 
 _BITS = {"float": 32, "pcm16": 16, "pcm24": 24, "flac": 24, "flac16": 16}
 _RIFF_LIMIT = 0xFFFFFFFF
+_UNSENT_BYTES = 2**25
 _FLAC_MAX_CHANNELS = 8
 _FLAC_MAX_RATE = 655350
 _FLAC_COMMENTS_AT = 42  # after the signature and the stream's facts
@@ -43,7 +44,7 @@ class StemWriter:
         is_flac = encoding.startswith("flac")
         if is_flac:
             _require_fits_flac(rate, channels)
-        self.clipped = 0
+        self.clipped = self._sent = 0
         self._path, self._channels, self._encoding = path, channels, encoding
         marks = marks or Marks()
         self._file = path.open("w+b")
@@ -60,6 +61,14 @@ class StemWriter:
             samples = _quantise(samples, _BITS[self._encoding])
         with self._naming_the_file():
             self._encoder.write(samples)
+            self._send_to_disk()
+
+    def _send_to_disk(self) -> None:
+        """Linux starts to write pages that it is told to drop, and keeps them. The last sync then has little to do."""
+        if (unsent := self._file.tell() - self._sent) > _UNSENT_BYTES and hasattr(os, "posix_fadvise"):
+            with suppress(OSError):
+                os.posix_fadvise(self._file.fileno(), self._sent, unsent, os.POSIX_FADV_DONTNEED)
+            self._sent += unsent
 
     def __enter__(self) -> Self:
         return self

@@ -17,6 +17,7 @@ _LIBRARIES = {
     "av": ["av"],
     "jiwer": ["jiwer"],
     "mir_eval": ["mir_eval", "scipy"],
+    "numba": ["llvmlite", "numba"],
     "numpy": ["numpy"],
     "peass": ["python-peass", "scipy"],
     "pesq": ["pesq"],

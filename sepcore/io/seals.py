@@ -5,13 +5,14 @@ HDF5's own would not do: they leave out its strings, and Fletcher-32 passes a ch
 
 import os
 import struct
-import zlib
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-_BLOCK_BYTES = 2**20
+from zlib_ng.zlib_ng import crc32
+
+_BLOCK_BYTES = 2**18
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # Where each version of the superblock records the file's length.
 _LENGTH_AT = {0: 40, 1: 44, 2: 28, 3: 28}
@@ -81,7 +82,7 @@ def _checksum(file: BinaryIO, size: int) -> int:
     head = bytearray(file.read(min(size, _HEAD_BYTES)))
     if head.startswith(_HDF5_SIGNATURE) and len(head) > _OPEN_FLAG_AT:
         head[_OPEN_FLAG_AT] &= ~1
-    checksum = zlib.crc32(head)
+    checksum = crc32(head)
     for start in range(len(head), size, _BLOCK_BYTES):
-        checksum = zlib.crc32(file.read(min(_BLOCK_BYTES, size - start)), checksum)
+        checksum = crc32(file.read(min(_BLOCK_BYTES, size - start)), checksum)
     return checksum

@@ -28,6 +28,10 @@ _FLOOR = 2e-3
 _EMPTY = np.float32(1e-20)
 
 
+def measure_count(sources: int, with_general: bool) -> int:
+    return 4 * sources + (12 if with_general else 9)
+
+
 def band_means(channels: Iterable[Array], grid: Grid, bands: Bands, voices: Sequence[int] = ()) -> tuple[Array, Array]:
     """(measure, frame, band): powers and products of spectra, averaged within bands and over channels.
 
@@ -40,7 +44,7 @@ def band_means(channels: Iterable[Array], grid: Grid, bands: Bands, voices: Sequ
         short = tuple(_short_spectra(mixture, grid, factor) for factor in (2, 4))
         if count == 1:
             frames, sources = len(spectra) - 2 * MARGIN, stems.shape[1]
-            total = np.zeros((4 * sources + (12 if voices else 9), frames, len(bands)), np.float32)
+            total = np.zeros((measure_count(sources, bool(voices)), frames, len(bands)), np.float32)
             overlap = np.zeros((frames, 3, grid.bins if voices else 0), np.float32)
         _add_measures(total, overlap, spectra, short, np.isin(np.arange(sources), voices), grid, bands)
     total /= (count * bands.widths).astype(np.float32)

@@ -9,11 +9,12 @@ import numpy as np
 
 from sepcore.compiled.switch import compiled_loops
 from sepcore.dsp.blocks import Array, spans
+from sepcore.refiner import winograd
 
 Weights = dict[str, Array]
 
 PATCH = 2
-_ROWS = 8
+_ROWS = 6
 _TIME, _FREQUENCY = 0, 1
 # Each layer reads a patch and the two that lie so many patches to either side along one axis.
 _LAYERS = tuple((axis, step) for steps in ((1, 1), (2, 2), (4, 4), (8, 1)) for axis, step in enumerate(steps))
@@ -62,38 +63,51 @@ def forward(weights: Weights, cues: Array) -> Pass:
 
 def predict(weights: Weights, cues: Array) -> Array:
     """The masks of `forward`, a few frames at a time so that they stay in the processor's cache."""
-    state = np.empty((-(-len(cues) // PATCH), *weights["bands"].shape), np.result_type(cues, weights["input"]))
-    for start, stop in spans(len(state), _ROWS):
-        patches = _patches((cues[PATCH * start : PATCH * stop] - weights["centre"]) * weights["scale"])
-        np.add(_times(patches, weights["input"]), weights["bands"], out=state[start:stop])
-    following = np.empty_like(state)
+    state = _entered(weights, cues)
+    spare = np.empty_like(state)
     for (axis, step), layer, bias in zip(_LAYERS, weights["layers"], weights["biases"], strict=True):
-        for start, stop in spans(len(state), _ROWS):
-            around = _rectified_neighbours(state, bias, start, stop, *((step, 0) if axis == _TIME else (0, step)))
-            np.add(_times(around, layer), state[start:stop], out=following[start:stop])
-        state, following = following, state
+        taps = _taps(layer)[[1, 0, 2]]
+        if loops := compiled_loops():
+            winograd.add_layer(loops, state, taps, bias, axis, step, spare)
+            state, spare = spare, state
+        else:
+            _add_layer(state, taps, bias, (step, 0) if axis == _TIME else (0, step))
     return _masks(weights, state, cues)
 
 
-def _rectified_neighbours(state: Array, bias: Array, start: int, stop: int, rows: int, columns: int) -> Array:
-    """(row, column, tap, channel): each patch, the one so many `rows` and `columns` before it, and the one after."""
-    shape = (stop - start, state.shape[1], 3, len(bias))
-    if loops := compiled_loops():
-        around = np.empty(shape, state.dtype)
-        loops.rectified_neighbours(state, bias, (0,) * len(bias), start, rows, columns, around)
-        return around
-    around = np.zeros(shape, state.dtype)
-    for tap, side in enumerate((0, -1, 1)):
-        top, left = start + side * rows, side * columns
-        inside = state[max(top, 0) : max(top + stop - start, 0), max(left, 0) : max(left + state.shape[1], 0)]
-        out = around[max(-top, 0) :, max(-left, 0) :, tap][: len(inside), : inside.shape[1]]
-        out[:] = (inside + bias).clip(0, np.inf)
-    return around
+def _entered(weights: Weights, cues: Array) -> Array:
+    """The first state, from cues that each lie in memory as a plane, which BLAS is left to interleave."""
+    centre, matrix = (
+        np.tile(weights["centre"], PATCH**2),
+        np.tile(weights["scale"], PATCH**2)[:, None] * weights["input"],
+    )
+    state = np.empty((-(-len(cues) // PATCH), *weights["bands"].shape), np.result_type(cues, matrix))
+    offset = weights["bands"] - centre @ matrix
+    for start, stop in spans(len(state), 2 * _ROWS):
+        planes = np.empty((PATCH, PATCH, cues.shape[2], stop - start, state.shape[1]), state.dtype)
+        planes[..., -1, :] = planes[..., -1] = centre.reshape(PATCH, PATCH, -1, 1)
+        for frame, band in np.ndindex(PATCH, PATCH):
+            own = cues[PATCH * start + frame : PATCH * stop : PATCH, band::PATCH].transpose(2, 0, 1)
+            planes[frame, band, :, : own.shape[1], : own.shape[2]] = own
+        entered = planes.reshape(len(matrix), -1).T @ matrix
+        np.add(entered.reshape(stop - start, *offset.shape), offset, out=state[start:stop])
+    return state
+
+
+def _add_layer(state: Array, taps: Array, bias: Array, margins: tuple[int, int]) -> None:
+    active = np.zeros((len(state) + 2 * margins[0], state.shape[1] + 2 * margins[1], state.shape[2]), state.dtype)
+    inner = active[margins[0] :, margins[1] :][: len(state), : state.shape[1]]
+    for start, stop in spans(len(state), _ROWS):
+        inner[start:stop] = (state[start:stop] + bias).clip(0, np.inf)
+    for start, stop in spans(len(state), _ROWS):
+        for offset, tap in enumerate(taps):
+            rows = active[start + offset * margins[0] : stop + offset * margins[0]]
+            state[start:stop] += _times(rows, tap)[:, offset * margins[1] :][:, : state.shape[1]]
 
 
 def _masks(weights: Weights, state: Array, cues: Array) -> Array:
     correction = _unpatched(_times(state, weights["output"]), *cues.shape[:2])
-    return _softmax(correction + cues[..., : correction.shape[2]])
+    return _softmax(np.stack([correction[..., own] + cues[..., own] for own in range(correction.shape[2])], axis=2))
 
 
 def gradients(weights: Weights, done: Pass, by_masks: Array) -> Weights:

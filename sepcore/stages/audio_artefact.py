@@ -7,6 +7,7 @@ from typing import Any
 
 from sepcore.audio.marks import Marks
 from sepcore.audio.writing import StemWriter
+from sepcore.dsp.blocks import ordered_map
 from sepcore.io.atomic import replacing, write_json
 from sepcore.io.cache import FORMAT_VERSION, sealed_index, wav_path
 from sepcore.io.cpu_time import LINEAGE
@@ -34,7 +35,7 @@ def writing_audio(task: Task) -> Iterator[AudioWriter]:
     with ExitStack() as renames, task.files_unchanged():
         out = AudioWriter(task.path, renames)
         yield out
-        seals = {name: seal_of(partial) for name, partial in out.partials.items()}
+        seals = dict(zip(out.partials, ordered_map(seal_of, out.partials.values(), task.threads), strict=True))
     index = {"format_version": FORMAT_VERSION, "header": task.header, "items": out.items}
     cpu_seconds, lineage = task.cpu_time()
     index |= {"audio_seconds": task.audio_seconds, "cpu_seconds": cpu_seconds, LINEAGE: vars(lineage)}

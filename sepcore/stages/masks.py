@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
 
 import numpy as np
@@ -64,7 +65,7 @@ class _Masker:
             for own, parts in zip(learned, self.known, strict=True)
         ]
         if not self.weights:
-            return supervised_masks(magnitudes, gains, bases, lambda: self._signal(item), settings, masking, threads)
+            return supervised_masks(magnitudes, gains, bases, partial(self._signal, item), settings, masking, threads)
         return (with_power(block, masking.power) for block in self._refined(item, facts, magnitudes, gains, bases))
 
     def _refined(
@@ -73,7 +74,9 @@ class _Masker:
         settings, weights, threads = self.task.settings, self.weights, self.task.threads
         # The refiner starts from ratios of powers, whatever the power of its own masks.
         masking = replace(settings.masking, power=2)
-        rough = supervised_masks(magnitudes, gains, bases, lambda: self._signal(item), settings, masking, 1)
+        rough = supervised_masks(
+            magnitudes, gains, bases, partial(self._signal, item), settings, masking, 1, may_be_pooled=True
+        )
         if "voices" not in weights:
             return refined_blocks(self._signal(item), rough, weights, refiner_of(settings), threads)
         refiner, mask = refiner_of(settings, weights["voices"].tolist()), self.speech[0].frames(item)

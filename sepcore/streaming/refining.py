@@ -26,7 +26,7 @@ class Refiner:
     """The grids of the rough masks and of its own, its bands, and the sources behind each of its outputs.
 
     `voices` are the outputs that are speech. If there are any, a signal's channels are followed by as many that hold
-    the general model's voice.
+    the general model's voice. Rough masks may come in `rough_bands`.
     """
 
     rough_grid: Grid
@@ -34,6 +34,7 @@ class Refiner:
     bands: Bands
     groups: Sequence[Sequence[int]]
     voices: Sequence[int] = ()
+    rough_bands: Bands | None = None
 
     @property
     def speaking_sources(self) -> list[int]:
@@ -43,7 +44,9 @@ class Refiner:
 def refiner_of(settings: Supervised, voices: Sequence[int] = ()) -> Refiner:
     assert settings.refining
     bands = Bands(settings.grid.bins, settings.refining.knee)
-    return Refiner(common_grid(settings), settings.grid, bands, settings.refining.groups, voices)
+    rough_grid = common_grid(settings)
+    rough_bands = Bands(rough_grid.bins, settings.knee) if settings.knee else None
+    return Refiner(rough_grid, settings.grid, bands, settings.refining.groups, voices, rough_bands)
 
 
 def with_power(masks: Array, power: float | str) -> Array:
@@ -62,26 +65,32 @@ def rough_cues(signal: Stretch, rough: Frames, refiner: Refiner, seen: range, wa
     grid, sources = refiner.grid, len(refiner.groups)
     grouped = View(rough.shape, lambda a, b: _grouped(rough[a:b], refiner.groups))
     levelled = Stretch(signal.first, np.divide(signal.samples.T, np.abs(signal.samples).max() or 1, order="C").T)
-    means, ratios = None, []
+    means = np.empty((cues.measure_count(sources, bool(refiner.voices)), len(seen), len(refiner.bands)), np.float32)
+    ratio = np.empty((len(seen), grid.bins if refiner.voices else 0), np.complex64)
     for a, b in spans(len(seen), max(32, _SPECTRUM_VALUES // (grid.fft * sources))):
-        frames = range(seen.start + a - cues.MARGIN, seen.start + b + cues.MARGIN)
-        own, ratio = cues.band_means(_rough_stems(levelled, grouped, frames, refiner), grid, refiner.bands, refiner.voices)
-        means = np.empty((len(own), len(seen), own.shape[2]), own.dtype) if means is None else means
-        means[:, a:b] = own
-        ratios.append(ratio)
-    assert means is not None
+        stems = _rough_stems(
+            levelled, grouped, range(seen.start + a - cues.MARGIN, seen.start + b + cues.MARGIN), refiner
+        )
+        means[:, a:b], ratio[a:b] = cues.band_means(stems, grid, refiner.bands, refiner.voices)
     within = _within(wanted, seen)
-    return cues.cues_of(means, sources, bool(refiner.voices), within), np.vstack(ratios)[within]
+    return cues.cues_of(means, sources, bool(refiner.voices), within), ratio[within]
 
 
-def _rough_stems(signal: Stretch, masks: View, frames: range, refiner: Refiner) -> Iterator[Array]:
+def _rough_stems(signal: Stretch, masks: Frames, frames: range, refiner: Refiner) -> Iterator[Array]:
     """(sample, source and then any general voice) under those of the refiner's frames, a channel at a time."""
     first, last = refiner.grid.samples_of(frames.start, frames.stop)
     channels = signal.samples.shape[1] // (2 if refiner.voices else 1)
-    masks = View(masks.shape, cache(masks.read))
+
+    @cache
+    def in_bins(start: int, stop: int) -> Array:
+        block, bands = masks[start:stop], refiner.rough_bands
+        block = block.astype(np.complex64)
+        return bands.spread(block) if bands and block.shape[2] < bands.bins else block
+
+    spread = View((*masks.shape[:2], refiner.rough_grid.bins), in_bins)
     for channel in range(channels):
         own = Stretch(signal.first, signal.samples[:, channel::channels])
-        stems = masked_samples(Stretch(own.first, own.samples[:, :1]), masks, refiner.rough_grid, first, last)[..., 0]
+        stems = masked_samples(Stretch(own.first, own.samples[:, :1]), spread, refiner.rough_grid, first, last)[..., 0]
         yield np.vstack([stems.T, own.part(first, last)[:, 1]]).T if refiner.voices else stems
 
 
@@ -103,8 +112,9 @@ def refined_blocks(
     """
     tape, rough_tape, grid = Tape(signal), Tape(rough_blocks), refiner.grid
     reach = refiner.rough_grid.window
-    # Cues grow with the sources. Blocks start on a whole patch, so that their size changes no result.
-    block_frames = max(_BLOCK_FRAMES // len(refiner.groups), 128) // network.PATCH * network.PATCH
+    # Memory grows with sources and channels. Blocks start on a whole patch, so that their size changes no result.
+    bulk = len(refiner.groups) * (1 if tape.read(0, 1).shape[1] <= 4 else 2)
+    block_frames = max(_BLOCK_FRAMES // bulk, 128) // network.PATCH * network.PATCH
 
     def pieces() -> Iterator[tuple[Stretch, Frames, range, range]]:
         start = 0
@@ -142,13 +152,14 @@ def _refined(
     near = range(max(wanted.start - network.REACH, 0), min(wanted.stop + network.REACH, seen.stop))
     block, ratio = rough_cues(signal, rough, refiner, seen, near)
     outputs, ratio = network.predict(weights, block)[_within(wanted, near)], ratio[_within(wanted, near)]
+    del block
     shares = _gated(outputs, lean(wanted), ratio, refiner) if lean else refiner.bands.spread(outputs.swapaxes(1, 2))
+    if [list(group) for group in refiner.groups] == [[source] for source in range(rough.shape[1])]:
+        return shares
     masks = np.empty((len(wanted), rough.shape[1], refiner.grid.bins), shares.dtype)
     for place, group in enumerate(refiner.groups):
-        if len(group) == 1:
-            masks[:, group[0]] = shares[:, place]
-        else:
-            masks[:, group] = shares[:, place, None] * _rough_shares(signal, rough, group, wanted, refiner)
+        among = _rough_shares(signal, rough, group, wanted, refiner) if len(group) > 1 else 1
+        masks[:, group] = shares[:, place, None] * among
     return masks
 
 

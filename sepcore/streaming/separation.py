@@ -20,8 +20,12 @@ def supervised_masks(
     settings: Supervised,
     masking: Masking,
     threads: int,
+    may_be_pooled: bool = False,
 ) -> Iterator[Array]:
-    """The first three have an entry for each resolution. `signal` is read only if there are several."""
+    """The first three have an entry for each resolution. `signal` is read only if there are several.
+
+    If `may_be_pooled`, the masks may come in the features' bands, which takes far less memory.
+    """
     pairs = zip(gains, bases, strict=True)
     estimates = [source_estimates(smooth(masking, "gains", own), parts, settings.context) for own, parts in pairs]
     grids, common = settings.grids, common_grid(settings)
@@ -29,7 +33,8 @@ def supervised_masks(
         bands = Bands(common.bins, settings.knee)
         if masking.adds_up and not masking.smoother and not settings.blend:
             # The bins of a band have one ratio, which is found once.
-            return map(bands.spread, _finished(estimates[0], magnitudes[0], masking, threads))
+            pooled = _finished(estimates[0], magnitudes[0], masking, threads)
+            return pooled if may_be_pooled else map(bands.spread, pooled)
         estimates, magnitudes = ([_unpooled(own, bands) for own in each] for each in (estimates, magnitudes))
     if not settings.blend:
         return _finished(estimates[0], magnitudes[0], masking, threads)
