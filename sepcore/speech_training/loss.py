@@ -19,6 +19,8 @@ Masker = Callable[[Tensor], tuple[Tensor, Tensor]]
 # The last samples lack some of their frames.
 _SCORED = LENGTH - GRID.window
 _HEARD_WINDOW, _HEARD_BANDS = 512, 40
+# Of hearing, against the voice's mean power in a band.
+_THRESHOLD = 4e-7
 
 
 @dataclass(frozen=True)
@@ -54,13 +56,26 @@ def loss_of(estimates: Tensor, batch: Batch) -> Tensor:
     estimated, wanted, mixed = (_power(signal) for signal in (estimates, batch.voices, batch.mixtures))
     floor = 1e-6 * mixed.mean((1, 2), keepdim=True) + 1e-12
     magnitude = _decibels(((estimated + floor) ** 0.15 - (wanted + floor) ** 0.15).square(), mixed**0.3, 2e-3)
-    bands = _critical_bands(estimates.device)
-    heard, meant, all_heard = ((bands @ power + 30 * floor) ** 0.23 for power in (estimated, wanted, mixed))
-    # A sound that is added annoys more than one that is missing.
-    excess = heard - meant
-    loudness = _decibels(excess.square() + 2 * excess.relu().square(), all_heard.square(), 1e-3)
     weights = torch.where(batch.voices.any(1), 1.0, 0.4)
-    return weights * (waveform + 0.5 * magnitude + 0.3 * loudness)
+    return weights * (waveform + 0.3 * magnitude + 0.7 * _disturbance(estimated, wanted, mixed))
+
+
+def _disturbance(estimated: Tensor, wanted: Tensor, mixed: Tensor) -> Tensor:
+    """How far the loudness in critical bands is off, after the model of hearing in ITU-T P.862."""
+    heard, meant, all_heard = (_critical_bands(mixed.device) @ power for power in (estimated, wanted, mixed))
+    # Of the bands from about 400 to 3,000 Hz, and not zero where there is no voice.
+    level = (meant + 0.01 * all_heard)[:, 5:27].mean((1, 2), keepdim=True) + 1e-12
+    heard, meant = heard / level, meant / level
+    # A frame that is merely too loud or too soft disturbs little.
+    gains = ((meant.sum(1) + 4e-4) / (heard.sum(1) + 4e-4)).clamp(3e-4, 5)
+    heard = heard * torch.lerp(gains, gains.roll(1, 1), 0.2)[:, None]
+    loud, due = ((power + _THRESHOLD) ** 0.23 for power in (heard, meant))
+    audible = ((loud - due).abs() - 0.2 * (torch.minimum(loud, due) - _THRESHOLD**0.23)).relu()
+    # A sound that is added annoys more than one that is missing, and a brief fault more than its length suggests.
+    excess = ((heard + 10 * _THRESHOLD) / (meant + 10 * _THRESHOLD)).clamp(1, 8) ** 1.2 - 1
+    frames = (audible.square().mean(1) + 1e-8).sqrt() + 0.15 * (audible * excess).mean(1)
+    syllables = ((frames + 1e-3) ** 4).unfold(1, 20, 10).mean(2) ** 0.25
+    return 10 * torch.log10(syllables.square().mean(1) + 1e-4)
 
 
 def _decibels(errors: Tensor, reference: Tensor, good_enough: float) -> Tensor:
@@ -75,8 +90,8 @@ def _power(signals: Tensor) -> Tensor:
 
 @cache
 def _critical_bands(device: torch.device) -> Tensor:
-    """(band, bin): means over triangles evenly spaced in Bark, from 150 Hz up."""
+    """(band, bin): sums over triangles evenly spaced in Bark, from 150 Hz up."""
     barks = 6 * np.arcsinh(np.fft.rfftfreq(_HEARD_WINDOW, 1 / RATE) / 600)
     centres, spacing = np.linspace(6 * np.arcsinh(150 / 600), barks[-1], _HEARD_BANDS, retstep=True)
     triangles = np.maximum(1 - np.abs(barks - centres[:, None]) / spacing, 0)
-    return torch.tensor(triangles / triangles.sum(1, keepdims=True), dtype=torch.float32, device=device)
+    return torch.tensor(triangles, dtype=torch.float32, device=device)

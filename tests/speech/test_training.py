@@ -63,6 +63,20 @@ def test_numpy_gives_the_voice_that_the_training_code_gives():
     np.testing.assert_allclose(found[: len(expected)], expected, atol=1e-4)
 
 
+def test_the_disturbance_ranks_faults_as_pesq_does():
+    import torch
+    from pesq import pesq
+
+    from sepcore.speech_training.loss import _disturbance, _power
+
+    voice = read(REPO / "demo/audio/speech/test/sentence_1.flac")
+    hiss = np.random.default_rng(0).standard_normal(len(voice), np.float32) * voice.std()
+    faulty = np.stack([0.8 * voice, *(voice + hiss * size for size in (0.003, 0.03, 0.3))])
+    clean, noisy = (_power(torch.from_numpy(own)[None]) for own in (voice, voice + hiss))
+    disturbance = _disturbance(_power(torch.from_numpy(faulty)), clean, noisy).numpy()
+    assert disturbance.argsort().tolist() == np.argsort([-pesq(RATE, voice, own) for own in faulty]).tolist()
+
+
 def test_a_killed_training_resumes_on_more_cores_to_the_same_weights_which_a_config_can_name(tmp_path):
     project = Project(tmp_path)
     write(tmp_path / "room.wav", np.exp(-np.arange(800) / 100) * np.random.default_rng(0).uniform(-1, 1, 800))
