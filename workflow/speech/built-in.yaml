@@ -7,8 +7,10 @@ backgrounds: [library/noises, library/music, rendered]
 rooms: library/rooms
 devices: library/devices
 start_from: earlier.h5
-seed: 1
+seed: 2
 rate: 0.002
-steps: 4400
+clips: 16
+steps: 5200
+check_every: 200
 compile: true
 credits: CC BY-SA 4.0, by the sepcore authors. docs/speech-model.md credits the audio.
