@@ -19,6 +19,7 @@ TASKS = {
     "man_noise": "a man and noise",
     "man_song": "a man and a song",
     "woman_man": "a woman and a man",
+    "piano_noise": "piano and noise",
 }
 _PAGE = "docs/quality.md"
 
@@ -41,6 +42,7 @@ def quality(results: Path) -> None:
     headline = table(header, (cells(task, *methods) for task in TASKS))
     cases = [("", "from_30_s"), (".voice", "best"), (".background", "best"), (".wrong", "best")]
     header = ["mixture", "30 s of each", "the voice only", "the background only", "one is wrong"]
+    fewer = [row for task in TASKS if any((row := cells(task, *cases))[1:])]
     # What a background's stem lacks is in the speech's.
     down = scores.query("set == 'alone' and source == 'no_speech'")["snr"]
     alone = (
@@ -48,7 +50,7 @@ def quality(results: Path) -> None:
         f"- Noise or music with no speech is {down.median():.0f} dB down in the speech's stem, in the median of "
         f"{len(down)} excerpts. The worst is {down.min():.0f} dB down.\n"
     )
-    fill(_PAGE, {"tasks": headline, "examples": table(header, (cells(task, *cases) for task in TASKS)), "alone": alone})
+    fill(_PAGE, {"tasks": headline, "examples": table(header, fewer), "alone": alone})
     fill("README.md", {"tasks": headline})
 
 

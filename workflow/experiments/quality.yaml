@@ -31,6 +31,7 @@ mixtures:
   man_noise: {<<: *task, sources: [man, noise]}
   man_song: {<<: *task, sources: [man, song], methods: [best, speech, ideal, DeepFilterNet3]}
   woman_man: {<<: *task, sources: [woman, man], methods: [best, from_30_s, ideal]}
+  piano_noise: {<<: *task, sources: [piano, noise], methods: [best, ideal]}
 
   woman_piano.voice: &best {<<: *task, sources: [woman, new_piano], methods: [best]}
   man_piano.voice: {<<: *best, sources: [man, new_piano]}
