@@ -109,7 +109,7 @@ def test_presets_are_chosen_on_examples_that_are_held_back(corpus, tmp_path, mon
         assert all("/train/" in path for path in learned | mixed)
 
 
-@pytest.mark.parametrize(("name", "sets", "refiners"), [("quality", 20, 13), ("transcription", 2, 2)])
+@pytest.mark.parametrize(("name", "sets", "refiners"), [("quality", 21, 14), ("transcription", 2, 2)])
 def test_the_experiments_behind_the_quality_page_plan_and_share_their_training(
     name, sets, refiners, corpus, tmp_path, monkeypatch
 ):
