@@ -11,6 +11,5 @@ seed: 2
 rate: 0.002
 clips: 16
 steps: 5200
-check_every: 200
 compile: true
 credits: CC BY-SA 4.0, by the sepcore authors. docs/speech-model.md credits the audio.
