@@ -48,8 +48,7 @@ def varied_scene(library: Library, rng: np.random.Generator) -> Scene:
         speech *= _pause(rng)
     if rng.random() < 0.1:
         rest *= _swell(rng, 8, 0.7)
-    if rng.random() < 0.15:
-        rest = _unit(rest + _rumble(rng, rng.uniform(-10, 12)))
+    rest = _perhaps_darkened(rest, rng)
     kind = rng.random()
     if kind < 0.06:
         return Scene(0 * speech, rest)
@@ -81,6 +80,16 @@ def _background(library: Library, rng: np.random.Generator) -> Array:
     if kind < 0.29:
         sound = _unit(sound) + _unit(_melody(rng) * _response(library.rooms, rng)) * np.float32(rng.uniform(0.4, 1.5))
     return sound * _response(library.rooms, rng) if rng.random() < 0.25 else sound
+
+
+def _perhaps_darkened(sound: Array, rng: np.random.Generator) -> Array:
+    """Vehicles and buildings are mostly bass. Without them the rumble of clean voices teaches to keep all bass."""
+    kind = rng.random()
+    if kind < 0.15:
+        return _unit(sound + _rumble(rng, rng.uniform(-10, 18)))
+    if kind < 0.27:
+        return _unit(fft.irfft(fft.rfft(sound) * 2 ** (_OCTAVES * np.float32(rng.uniform(-1.6, -0.4)))))
+    return sound
 
 
 def _babble(library: Library, rng: np.random.Generator) -> Array:
