@@ -53,8 +53,7 @@ def varied_scene(library: Library, rng: np.random.Generator) -> Scene:
     if kind < 0.06:
         return Scene(0 * speech, rest)
     if kind < 0.11:
-        # Corpora filter rumble out, but a recording with nothing audible to remove should come back whole.
-        return Scene(speech + _rumble(rng, rng.uniform(-30, -5)) if rng.random() < 0.5 else speech, 0 * rest)
+        return Scene(speech, 0 * rest)
     ratio = rng.uniform(15, 35) if kind < 0.22 else rng.uniform(-6, 15)
     return Scene(speech, _scaled(rest, -ratio))
 
@@ -83,7 +82,7 @@ def _background(library: Library, rng: np.random.Generator) -> Array:
 
 
 def _perhaps_darkened(sound: Array, rng: np.random.Generator) -> Array:
-    """Vehicles and buildings are mostly bass. Without them the rumble of clean voices teaches to keep all bass."""
+    """The noise of vehicles and buildings is mostly bass, which collections of sounds tend to filter out."""
     kind = rng.random()
     if kind < 0.15:
         return _unit(sound + _rumble(rng, rng.uniform(-10, 18)))

@@ -7,9 +7,9 @@ backgrounds: [library/noises, library/music, rendered]
 rooms: library/rooms
 devices: library/devices
 start_from: earlier.h5
-seed: 2
-rate: 0.002
+seed: 3
+rate: 0.0016
 clips: 16
-steps: 5200
+steps: 6200
 compile: true
 credits: CC BY-SA 4.0, by the sepcore authors. docs/speech-model.md credits the audio.
