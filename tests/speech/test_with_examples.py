@@ -10,8 +10,9 @@ from tests.speech.test_speech_preset import MIXTURE, PIANO, VOICE
 from tests.support.project import REPO, Project
 from tests.support.sounds import RATE, melody, read, si_sdr, write
 
-SPEAKER = read(REPO / "demo/audio/speech/train/passage_2.ogg")[: 12 * RATE]
-PLAYING = read(REPO / "demo/audio/piano/train/river.ogg")[: 12 * RATE]
+PASSAGE = read(REPO / "demo/audio/speech/train/passage_2.ogg")
+PIECE = read(REPO / "demo/audio/piano/train/river.ogg")
+SPEAKER, PLAYING = PASSAGE[: 12 * RATE], PIECE[: 12 * RATE]
 QUICK = {"preset": "best", "bases": {"rank": 32}, "refine": {"steps": 8, "width": 8}}
 TONES = melody("high", 6)
 DEEPER = soxr.resample(SPEAKER, 0.7, 1)[: len(SPEAKER)]
@@ -57,7 +58,8 @@ def test_the_general_model_needs_a_refiner():
 
 @pytest.fixture(scope="module")
 def model():
-    return sepcore.train({"voice": SPEAKER, "piano": PLAYING}, RATE, method=QUICK | {"refine": {"steps": 300}})
+    # From twelve seconds, so brief a refiner learns only to let the general model's stems through.
+    return sepcore.train({"voice": PASSAGE, "piano": PIECE}, RATE, method=QUICK | {"refine": {"steps": 300}})
 
 
 def test_examples_improve_on_the_general_model_at_any_level_and_channels(model):
