@@ -16,8 +16,7 @@ from sepcore.io.model import read_part
 from sepcore.io.seals import append_seal
 
 # Of the cues and the network together. A change to either that alters a mask needs a new number.
-# Version 1 does not keep a clean voice's rumble.
-VERSION = 2
+VERSION = 1
 
 
 def write_weights(
@@ -39,7 +38,7 @@ def read_weights(path: Path | str, group: str = "/") -> dict[str, Array]:
     weights = read_part(path, group)
     if "speech_version" not in weights:
         raise SepcoreError(f"{path}: holds no weights of a speech model; `sepcore train-speech` makes those")
-    if (version := int(weights["speech_version"][0])) > VERSION:
+    if (version := int(weights["speech_version"][0])) != VERSION:
         raise SepcoreError(
             f"{path}: its speech model has version {version}, and this sepcore {VERSION}; upgrade sepcore"
         )

@@ -21,7 +21,6 @@ class Network:
         self._weights = {name: values.astype(np.float32) for name, values in weights.items()}
         self._shape = Shape(dilations=tuple(weights["dilations"].tolist()))
         self.reach = self._shape.reach
-        self.keeps_rumble = bool(weights["speech_version"][0] >= 2)
 
     def mask(self, cues: Array) -> Array:
         """(frame, cue, bin) cues to the voice's complex (frame, bin) mask."""

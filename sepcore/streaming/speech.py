@@ -9,7 +9,7 @@ from sepcore.dsp.blocks import Array, Frames, Tape, View, ordered_map
 from sepcore.dsp.resample import resample
 from sepcore.dsp.stft import analyse
 from sepcore.parameters.grid import SPEECH_GRID, SPEECH_RATE
-from sepcore.speech import cues, rumble
+from sepcore.speech import cues
 from sepcore.speech.network import Network
 from sepcore.streaming.synthesis import masked_blocks
 
@@ -47,19 +47,15 @@ def voice_masks(
             first = max(start - margin, 0)
             yield tape.read(*grid.samples_of(first, frames)), slice(start - first, min(start + size, frames) - first)
 
-    def blocks() -> Iterator[tuple[Array, Array]]:
-        for mask, measures, speaking, sounding in ordered_map(lambda piece: _mask(network, *piece), pieces(), threads):
-            if presence:
-                presence.speaking += speaking
-                presence.sounding += sounding
-            yield mask, measures
-
-    return rumble.with_rumble_kept(blocks()) if network.keeps_rumble else (mask for mask, _ in blocks())
+    for mask, speaking, sounding in ordered_map(lambda piece: _mask(network, *piece), pieces(), threads):
+        if presence:
+            presence.speaking += speaking
+            presence.sounding += sounding
+        yield mask
 
 
-def _mask(network: Network, audio: Array, wanted: slice) -> tuple[Array, Array, int, int]:
-    peak = np.abs(audio).max() or np.float32(1)
-    spectra = analyse(audio / peak, SPEECH_GRID)
+def _mask(network: Network, audio: Array, wanted: slice) -> tuple[Array, int, int]:
+    spectra = analyse(audio / (np.abs(audio).max() or np.float32(1)), SPEECH_GRID)
     near = max(wanted.start - network.reach, 0)
     mask = network.mask(cues.cues_of(spectra)[near : wanted.stop + network.reach])
     mask = mask[wanted.start - near : wanted.stop - near]
@@ -67,9 +63,7 @@ def _mask(network: Network, audio: Array, wanted: slice) -> tuple[Array, Array, 
     power = np.square(np.abs(spectra[wanted]).max(1))
     total, voice = power.sum(1), np.einsum("tb,tb->t", power, mask.real**2)
     sounding = total > _AUDIBLE * total.max()
-    speaking = sounding & (voice > _SPEAKING * total)
-    measures = rumble.measures_of(spectra[wanted], power, mask, float(peak))
-    return mask, measures, int(speaking.sum()), int(sounding.sum())
+    return mask, int(np.count_nonzero(sounding & (voice > _SPEAKING * total))), int(np.count_nonzero(sounding))
 
 
 def with_voice(signal: Iterable[Array], rate: int, masks: Frames) -> Iterator[Array]:

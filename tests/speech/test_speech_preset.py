@@ -88,8 +88,8 @@ def test_a_saved_model_holds_the_weights_and_their_version(model, voice, tmp_pat
     monkeypatch.setattr("sepcore.plan.methods.SPEECH_WEIGHTS", "gone")
     np.testing.assert_array_equal(sepcore.load_model(tmp_path / "model.h5").separate(MIXTURE, RATE)["voice"], voice)
     with h5py.File(tmp_path / "model.h5", "r+") as file:
-        file["parts/speech/speech_version"][0] = 3
-    with pytest.raises(sepcore.SepcoreError, match="speech model has version 3"):
+        file["parts/speech/speech_version"][0] = 2
+    with pytest.raises(sepcore.SepcoreError, match="speech model has version 2"):
         sepcore.load_model(tmp_path / "model.h5").separate(MIXTURE, RATE)
     with pytest.raises(sepcore.SepcoreError, match=r"speech_model: .*holds no weights"):
         sepcore.train(dict.fromkeys("ab"), RATE, method={"preset": "best", "speech_model": str(tmp_path / "model.h5")})
