@@ -68,7 +68,7 @@ def plain_scene(library: Library, index: int, ratio: float, rng: np.random.Gener
 def _background(library: Library, rng: np.random.Generator) -> Array:
     kind = rng.random()
     if kind < 0.1:
-        return _coloured(fft.rfft(_noise(rng)), 7, rng) * 2 ** (_OCTAVES * np.float32(rng.uniform(-1.3, 0.2)))
+        return _tilted(_coloured(fft.rfft(_noise(rng)), 7, rng), rng.uniform(-1.3, 0.2))
     if kind < 0.13:
         return _coloured(fft.rfft(_hum(rng)), 7, rng)
     if kind < 0.22:
@@ -87,7 +87,7 @@ def _perhaps_darkened(sound: Array, rng: np.random.Generator) -> Array:
     if kind < 0.15:
         return _unit(sound + _rumble(rng, rng.uniform(-10, 18)))
     if kind < 0.27:
-        return _unit(fft.irfft(fft.rfft(sound) * 2 ** (_OCTAVES * np.float32(rng.uniform(-1.6, -0.4)))))
+        return _unit(fft.irfft(_tilted(fft.rfft(sound), rng.uniform(-1.6, -0.4))))
     return sound
 
 
@@ -155,6 +155,11 @@ def _coloured(spectrum: Array, decibels: float, rng: np.random.Generator) -> Arr
     """Through a random smooth equaliser."""
     gains = 10 ** (rng.normal(0, decibels * rng.random() ** 0.5, 8) / 20)
     return spectrum * np.interp(_OCTAVES, np.linspace(-4, 3, 8), gains).astype(np.float32)
+
+
+def _tilted(spectrum: Array, slope: float) -> Array:
+    """A slope of 1 is 6 dB an octave."""
+    return spectrum * 2 ** (_OCTAVES * np.float32(slope))
 
 
 def _response(banks: Sequence[Bank], rng: np.random.Generator) -> Array:
