@@ -10,6 +10,6 @@ start_from: earlier.h5
 seed: 3
 rate: 0.0016
 clips: 16
-steps: 6200
+steps: 6600
 compile: true
 credits: CC BY-SA 4.0, by the sepcore authors. docs/speech-model.md credits the audio.
