@@ -13,7 +13,7 @@ from sepcore.streaming.masking import source_estimates
 _AROUND_SECONDS = 4
 # For the voice and for the rest: the misses, in times those of practice, over which doubt grows from none to all.
 # A background varies more than a voice, and the voice's examples still help where it is another one.
-_DOUBTFUL = ((1.2, 1.55), (1.7, 2.6))
+_DOUBTFUL = ((1.2, 1.55), (1.4, 2.0))
 _MOST_LEAN = np.array([1, 0.75])
 # A side with less than this share of the sound is mostly the general model's own error.
 _PRESENT = (0.03, 0.1)
