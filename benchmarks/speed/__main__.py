@@ -35,6 +35,7 @@ ROWS = [
     ("hour_speech", "an hour of 48 kHz stereo, `speech`", "real time", "{:.0f} times as fast"),
     ("hour", "the same hour, a trained `best`", "real time", "{:.0f} times as fast"),
     ("growth", "the same", "six minutes of it", "{:.1f} times the time"),
+    ("hour_wide", "an hour whose channels differ widely, `best`", "real time", "{:.0f} times as fast"),
     ("cores", "six minutes on two cores", "one core", "{:.2f} times as fast"),
     ("short_file", "five seconds, a saved `best`", "an empty Snakemake workflow", "{:.2f} times the time"),
     ("second_call", "the hour's call again", "an empty workflow", "{:.2f} times the time"),

@@ -28,16 +28,16 @@ def _joined(folder: Path) -> np.ndarray:
     return np.concatenate([sf.read(path, dtype="float32")[0] for path in sorted(folder.glob("*.flac"))])
 
 
-def _long_recording(data: Path, work: Path, minutes: int, rate: int = 48000, channels: int = 2) -> Path:
-    """Speech over piano."""
-    path = work / f"{minutes}min-{rate}Hz.wav"
+def _long_recording(data: Path, work: Path, minutes: int, rate: int = 48000, channels: int = 2, lag: int = 0) -> Path:
+    """Speech over piano, which in a second channel is softer and `lag` samples late."""
+    path = work / f"{minutes}min-{rate}Hz-{lag}.wav"
     if not path.exists():
         speech, piano = (_joined(data / "corpus" / name / "test") for name in ("speech/f_slt", "piano"))
         with sf.SoundFile(path, "w", rate, channels, "PCM_16") as file:
             for minute in range(minutes):
                 span = np.arange(minute * 960_000, (minute + 1) * 960_000)
-                voice, music = speech.take(span, mode="wrap"), piano.take(span, mode="wrap")
-                file.write(soxr.resample(np.stack([voice + music, voice + music / 2][:channels], 1) / 3, 16000, rate))
+                voice, music = speech.take(span, mode="wrap"), piano.take([span, span - lag], mode="wrap")
+                file.write(soxr.resample((voice + music / [[1], [2]])[:channels].T / 3, 16000, rate))
     return path
 
 
@@ -89,8 +89,8 @@ def _saved_best(data: Path, work: Path) -> list[object]:
 def long_recording(data: Path, work: Path) -> Figures:
     model, (short, long) = _saved_best(data, work), (_long_recording(data, work, minutes) for minutes in (6, _HOUR))
 
-    def hour_of(*options: object) -> tuple[Measured, Figures]:
-        run = _call(work, long, *options)
+    def hour_of(recording: Path, *options: object) -> tuple[Measured, Figures]:
+        run = _call(work, recording, *options)
         # A rule's output is a link to a file of the cache, and must not count again.
         files = [file.stat() for file in (work / "call/.sepcore").rglob("*") if file.is_file()]
         left = sum({own.st_ino: own.st_size for own in files}.values())
@@ -98,12 +98,14 @@ def long_recording(data: Path, work: Path) -> Figures:
         return run, {"ratio": 3600 / run.seconds, "text": text}
 
     six, one_core = (_call(work, short, *model, cores=cores) for cores in (2, 1))
-    speech, (hour, best) = hour_of("--method", "speech")[1], hour_of(*model)
+    wide = hour_of(_long_recording(data, work, _HOUR, lag=300), *model)[1]
+    speech, (hour, best) = hour_of(long, "--method", "speech")[1], hour_of(long, *model)
     again = _against_empty(work, [partial(_call, work, long, *model, fresh=False)] * 3)
     shutil.rmtree(work / "call")
     return {
         "hour_speech": speech,
         "hour": best,
+        "hour_wide": wide,
         "second_call": again,
         "growth": {"ratio": hour.seconds / six.seconds, "text": f"{hour.peak_mb / six.peak_mb:.2f} times the memory"},
         "cores": {

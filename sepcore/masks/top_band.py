@@ -42,7 +42,10 @@ def top_masks(power: Array, masks: Array, voices: Sequence[int], is_tone: Array)
     gain = np.sqrt(passed * (1 - 1 / np.maximum(times, 1))) * share[:, None]
     gain[:, is_tone] = 0
     within_side = stems / np.where(is_voice, voice[:, None], rest[:, None])
-    return within_side[..., None] * np.stack([gain if own else 1 - gain for own in is_voice], axis=1)
+    shares = np.empty((len(is_voice), *gain.shape), gain.dtype)
+    for own, speaks, part in zip(shares, is_voice, within_side.T, strict=True):
+        np.multiply(gain if speaks else 1 - gain, part[:, None], out=own)
+    return shares.swapaxes(0, 1)
 
 
 def _median(rows: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from sepcore.dsp.bands import Bands
 from sepcore.dsp.blocks import Array, Frames, Tape, View, ordered_map, spans
+from sepcore.dsp.downmix import common_direction
 from sepcore.dsp.filtering import Stretch, masked_samples, stretch_for
 from sepcore.dsp.stft import analyse
 from sepcore.masks.ratio import hard_masks, normalised, ratio_masks, real_shares
@@ -150,6 +151,7 @@ def _refined(
     lean: Callable[[range], Array] | None,
 ) -> Array:
     near = range(max(wanted.start - network.REACH, 0), min(wanted.stop + network.REACH, seen.stop))
+    signal = _in_fewest_channels(signal, refiner)
     block, ratio = rough_cues(signal, rough, refiner, seen, near)
     outputs, ratio = network.predict(weights, block)[_within(wanted, near)], ratio[_within(wanted, near)]
     del block
@@ -161,6 +163,17 @@ def _refined(
         among = _rough_shares(signal, rough, group, wanted, refiner) if len(group) > 1 else 1
         masks[:, group] = shares[:, place, None] * among
     return masks
+
+
+def _in_fewest_channels(signal: Stretch, refiner: Refiner) -> Stretch:
+    """Each channel's cues take long. A refiner with no voices may be of format 1, whose stems must not change."""
+    if not refiner.voices or signal.samples.shape[1] == 2:
+        return signal
+    mixture, voice = np.hsplit(signal.samples, 2)
+    direction = common_direction(mixture, voice, refiner.grid)
+    if direction is None:
+        return signal
+    return Stretch(signal.first, np.stack([mixture @ direction, voice @ direction], axis=1))
 
 
 def _gated(outputs: Array, lean: Array, ratio: Array, refiner: Refiner) -> Array:

@@ -71,6 +71,17 @@ def test_examples_improve_on_the_general_model_at_any_level_and_channels(model):
     np.testing.assert_allclose((stereo["voice"] + stereo["piano"])[:, 0] * 1e5, MIXTURE, atol=1e-5)
 
 
+@pytest.mark.parametrize(("piano_gains", "mixed"), [((1, 0.6), True), ((1, -1), False)])
+def test_the_refiner_hears_channels_as_one_only_where_that_costs_nothing(model, monkeypatch, piano_gains, mixed):
+    voice = np.outer(VOICE, (1, 1))
+    stereo = voice + np.outer(MIXTURE - VOICE, piano_gains)
+    quick = model.separate(stereo, RATE)["voice"]
+    monkeypatch.setattr("sepcore.streaming.refining.common_direction", lambda *_: None)
+    thorough = model.separate(stereo, RATE)["voice"]
+    assert np.array_equal(quick, thorough) != mixed
+    assert si_sdr(voice.ravel(), quick.ravel()) == pytest.approx(si_sdr(voice.ravel(), thorough.ravel()), abs=0.15)
+
+
 def test_examples_that_do_not_fit_are_named_and_do_little_harm(model, tmp_path):
     stranger = soxr.resample(VOICE, 0.6, 1)
     hiss = np.random.default_rng(0).standard_normal(len(stranger)).astype(np.float32) * VOICE.std() / 3
