@@ -1,10 +1,8 @@
 """A stage rule's command: `python -m sepcore.job RUN OUTPUT THREADS`. It reads only its spec in the run's folder."""
 
-import ctypes
 import json
 import os
 import resource
-import signal
 import sys
 import time
 from contextlib import suppress
@@ -15,11 +13,9 @@ from sepcore.io.cache import is_whole, require_whole
 from sepcore.io.failures import has_failed
 from sepcore.io.links import link_artefact
 from sepcore.limits import BLAS_THREADS
-from sepcore.messages import ERROR, tell, told_plainly
+from sepcore.messages import told_plainly
+from sepcore.process import computing
 from sepcore.running.folder import job_file
-
-# M_TRIM_THRESHOLD, M_MMAP_MAX and M_ARENA_MAX.
-_MALLOC_OPTIONS = {-1: 2**30, -4: 0, -8: 1}
 
 
 class _Progress:
@@ -67,27 +63,13 @@ def _peak_mb() -> float:
     return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 2**10
 
 
-def _reuse_freed_memory() -> None:
-    """glibc would hand each block's large arrays back to the system, and get them anew a page at a time."""
-    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
-        for option, value in _MALLOC_OPTIONS.items():
-            set_option(option, value)
-
-
 def main() -> int:
     run, output, threads = sys.argv[1:]
     # A job's threads each take a block of their own. BLAS must not add more.
     os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))
-    if Path(output).parent.name in ("speech", "masks"):
-        _reuse_freed_memory()
-    # Unwinding removes partial files.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     try:
-        with told_plainly(1):
+        with told_plainly(1), computing(Path(output).parent.name):
             run_job(Path(run), Path(output), int(threads))
-    except MemoryError:
-        tell(ERROR, f"{Path(output).parent.name}: out of memory; use fewer cores, or a smaller rank")
-        return 1
     except KeyboardInterrupt:
         return 130
     return 0

@@ -9,6 +9,9 @@ from sepcore.errors import SepcoreError
 ERROR = "sepcore: error: "
 WARNING = "sepcore: warning: "
 
+# What a progress bar says after the last stage.
+PUBLISHING, DONE = "writing the results", "done"
+
 # Exit codes. 1 is any other failure.
 BAD_INPUT = 2
 SOME_UNREADABLE = 3

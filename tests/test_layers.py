@@ -8,7 +8,7 @@ from sepcore.io.code import _source
 from tests.support.project import REPO
 
 LAYERS = [
-    {"errors", "limits", "messages", "manifest", "paths", "installation", "parameters"},
+    {"errors", "limits", "messages", "manifest", "paths", "installation", "parameters", "process"},
     {"dsp", "compiled"},
     {"factorise", "masks", "metrics", "speech"},
     {"refiner"},

@@ -6,21 +6,21 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from sepcore.cli.progress import ProgressBar
 from sepcore.cli.workspace import user_cache
 from sepcore.installation import PROJECT_FILES
 from sepcore.io.atomic import read_json
-from sepcore.messages import BAD_INPUT, ERROR, SOME_UNREADABLE, WARNING, tell
+from sepcore.messages import BAD_INPUT, DONE, ERROR, PUBLISHING, SOME_UNREADABLE, WARNING, tell
 from sepcore.parameters.stages import STAGES
 from sepcore.paths import RUNS
 from sepcore.running.folder import job_file, new_run
 
 _LOG_LINES_ON_FAILURE = 20
 _EARLIER = new_run().name
-_BAR = "{desc:<26}{percentage:3.0f}% |{bar:24}| {elapsed} so far, {remaining} left"
 
 
 def run_snakemake(
@@ -70,11 +70,8 @@ def _environment(scratch: str) -> dict[str, str]:
 
 def _follow(process: subprocess.Popen, folder: Path, log: Path, verbose: bool, reword: Callable[[str], str]) -> bool:
     """Show progress and our own messages until the process ends. Returns whether an error was among them."""
-    from tqdm import tqdm
-
     told: set[str] = set()
-    bar = None
-    with ExitStack() as stack, log.open("rb") as output:
+    with ProgressBar(sys.stderr) as bar, log.open("rb") as output:
         while True:
             try:
                 with suppress(subprocess.TimeoutExpired):
@@ -84,17 +81,10 @@ def _follow(process: subprocess.Popen, folder: Path, log: Path, verbose: bool, r
                 raise
             for line in _whole_lines(output):
                 if verbose or (line.startswith((ERROR, WARNING)) and line not in told):
-                    tqdm.write(reword(line), sys.stderr)
+                    bar.write(reword(line))
                 told.update([line] if line.startswith((ERROR, WARNING)) else ())
             if not verbose and (run := _run_of(folder, process.pid)):
-                share, activity = (1.0, "done") if process.returncode == 0 else _progress(run)
-                if bar is None:
-                    pause = 0 if sys.stderr.isatty() else 5
-                    bar = tqdm(total=1, desc=activity, bar_format=_BAR, mininterval=pause, miniters=0, smoothing=0)
-                    stack.enter_context(bar)
-                bar.set_description_str(activity, refresh=False)
-                bar.update(max(share - bar.n, 0))
-                bar.leave = process.returncode == 0
+                bar.show(*((1.0, DONE) if process.returncode == 0 else _progress(run)))
             if process.returncode is not None:
                 return any(line.startswith(ERROR) for line in told)
 
@@ -121,4 +111,4 @@ def _progress(run: Path) -> tuple[float, str]:
         # Even a job with next to no work takes a moment to start.
         done, total = done + share * (seconds + 0.5), total + seconds + 0.5
         waiting += [stage] * (share < 1)
-    return done / total, STAGES[waiting[0]].activity if waiting else "writing the results"
+    return done / total, STAGES[waiting[0]].activity if waiting else PUBLISHING

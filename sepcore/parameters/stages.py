@@ -162,8 +162,10 @@ class ActivationSettings(Framed, stage="activations"):
     seed: int = 0
 
     def work(self, load: Load) -> float:
-        updates = self.decomposition.iterations + self.decomposition.free_iterations
-        return 5 * load.basis_values * load.seconds * self.sample_rate / self.grid.hop * updates / _FLOPS
+        # Missing bases are learned from a sample of a long recording.
+        own = self.decomposition
+        seconds = own.iterations * load.seconds + own.free_iterations * min(load.seconds, 300)
+        return 5 * load.basis_values * seconds * self.sample_rate / self.grid.hop / _FLOPS
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -90,6 +90,12 @@ def jobs_for(nodes: Sequence[Node], slots: int, length: JobLength, by_owner: boo
     return jobs
 
 
+def is_one_chain(nodes: Sequence[Node], cores: int) -> bool:
+    """Whether jobs would take turns anyway, each on all cores, as those of one recording with a saved model do."""
+    alone = len({node.stage for node in nodes}) == len(nodes)
+    return alone and cores <= _MOST_THREADS and all(node.settings.uses_threads for node in nodes)
+
+
 def _waves(nodes: Sequence[Node], slots: int, by_owner: bool) -> list[list[Node]]:
     """Nodes that may share a job: of one stage and, where jobs can run side by side, as far from being ready.
 

@@ -2,7 +2,7 @@ from graphlib import TopologicalSorter
 
 import pytest
 
-from sepcore.plan.schedule import LOCAL, QUEUED, jobs_for
+from sepcore.plan.schedule import LOCAL, QUEUED, is_one_chain, jobs_for
 from tests.support.sounds import melody, write
 
 
@@ -45,3 +45,10 @@ def test_memory_covers_large_bases(plan, stage):
     large = plan(methods={"mine": {"context": {"frames": 21}, "bases": {"rank": {"low": 4000, "high": 4000}}}})
     one_source_mb = 4000 * 21 * 257 * 4 / 2**20
     assert job_for(large, stage).memory_mb > job_for(plan(), stage).memory_mb + 2 * one_source_mb
+
+
+def test_work_that_could_run_side_by_side_is_not_one_chain(plan):
+    nodes = list(plan().graph.nodes.values())
+    chain = list({node.stage: node for node in nodes if node.settings.uses_threads}.values())
+    assert is_one_chain(chain, 2)
+    assert not is_one_chain([node for node in nodes if node.settings.uses_threads], 2)

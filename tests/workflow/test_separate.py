@@ -1,6 +1,8 @@
 """`sepcore separate`, as a user calls it."""
 
 import shutil
+import signal
+from unittest import mock
 
 import av
 import numpy as np
@@ -64,16 +66,18 @@ def test_unreadable_recordings_are_named_and_the_others_are_separated(called):
     assert len(read(project.folder / "inbox/stems/cut/low.wav")) == RATE // 2
 
 
+@pytest.mark.parametrize(("cores", "by_snakemake"), [("2", False), ("9", True)])
 def test_longer_work_shows_progress_gives_the_same_stems_and_leaves_only_the_masks(
-    called, tmp_path, monkeypatch, capfd
+    called, tmp_path, monkeypatch, capfd, cores, by_snakemake
 ):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("sepcore.direct._MOST_SECONDS", 0)
     folder = called[0].folder
     call = ["separate", str(folder / f"inbox/{ODD}.wav"), "--model", str(folder / "kept.h5"), "--out", "out"]
-    assert main(call) == 0
+    assert main([*call, "--cores", cores]) == 0
     said = capfd.readouterr()
-    assert " left" in said.err and "jobid" not in said.err
+    assert " left" in said.err and "100%" in said.err and "jobid" not in said.err
+    assert (tmp_path / ".sepcore/.snakemake").exists() == by_snakemake
     assert said.out.splitlines()[-1].startswith("Stems: out")
     stem = tmp_path / "out" / ODD / "low.wav"
     assert stem.read_bytes() == (folder / "inbox/stems" / ODD / "low.wav").read_bytes()
@@ -86,6 +90,40 @@ def test_longer_work_shows_progress_gives_the_same_stems_and_leaves_only_the_mas
     monkeypatch.chdir(tmp_path)
     assert main([*call, "--reduce", "6", "--only", "low", "--format", "opus", "--channels", "together"]) == 0
     assert stem.with_suffix(".opus").exists() and masks.stat().st_mtime_ns == times[0]
+
+
+@pytest.mark.parametrize(
+    ("fault", "code", "said"),
+    [
+        (lambda: signal.raise_signal(signal.SIGTERM), 143, ""),
+        (mock.Mock(side_effect=KeyboardInterrupt), 130, "Interrupted."),
+        (mock.Mock(side_effect=MemoryError), 1, "sepcore: error: stems: out of memory"),
+    ],
+    ids=["terminated", "interrupted", "out of memory"],
+)
+def test_a_long_call_that_is_stopped_leaves_no_part_of_a_stem_and_carries_on(
+    called, tmp_path, monkeypatch, capfd, fault, code, said
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sepcore.direct._MOST_SECONDS", 0)
+    folder = called[0].folder
+    call = [
+        "separate",
+        str(folder / f"inbox/{ODD}.wav"),
+        "--model",
+        str(folder / "kept.h5"),
+        "--out",
+        "out",
+        "--cores=1",
+    ]
+    with mock.patch("sepcore.audio.writing.StemWriter.write", lambda *_: fault()):
+        assert main(call) == code
+    assert said in capfd.readouterr().err
+    assert not [*tmp_path.rglob("*.partial"), *tmp_path.rglob("*.wav")]
+    (masks,) = tmp_path.glob(".sepcore/cache/masks/*.h5")
+    made = masks.stat().st_mtime_ns
+    assert (main(call), masks.stat().st_mtime_ns) == (0, made)
+    assert (tmp_path / "out" / ODD / "low.wav").read_bytes() == (folder / "inbox/stems" / ODD / "low.wav").read_bytes()
 
 
 def test_stems_are_the_users_and_a_model_needs_no_examples(called, tmp_path):
