@@ -9,7 +9,8 @@ from sepcore.dsp.blocks import Array, spans
 
 _OUTPUTS = 4
 _FROM_TAPS = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
-_GROUPS_IN_CACHE = 256
+# With fewer, threads lose more by handing over the interpreter than they gain from the cache.
+_GROUPS_AT_ONCE = 1024
 
 
 def add_layer(loops: ModuleType, state: Array, taps: Array, bias: Array, axis: int, step: int, out: Array) -> None:
@@ -21,7 +22,7 @@ def add_layer(loops: ModuleType, state: Array, taps: Array, bias: Array, axis: i
     state, out = state.reshape(-1, len(bias)), out.reshape(-1, len(bias))
     # A tuple's length is known when compiling, which lets the short loops over channels be unrolled.
     channels = (0,) * len(bias)
-    for start, stop in spans(len(groups), _GROUPS_IN_CACHE):
+    for start, stop in spans(len(groups), _GROUPS_AT_ONCE):
         factors = loops.winograd_factors(state, bias, groups[start:stop], channels)
         loops.add_winograd_outputs(factors @ matrices, state, groups[start:stop], channels, out)
 

@@ -14,7 +14,7 @@ from sepcore.speech.network import Network
 from sepcore.streaming.synthesis import masked_blocks
 
 # Each block is seen with all that can change it, so short ones waste work. Those of many channels must be short.
-_FEWEST_FRAMES, _MOST_FRAMES, _CHANNEL_FRAMES = 400, 2000, 6000
+_FEWEST_FRAMES, _MOST_FRAMES, _CHANNEL_FRAMES = 400, 3000, 6000
 # A frame holds speech if the voice has this share of its power, and it is not this far below the loudest nearby.
 _SPEAKING, _AUDIBLE = 0.5, 1e-4
 

@@ -19,7 +19,7 @@ _WHOLE = 0.92
 _MOST_TONAL = 0.1
 # About ten seconds, in which to find pauses; fewer frames for many channels, to keep memory flat.
 _FEWEST_FRAMES, _MOST_FRAMES, _VALUES_IN_A_BLOCK = 32, 640, 2**22
-_VALUES_IN_CACHE = 2**17
+_VALUES_IN_CACHE = 2**18
 
 
 @dataclass(frozen=True)
