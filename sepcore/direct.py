@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from sepcore.config.schema import checked_config
@@ -26,9 +26,14 @@ _MOST_SECONDS = 3
 
 # Takes the share of the work that is done, and what is being done.
 Progress = Callable[[float, str], None]
+_Guard = Callable[[str], AbstractContextManager[object]]
 
 
-def run_directly(config: dict[str, Any], threads: int, on_progress: Progress = lambda *_: None) -> bool:
+def _unshown(share: float, activity: str) -> None:
+    pass
+
+
+def run_directly(config: dict[str, Any], threads: int, on_progress: Progress = _unshown) -> bool:
     """As the rules would, in the working directory. Returns False, having computed nothing, if they would be quicker.
 
     Only long work reports its progress.
@@ -38,45 +43,44 @@ def run_directly(config: dict[str, Any], threads: int, on_progress: Progress = l
     plan = make_plan(checked_config(config))
     with take_project(plan):
         work = Work(plan, Named(plan.manifest))
-        is_long = sum(node.seconds for node in work.pending) > _MOST_SECONDS
-        if is_long and not is_one_chain(work.pending, threads):
+        guard: _Guard = computing
+        if sum(node.seconds for node in work.pending) <= _MOST_SECONDS:
+            guard, on_progress = nullcontext, _unshown
+        elif not is_one_chain(work.pending, threads):
             return False
         for warning in plan.warnings:
             tell(WARNING, warning)
         record = start_run(work, run := new_run())
         if str(LAST_RUN) in work.outdated:
             with told_plainly(1):
-                _compute(work.pending, threads, on_progress if is_long else None)
+                _compute(work.pending, threads, guard, on_progress)
+                on_progress(1, PUBLISHING)
                 alone = (path for path, output in work.named.outputs.items() if not output.receipt)
-                with computing("results") if is_long else nullcontext():
+                with guard("results"):
                     for path in (path for path in (*work.receipts, *alone) if path in work.outdated):
                         publish(run, record, path)
                     finish(run, record)
-            if is_long:
-                on_progress(1, DONE)
+            on_progress(1, DONE)
     return True
 
 
-def _compute(nodes: Sequence[Node], threads: int, on_progress: Progress | None) -> None:
+def _compute(nodes: Sequence[Node], threads: int, guard: _Guard, on_progress: Progress) -> None:
     if not nodes:
         return
     from threadpoolctl import threadpool_limits
 
     from sepcore.stages.compute import compute
 
-    done, total = 0.0, sum(node.seconds for node in nodes)
+    done, total = 0.0, sum(node.seconds for node in nodes) or 1
 
     def report(share: float) -> None:
-        if on_progress:
-            on_progress((done + share * node.seconds) / total, STAGES[node.stage].activity)
+        on_progress((done + share * node.seconds) / total, STAGES[node.stage].activity)
 
     with threadpool_limits(1):
         for node in nodes:
             report(0)
             for parent in node.upstream():
                 require_whole(parent.path)
-            with computing(node.stage) if on_progress else nullcontext():
+            with guard(node.stage):
                 compute(node.task(), threads, report)
             done += node.seconds
-    if on_progress:
-        on_progress(1, PUBLISHING)

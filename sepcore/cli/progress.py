@@ -22,7 +22,7 @@ class ProgressBar(ExitStack):
 
             pause = 0.2 if self._stream.isatty() else 5
             bar = tqdm(
-                None, activity, 1, file=self._stream, bar_format=_BAR, mininterval=pause, miniters=0, smoothing=0
+                total=1, desc=activity, file=self._stream, bar_format=_BAR, mininterval=pause, miniters=0, smoothing=0
             )
             self._bar = self.enter_context(bar)
         self._bar.set_description_str(activity, refresh=False)
@@ -31,9 +31,7 @@ class ProgressBar(ExitStack):
 
     def write(self, line: str) -> None:
         """A line above the bar."""
-        shown = self._bar is not None
-        if shown:
-            self._bar.clear()
-        print(line, file=self._stream, flush=True)
-        if shown:
-            self._bar.refresh()
+        if self._bar is None:
+            print(line, file=self._stream, flush=True)
+        else:
+            self._bar.write(line, self._stream)
