@@ -15,11 +15,12 @@ dependencies:
   - pandas>=2.3.3
   - pillow>=10.1
   - pydantic>=2.11
+  - pygments>=2.18
   - pyyaml>=6.0.3
   - scipy>=1.15
   - snakemake>=9.27,<10
   - snakemake-executor-plugin-cluster-generic>=1.0.9
-  - snakemake-executor-plugin-slurm>=2.8
+  - snakemake-executor-plugin-slurm>=2.8,<3
   - pysoundfile>=0.13
   - soxr-python>=0.5
   - threadpoolctl>=3.5

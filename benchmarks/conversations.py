@@ -12,7 +12,7 @@ import soundfile
 
 from benchmarks.pages import fill, table
 from benchmarks.speed.process import python
-from sepcore.metrics.ratios import si_sdr
+from sepcore.evaluate.metrics import si_sdr
 
 PAIRS = {
     "a woman and a man": ("f_libri1998", "m_libri2033"),

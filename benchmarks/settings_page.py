@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any, get_origin
 
 from sepcore import limits
-from sepcore.config.foreign import Foreign
-from sepcore.config.presets import PRESETS
-from sepcore.config.schema import Config
-from sepcore.config.values import OTHERS, Section
-from sepcore.config.variants import Entry
+from sepcore.methods.external.settings import External
+from sepcore.methods.nmf.settings import MAX_BASIS_VALUES
+from sepcore.methods.settings import PRESETS
+from sepcore.methods.variants import MAX_SWEEP, Entry
+from sepcore.pipeline.config import Config
+from sepcore.values import OTHERS, Section
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "settings.md"
 INTRODUCTION = """\
@@ -72,13 +73,13 @@ def page() -> str:
         f"| a recording's or example's rate | {limits.MIN_RATE:,} to {limits.MAX_RATE:,} Hz |",
         f"| its channels | {limits.MAX_CHANNELS} |",
         f"| sources in a set | {limits.MAX_SOURCES} |",
-        f"| variants in a sweep | {limits.MAX_SWEEP:,} |",
-        f"| a source's rank x stacked frames x bins | {limits.MAX_BASIS_VALUES:,} |",
+        f"| variants in a sweep | {MAX_SWEEP:,} |",
+        f"| a source's rank x stacked frames x bins | {MAX_BASIS_VALUES:,} |",
     ]
     sections = {
         "The project": [*head, *_rows(Config)],
         "A method\n\nThese keys lie under `methods.NAME`.": [*head, *_rows(Entry)],
-        "Someone else's method\n\nThese keys lie there [instead](comparing.md).": [*head, *_rows(Foreign)],
+        "Someone else's method\n\nThese keys lie there [instead](comparing.md).": [*head, *_rows(External)],
         "Presets": ["| preset | settings |", "|---|---|", *presets],
         "Further limits\n\nPast any limit, sepcore refuses at once and names it.": [
             "| what | limit |",

@@ -7,12 +7,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from sepcore.errors import SepcoreError
-from sepcore.installation import WORKFLOW
+from sepcore.paths import WORKFLOW
 
 if TYPE_CHECKING:
-    from sepcore.api.artefacts import Artefact, load_artefact
-    from sepcore.api.labels import read_labels
     from sepcore.api.models import Model, load_model, train
+    from sepcore.api.reading import Artefact, load_artefact, read_labels
 
 __version__ = "0.1.0"
 __all__ = ["WORKFLOW", "Artefact", "Model", "SepcoreError", "load_artefact", "load_model", "read_labels", "train"]
@@ -22,5 +21,5 @@ def __getattr__(name: str) -> Any:
     """Import the API on first use, since every job and every plan imports this package."""
     if name not in __all__:
         raise AttributeError(f"module 'sepcore' has no attribute {name!r}")
-    module = {"Artefact": "artefacts", "load_artefact": "artefacts", "read_labels": "labels"}.get(name, "models")
+    module = "reading" if name in ("Artefact", "load_artefact", "read_labels") else "models"
     return getattr(importlib.import_module(f"sepcore.api.{module}"), name)

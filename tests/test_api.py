@@ -95,7 +95,7 @@ def test_context_continuity_resolutions_and_smoothing_combine_on_three_sources()
 @pytest.mark.parametrize("preset", ["smoothed", "context", "adaptive"])
 def test_processing_in_blocks_leaves_no_seams(preset, monkeypatch):
     whole = separated(preset, MIXTURE)["low"]
-    monkeypatch.setattr("sepcore.streaming.features.BLOCK_FRAMES", 17)
+    monkeypatch.setattr("sepcore.dsp.blocks.BLOCK_FRAMES", 17)
     monkeypatch.setattr("sepcore.dsp.blocks.blocks_of.__defaults__", (1, 13))
     np.testing.assert_allclose(model_of(preset).separate(MIXTURE, RATE, cores=2)["low"], whole, atol=2e-5)
 

@@ -6,6 +6,8 @@ import sys
 import tomllib
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from packaging.requirements import Requirement
@@ -83,12 +85,12 @@ def lowest_pins():
 def test_each_end_of_the_declared_range_separates_compressed_audio_and_video(tmp_path, wheel, end):
     available = pythons()
     if end == "newest":
-        programs = installed(tmp_path, available[max(available)], wheel, "pytest")
+        programs = installed(tmp_path, available[max(available)], wheel)
     else:
         oldest = Version(PROJECT["requires-python"].removeprefix(">=")).release
         if not (matching := [version for version in available if version[:2] == oldest]):
             pytest.skip(f"needs Python {'.'.join(map(str, oldest))}")
-        programs = installed(tmp_path, available[max(matching)], wheel, "pytest", *lowest_pins())
+        programs = installed(tmp_path, available[max(matching)], wheel, *lowest_pins())
 
     # A run with every kind of score and a report uses each dependency.
     run(programs / "sepcore", "init", tmp_path / "project", folder=tmp_path)
@@ -98,6 +100,23 @@ def test_each_end_of_the_declared_range_separates_compressed_audio_and_video(tmp
     project.save()
     run(programs / "sepcore", "run", "--cores", 1, folder=project.folder)
     assert "<audio" in (project.folder / "results/report.html").read_text()
+
+    # Whatever this Snakemake does inside, an edit gives what a first run of the edited config gives.
+    before = project.outputs()
+    project.config |= {"metrics": ["si_sdr"], "report": False}
+    project.config["methods"]["mine"]["mask"] = {"power": 1}
+    project.save()
+    run(programs / "snakemake", "--cores", 1, folder=project.folder)
+    edited, first = project.outputs(), Project(tmp_path / "first").with_audio()
+    first.config = project.config
+    first.directly().run()
+    stem = "stems/takes/mine/take/low.wav"
+    assert edited[stem] != before[stem]
+    np.testing.assert_allclose(*(read(own.folder / "results" / stem) for own in (project, first)), atol=1e-3)
+    np.testing.assert_allclose(
+        *(pd.read_csv(own.folder / "results/scores.csv")["si_sdr"] for own in (project, first)), atol=0.05
+    )
+    run(programs / "snakemake", "--report", "snakemake.html", folder=project.folder)
 
     low, high = (melody(name, 2, 9, RATE) for name in ("low", "high"))
     recordings = [
@@ -119,6 +138,8 @@ def test_each_end_of_the_declared_range_separates_compressed_audio_and_video(tmp
 
     # Each release of PyAV brings another FFmpeg, with its own timestamps and delays.
     decoding = [f"tests/io/test_audio_{topic}.py" for topic in ("formats", "time")] + ["tests/marking/test_formats.py"]
+    # Only now, since pytest brings pygments along.
+    run(*UV, "pip", "install", "--python", tmp_path / "env", "pytest", folder=tmp_path)
     run(programs / "pytest", "-q", "-p", "no:cacheprovider", "--basetemp", tmp_path / "tests", *decoding, folder=REPO)
 
 

@@ -1,58 +1,93 @@
-"""Imports point one way."""
+"""Imports point one way, and each part knows only what it must."""
 
 import ast
+import graphlib
 import subprocess
 import sys
+from collections import defaultdict
 
-from sepcore.io.code import _source
+from sepcore.store.code import _source
 from tests.support.project import REPO
 
 LAYERS = [
-    {"errors", "limits", "messages", "manifest", "paths", "installation", "parameters", "process"},
-    {"dsp", "compiled"},
-    {"factorise", "masks", "metrics", "speech"},
-    {"refiner"},
-    {"streaming"},
-    {"audio", "io"},
-    {"stages", "config"},
-    {"plan"},
-    {"outputs", "speech_training"},
-    {"report"},
-    {"running"},
-    {"cli", "api", "direct", "job", "publish"},
+    {"errors", "limits", "paths", "names", "values", "config_file"},
+    {"dsp"},
+    {"audio"},
+    {"store"},
+    {"stage"},
+    {"methods", "evaluate"},
+    {"pipeline"},
+    {"cli", "api"},
     {"__init__", "__main__"},
 ]
-NUMERICS = {"factorise", "masks", "metrics", "refiner", "speech", "streaming"}
-NEVER = dict.fromkeys(("config", "plan", "running", "cli"), NUMERICS | {"compiled", "dsp", "stages"}) | dict.fromkeys(
-    ("audio", "io"), NUMERICS
-)
+METHODS = {path.parent.name for path in REPO.glob("sepcore/methods/*/settings.py")}
+
+
+def modules():
+    for path in sorted((REPO / "sepcore").rglob("*.py")):
+        yield ".".join(path.relative_to(REPO).with_suffix("").parts), ast.parse(path.read_text())
 
 
 def imports():
-    for path in sorted((REPO / "sepcore").rglob("*.py")):
-        module = ".".join(path.relative_to(REPO).with_suffix("").parts)
-        for node in ast.walk(ast.parse(path.read_text())):
+    known = dict(modules())
+    for module, tree in known.items():
+        for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom):
                 assert not node.level, f"{module} has a relative import"
-                yield module, node.module
-            elif isinstance(node, ast.Import):
-                yield from ((module, alias.name) for alias in node.names)
+                targets = [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+            else:
+                targets = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            yield from ((module, target) for target in targets if target in known)
 
 
 def test_no_package_imports_one_above_it():
     height = {package: level for level, layer in enumerate(LAYERS) for package in layer}
-    ours = [(module, target) for module, target in imports() if target.startswith("sepcore.")]
-    pairs = {(module.split(".")[1], target.split(".")[1]) for module, target in ours}
+    pairs = {(module.split(".")[1], target.split(".")[1]) for module, target in imports()}
     assert len(pairs) > 30
-    assert [(a, b) for a, b in pairs if height[b] > height[a] or b in NEVER.get(a, ())] == []
+    assert [(a, b) for a, b in pairs if height[b] > height[a] or {a, b} == {"methods", "evaluate"}] == []
+
+
+def test_no_modules_import_each_other_even_late():
+    graph = defaultdict(set)
+    for module, target in imports():
+        graph[module].add(target)
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 100
+
+
+def test_the_pipeline_knows_no_method_by_name():
+    assert {"nmf", "refiner", "speech"} <= METHODS
+    general = ("sepcore.pipeline.", "sepcore.stage.")
+    used = {
+        target.split(".")[2] for module, target in imports() if module.startswith(general) and ".methods." in target
+    }
+    assert used and not used & METHODS
+    trees = [tree for module, tree in modules() if module.startswith(general)]
+    texts = {node.value for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant)}
+    assert not texts & {*METHODS - {"masks"}, "best", "plain", "blind", "ideal", "bases", "refiners", "activations"}
 
 
 def test_keys_see_every_import_that_python_does():
-    ours = [(module, target) for module, target in imports() if target.startswith("sepcore.")]
-    assert [(module, target) for module, target in ours if target not in _source(module)[1]] == []
+    assert [(module, target) for module, target in imports() if target not in _source(module)[1]] == []
+
+
+def test_settings_which_are_in_no_key_hold_only_declarations_and_costs():
+    classes = [
+        node
+        for module, tree in modules()
+        if module.endswith(".settings") and module != "sepcore.stage.settings"
+        for node in tree.body
+        if isinstance(node, ast.ClassDef)
+    ]
+    functions = {own.name for node in classes for own in node.body if isinstance(own, ast.FunctionDef)}
+    assert functions == {"work", "further_mb", "modules"}
+
+
+def loaded_by(*modules):
+    code = f"import sys, {', '.join(modules)}; print(*sys.modules)"
+    return set(subprocess.check_output([sys.executable, "-c", code], cwd=REPO, text=True).split())
 
 
 def test_planning_and_publishing_import_no_numerics():
-    code = "import sys, sepcore.running.session, sepcore.publish, sepcore.cli.separate; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], cwd=REPO, capture_output=True, text=True, check=True)
-    assert not {"numpy", "h5py", "pandas", "scipy"} & set(loaded.stdout.split())
+    numerics = {"numpy", "h5py", "pandas", "scipy"}
+    assert not numerics & loaded_by("sepcore.pipeline.session", "sepcore.cli.separate", "sepcore.cli.project")
+    assert not {*numerics, "pydantic"} & loaded_by("sepcore.pipeline.publish")

@@ -1,6 +1,6 @@
 # The workflow, for `include:` or `module`. docs/own-rules.md shows how to add to it.
 
-from sepcore.running.session import Session
+from sepcore.pipeline.session import Session
 
 session = Session(workflow)
 # A Snakefile that has such a name of its own keeps it.

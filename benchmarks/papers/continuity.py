@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.papers.figures import line, name, panels
 from benchmarks.papers.results import Results
 from benchmarks.papers.verdicts import Claim, beats, control, fact
-from sepcore.factorise.continuity import roughness
+from sepcore.methods.nmf.objective import roughness
 
 _BARE, _MASKED, _TERM, _BOTH = (f"{term},mask.power={power}" for term in ("no_term", "term") for power in ("none", 2))
 
@@ -65,7 +65,7 @@ def _roughness_by_weight(results: Results) -> Claim:
         for method in _by_weight().values()
     ]
     return fact(
-        f"The gains' roughness falls as the weight rises ({', '.join(map(str, _by_weight()))})",
+        f"The activations' roughness falls as the weight rises ({', '.join(map(str, _by_weight()))})",
         "",
         ", ".join(f"{mean:.3g}" for mean in means),
         all(rougher > smoother for rougher, smoother in pairwise(means)),

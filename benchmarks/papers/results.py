@@ -7,11 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from sepcore.io.artefact import ArtefactReader
-from sepcore.manifest import Manifest
-from sepcore.metrics.clusters import Excerpt, Sample
-from sepcore.metrics.statistics import Estimate, estimate
-from sepcore.outputs.stored_scores import read_excerpts
+from sepcore.evaluate.statistics import Estimate, Excerpt, Sample, estimate
+from sepcore.evaluate.summary import read_excerpts
+from sepcore.store.artefact import ArtefactReader
+from sepcore.store.manifest import Manifest
 
 
 @dataclass(frozen=True, order=True)

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from benchmarks.pages import CHECKOUT
 from benchmarks.papers import tones
-from sepcore.config.file import merged, read_config
+from sepcore.config_file import read_config
+from sepcore.values import merged
 
 EXPERIMENTS = CHECKOUT / "workflow/experiments"
 # The mixtures in each set with which a full grid takes under 15 minutes on two cores.

@@ -21,10 +21,10 @@ _MODELS = {"tensor": "the tensor", "spectrogram": "NMF", "unfolded": "NMF of the
 
 
 class Component(NamedTuple):
-    """`shape` is (band, bin), and sums to one. The gains have a mean of one."""
+    """`shape` is (band, bin), and sums to one. The activations have a mean of one."""
 
     shape: np.ndarray
-    gains: np.ndarray
+    activations: np.ndarray
 
 
 def config_in(folder: Path) -> dict:
@@ -64,8 +64,8 @@ def bleed(found: Component, oracles: list[Component]) -> np.ndarray:
     return weights / weights.sum()
 
 
-def _scaled(shape: np.ndarray, gains: np.ndarray) -> Component:
-    return Component(shape / shape.sum(), gains / gains.mean())
+def _scaled(shape: np.ndarray, activations: np.ndarray) -> Component:
+    return Component(shape / shape.sum(), activations / activations.mean())
 
 
 def _factors(results: Results, model: str, method: str, seed: int) -> tuple[list[Component], list[Component]]:
@@ -79,8 +79,10 @@ def _factors(results: Results, model: str, method: str, seed: int) -> tuple[list
     found = []
     for own, item in results.artefacts("activations", f"{method},blind.model={model},seed={seed}"):
         factors = own.arrays(item)
-        for bands, spectra, gains in zip(factors["bands"], factors["spectra"], own.frames(item)[:].T, strict=True):
-            found.append(_scaled(np.outer(bands, spectra).reshape(oracles[0].shape.shape), gains))
+        for bands, spectra, activations in zip(
+            factors["bands"], factors["spectra"], own.frames(item)[:].T, strict=True
+        ):
+            found.append(_scaled(np.outer(bands, spectra).reshape(oracles[0].shape.shape), activations))
     return oracles, sorted(found, key=lambda component: -bleed(component, oracles)[0])
 
 
@@ -89,7 +91,9 @@ def _measures(results: Results, model: str, method: str) -> pd.DataFrame:
     for seed in range(_RUNS[method][1]):
         oracles, found = _factors(results, model, method, seed)
         wrong = np.mean([1 - bleed(own, oracles)[place] for place, own in enumerate(found)])
-        alike = np.mean([np.corrcoef(own.gains, true.gains)[0, 1] for own, true in zip(found, oracles, strict=True)])
+        alike = np.mean(
+            [np.corrcoef(own.activations, true.activations)[0, 1] for own, true in zip(found, oracles, strict=True)]
+        )
         rows.append((100 * wrong, 100 * alike, results.of("si_sdr", method, blind__model=model, seed=seed).item()))
     return pd.DataFrame(rows, columns=["wrong", "alike", "si_sdr"])
 
@@ -108,7 +112,7 @@ def claims(results: Results) -> Iterator[Claim]:
         means, tensor, other = pair(least, model, "wrong")
         yield beats(f"The same at the least cost of 15 starts ({means}%)", "less", other, tensor, unit="points")
         means, *both = pair(one, model, "alike")
-        yield beats(f"Its gains correlate better with the oracle's ({means}%)", "arguably", *both, unit="points")
+        yield beats(f"Its activations correlate better with the oracle's ({means}%)", "arguably", *both, unit="points")
         means, *both = pair(one, model, "si_sdr")
         yield control(f"SI-SDR of the stems: the tensor against {_MODELS[model]} ({means} dB)", *both)
     counts = ", ".join(f"{(own['wrong'] < 2).sum()} of {len(own)}" for own in one.values())
@@ -126,7 +130,7 @@ def draw(results: Results, path: Path) -> None:
                     look = {"color": f"C{colour}", "linestyle": style, "label": f"{pitch} Hz, {kind}"}
                     bands.plot(own.shape.sum(1)[:15], **look)
                     bins.plot(own.shape.sum(0)[:60], **look)
-                    frames.plot(own.gains[:60], **look)
+                    frames.plot(own.activations[:60], **look)
             bands.set_visible(model != "spectrogram")
             name(bands, "channel", "")
             name(bins, "frequency bin" if model == "spectrogram" else "modulation bin", "", title)

@@ -12,15 +12,15 @@ import soundfile as sf
 from sklearn.decomposition import NMF, MiniBatchNMF, non_negative_factorization
 
 from sepcore.dsp.blocks import BLOCK_FRAMES, Array
+from sepcore.dsp.grid import Grid
 from sepcore.dsp.stft import stft
-from sepcore.factorise.bases import unit_bases
-from sepcore.factorise.divergence import GAIN_FLOOR, divergence
-from sepcore.factorise.gains import Objective, accelerated_gains, plain_gains
-from sepcore.parameters.grid import Grid
-from sepcore.parameters.parts import Context, Decomposition, Training
-from sepcore.streaming.decomposition import gain_blocks
-from sepcore.streaming.examples import ordered_examples
-from sepcore.streaming.training import train_bases
+from sepcore.methods.nmf.activations import Objective, accelerated_activations, plain_activations
+from sepcore.methods.nmf.bases import unit_bases
+from sepcore.methods.nmf.decomposition import activation_blocks
+from sepcore.methods.nmf.examples import ordered_examples
+from sepcore.methods.nmf.objective import ACTIVATION_FLOOR, divergence
+from sepcore.methods.nmf.settings import Bases, Context, Decompose
+from sepcore.methods.nmf.training import train_bases
 
 GRID = Grid(480, 192, 512, "hamming")
 PEER = {"beta_loss": "kullback-leibler", "random_state": 0}
@@ -44,7 +44,7 @@ def magnitudes(folder: Path) -> list[Array]:
 
 
 def our_bases(files: list[Array], updates: int) -> Array:
-    training = Training(128, "fast", updates)
+    training = Bases(rank=128, iterations=updates).for_source("")
     return train_bases(ordered_examples(files), Context(), training, 16000 / GRID.hop, np.random.default_rng(0))
 
 
@@ -55,8 +55,8 @@ def training(data: Path, _: Path) -> Figures:
 
     def held_out_kl(bases: Array) -> float:
         objective = Objective(unit_bases(bases.astype(np.float32)))
-        gains = accelerated_gains(held_out, objective, objective.start(held_out), 100)
-        return objective.cost(held_out, gains) / float(held_out.sum())
+        activations = accelerated_activations(held_out, objective, objective.start(held_out), 100)
+        return objective.cost(held_out, activations) / float(held_out.sum())
 
     peer_seconds, peer = timed(lambda: NMF(128, init="random", solver="mu", max_iter=200, tol=0, **PEER).fit(frames))
     goal = held_out_kl(peer.components_)
@@ -79,14 +79,16 @@ def decomposing(data: Path, _: Path) -> Figures:
     bases = [our_bases(speech[:-20], 4), our_bases(piano[:-1], 4)]
     mixture, both = np.vstack(speech[-20:])[:4096] + piano[-1][:4096], np.vstack(bases)
     peer = partial(non_negative_factorization, H=both, n_components=256, update_H=False, solver="mu", tol=0, **PEER)
-    peer_seconds, (gains, *_rest) = timed(lambda: peer(mixture, max_iter=200), 3)
-    goal = divergence(mixture, np.maximum(gains, GAIN_FLOOR), both)
+    peer_seconds, (activations, *_rest) = timed(lambda: peer(mixture, max_iter=200), 3)
+    goal = divergence(mixture, np.maximum(activations, ACTIVATION_FLOOR), both)
 
     def ours(updates: int) -> Array:
-        settings = Decomposition("fast", updates, (0, 0), (0, 0))
-        return np.concatenate(list(gain_blocks(mixture, bases, Context(), settings)))
+        settings = Decompose(iterations=updates).model_copy(update={"sparsity": (0, 0), "continuity": (0, 0)})
+        return np.concatenate(list(activation_blocks(mixture, bases, Context(), settings)))
 
-    updates = next(n for n in range(20, 201) if divergence(mixture, np.maximum(ours(n), GAIN_FLOOR), both) <= goal)
+    updates = next(
+        n for n in range(20, 201) if divergence(mixture, np.maximum(ours(n), ACTIVATION_FLOOR), both) <= goal
+    )
     seconds = timed(partial(ours, updates), 5)[0]
     return {
         "ratio": peer_seconds / seconds,
@@ -102,10 +104,12 @@ def update_loop(*_: Path) -> Figures:
     for rank, width in ((128, 257), (642, 1285)):
         objective = Objective(unit_bases(rng.random((rank, width), np.float32)))
         block = rng.random((BLOCK_FRAMES, width), np.float32)
-        for solver in (accelerated_gains, plain_gains):
+        for solver in (accelerated_activations, plain_activations):
             seconds = timed(partial(solver, block, objective, objective.start(block), 30), 20 if rank < 200 else 3)[0]
             shares[rank, solver] = 30 * 4 * BLOCK_FRAMES * rank * width / seconds / peak
-    fast, batch = ([shares[rank, solver] for rank in (128, 642)] for solver in (accelerated_gains, plain_gains))
+    fast, batch = (
+        [shares[rank, solver] for rank in (128, 642)] for solver in (accelerated_activations, plain_activations)
+    )
     return {
         "ratio": min(fast),
         "text": f"`fast` {fast[0]:.0%} and {fast[1]:.0%}, `batch` {batch[0]:.0%} and {batch[1]:.0%}, "

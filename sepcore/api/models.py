@@ -1,25 +1,26 @@
-"""Training on arrays, and separating arrays."""
+"""Training on arrays and separating arrays, by the workflow's own plan and stages in a temporary folder."""
 
 import copy
 import logging
 import os
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sepcore.api.scratch import compute_all, planned, stored
-from sepcore.config.model_header import read_model_header
-from sepcore.config.schema import require_known
-from sepcore.errors import SepcoreError
-from sepcore.io.atomic import replacing
-from sepcore.io.cache import wav_path, with_names
-from sepcore.io.model import Parts, gathered, read_parts, write_model
-from sepcore.outputs.reduction import first_source, reduced_blocks
-from sepcore.outputs.stems import read_index
+from sepcore.audio.writing import StemWriter
+from sepcore.errors import SepcoreError, require_known
+from sepcore.limits import MAX_CHANNELS, MAX_RATE, MIN_RATE
+from sepcore.pipeline.config import checked_config
+from sepcore.pipeline.job import compute_all, one_blas_thread
+from sepcore.pipeline.plan import Plan, make_plan
+from sepcore.pipeline.reduction import first_source, reduced_blocks
+from sepcore.store.cache import read_index, wav_path, with_names
+from sepcore.store.files import replacing
+from sepcore.store.model import Parts, gathered, read_model_header, read_parts, write_model
 
 # Not `warnings`, which a program that ran on an earlier release may have turned into errors.
 _LOG = logging.getLogger("sepcore")
@@ -65,10 +66,10 @@ class Model:
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
             self.save(folder / "model.h5")
-            recording = stored(audio, rate, folder / "audio.wav", "audio")
+            recording = _stored(audio, rate, folder / "audio.wav", "audio")
             config = {"methods": {"method": {"model": str(folder / "model.h5")}}}
-            plan = planned(folder, recording, config, reduce_db=reduce_db, channels=channels)
-            compute_all(plan, plan.graph.nodes, cores)
+            plan = _planned(folder, recording, config, reduce_db=reduce_db, channels=channels)
+            _compute(plan, plan.graph.nodes, cores)
             (entry,) = plan.manifest.sets
             (method,), (item,) = entry.methods, entry.items
             cached = [wav_path(method.stems[0], item.id, place) for place in range(len(method.sources))]
@@ -114,14 +115,14 @@ def train(
         sources = {}
         for place, (name, given) in enumerate(examples.items()):
             arrays = [] if given is None else [given] if isinstance(given, np.ndarray) else given
-            files = [stored(a, rate, folder / f"{place}-{n}.wav", f"examples[{name!r}]") for n, a in enumerate(arrays)]
+            files = [_stored(a, rate, folder / f"{place}-{n}.wav", f"examples[{name!r}]") for n, a in enumerate(arrays)]
             sources[name] = {"train": files or None, "speech": name == speech or None}
         # A plan needs something to separate, though only its training is computed.
-        placeholder = stored(np.zeros(1), rate, folder / "audio.wav", "audio")
+        placeholder = _stored(np.zeros(1), rate, folder / "audio.wav", "audio")
         config = {"sources": sources, "methods": {"method": entry}, "sample_rate": sample_rate, "seed": seed}
-        plan = planned(folder, placeholder, config)
+        plan = _planned(folder, placeholder, config)
         (learned,) = plan.manifest.sets[0].methods
-        compute_all(plan, [part.key for part in learned.parts.values()], cores)
+        _compute(plan, [part.key for part in learned.parts.values()], cores)
         parts = gathered(learned.parts)
     untrained = {"sources": learned.sources, "trained": [False] * len(learned.sources), "settings": learned.settings}
     untrained |= {
@@ -137,3 +138,46 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     return Model(
         {key: value for key, value in vars(header).items() if key not in ("path", "parts")}, read_parts(Path(path))
     )
+
+
+def _stored(audio: ArrayLike, rate: int, path: Path, what: str) -> str:
+    """Check an array, and write it where the stages can read it."""
+    samples = np.asarray(audio)
+    if samples.dtype.kind not in "fi" or samples.ndim not in (1, 2) or not samples.size:
+        raise SepcoreError(
+            f"{what}: expected samples shaped (sample,) or (sample, channel), as floats or signed integers"
+        )
+    samples = samples.reshape(len(samples), -1)
+    if samples.shape[1] > MAX_CHANNELS:
+        raise SepcoreError(f"{what}: {samples.shape[1]} channels are past the limit of {MAX_CHANNELS}; transpose it")
+    if not (MIN_RATE <= rate <= MAX_RATE and rate == int(rate)):
+        raise SepcoreError(f"rate: expected a whole number from {MIN_RATE} to {MAX_RATE}, not {rate}")
+    if not (finite := np.isfinite(samples).all(1)).all():
+        raise SepcoreError(f"{what}: NaN or infinity at {finite.argmin() / rate:.3f} s")
+    with StemWriter(path, int(rate), samples.shape[1], len(samples)) as writer:
+        writer.write(samples.astype(np.float32, copy=False))
+    return str(path)
+
+
+def _planned(folder: Path, recording: str, config: dict[str, Any], **options: Any) -> Plan:
+    """`options` are those of a set of recordings."""
+    sources = list(config.get("sources", ()))
+    recordings = {"audio": {"files": recording, "sources": sources if len(sources) > 1 else None, **options}}
+    common = {"cache": str(folder / "cache"), "report": False, "recordings": recordings}
+    try:
+        return make_plan(checked_config(config | common))
+    except SepcoreError as error:
+        raise SepcoreError(error.problem, at=error.at.removeprefix("recordings.audio.")) from None
+
+
+def _compute(plan: Plan, keys: Collection[str], cores: int | None) -> None:
+    """The given artefacts, and what they are made from."""
+    if cores is not None and cores < 1:
+        raise SepcoreError(f"cores: expected 1 or more, not {cores}")
+    needed = set(keys)
+    for node in reversed(plan.graph.nodes.values()):
+        if node.key in needed:
+            needed.update(parent.key for parent in node.upstream())
+    tasks = [node.task() for node in plan.graph.nodes.values() if node.key in needed]
+    with one_blas_thread():
+        compute_all(tasks, cores or min(os.cpu_count() or 1, 8))

@@ -1,4 +1,4 @@
-"""The chunks of WAV, Wave64 and AIFF files, and where their samples really end."""
+"""The pieces that files are made of: the chunks of WAV, Wave64 and AIFF, and Ogg's pages (RFC 3533)."""
 
 import re
 import struct
@@ -10,9 +10,8 @@ from sepcore.audio.disk import Excerpt
 ByteOrder = Literal["little", "big"]
 Chunk = tuple[bytes, int, int]  # name, offset and stated length
 Walk = Callable[[int], Iterator[Chunk]]  # the chunks from an offset on
-
 _USUAL_CHUNK = re.compile(
-    rb"LIST|list|id3 |ID3 |bext|iXML|axml|cue |smpl|inst|acid|cart|JUNK|junk|PAD |FLLR|PEAK|levl|_PMX|DISP|fact"
+    rb"LIST|list|id3 |ID3 |bext|iXML|axml|feature |smpl|inst|acid|cart|JUNK|junk|PAD |FLLR|PEAK|levl|_PMX|DISP|fact"
     rb"|MARK|INST|COMT|NAME|AUTH|ANNO|APPL|COMM|CHAN"
 )
 _APPENDED_TAG = re.compile(rb"ID3[\x02-\x04]\x00|APETAGEX|LYRICSBEGIN")
@@ -21,6 +20,12 @@ _ID3V1_BYTES = 128
 _LONGEST_PADDING = 4096  # zeros that fill the last sector
 _LONGEST_TRAILER = 2**20
 _WRAP = 2**32
+_PAGE_HEAD = struct.Struct("<4sxBq4xI4xB")  # signature, flags, position, number, segments
+_FULL_SEGMENT = 255
+_CONTINUED = 1
+# Samples at 48 kHz in an Opus frame, by the top five bits of its packet (RFC 6716, 3.1).
+_OPUS_FRAMES = (480, 960, 1920, 2880) * 3 + (480, 960) * 2 + (120, 240, 480, 960) * 4
+_SHORTEST_GAP = 720
 
 
 def chunks(file: Excerpt, order: ByteOrder, offset: int) -> Iterator[Chunk]:
@@ -79,3 +84,53 @@ def _chunks_lead_to(walk: Walk, at: int, ends: tuple[int, ...]) -> bool:
         if any(-1 <= end - offset - length < 8 for end in ends) or (place and _USUAL_CHUNK.match(name)):
             return True
     return False
+
+
+def ogg_page_end(file: Excerpt, offset: int) -> int:
+    segments = int.from_bytes(file.read_at(offset + 26, 1))
+    return offset + 27 + segments + sum(file.read_at(offset + 27, segments))
+
+
+def is_multiplexed(file: Excerpt) -> bool:
+    """Whether several streams lie side by side."""
+    return file.read_at(ogg_page_end(file, 0), 6) == b"OggS\x00\x02"
+
+
+def has_gaps(file: Excerpt) -> bool:
+    """Whether pages are missing, or Opus positions run ahead of the packets, as in a recorded call."""
+    is_opus = file.read_at(28, 8) == b"OpusHead"
+    last_number = lateness = None
+    elapsed = waiting = 0
+    for flags, position, number, sizes, body in _pages(file):
+        # A radio stream that was joined midway skips pages between its headers and its sound.
+        if lateness is not None and number - 1 != last_number:
+            return True
+        last_number, at, starts_packet = number, 0, not flags & _CONTINUED
+        for size in sizes if is_opus and position else ():
+            if starts_packet:
+                waiting = _opus_samples(body[at : at + min(size, 2)])
+            at, starts_packet = at + size, size < _FULL_SEGMENT
+            elapsed += waiting if starts_packet else 0
+        if position > 0:
+            lateness = position - elapsed if lateness is None else lateness
+            if is_opus and position - elapsed - lateness >= _SHORTEST_GAP:
+                return True
+    return False
+
+
+def _pages(file: Excerpt) -> Iterator[tuple[int, int, int, bytes, bytes]]:
+    reader = file.anew()
+    while len(head := reader.read(_PAGE_HEAD.size)) == _PAGE_HEAD.size and head.startswith(b"OggS"):
+        _, flags, position, number, segments = _PAGE_HEAD.unpack(head)
+        sizes = reader.read(segments)
+        body = reader.read(sum(sizes))
+        if len(sizes) < segments or len(body) < sum(sizes):
+            return
+        yield flags, position, number, sizes, body
+
+
+def _opus_samples(start: bytes) -> int:
+    if not start:
+        return 0
+    frames = (1, 2, 2, start[-1] & 0x3F)[start[0] & 3]
+    return frames * _OPUS_FRAMES[start[0] >> 3]

@@ -1,6 +1,6 @@
-"""Reading stretches and single channels of files.
+"""Reading segments and single channels of files.
 
-A stretch is decoded from the start of its file: seeking in a compressed stream is not exact.
+A segment is decoded from the start of its file: seeking in a compressed stream is not exact.
 """
 
 import os
@@ -16,24 +16,24 @@ import numpy as np
 
 from sepcore.audio.marks import TIME_REFERENCE, Marks
 from sepcore.audio.reading import AudioInfo, probe, read_blocks, read_marks, read_unchecked, require_finite
+from sepcore.audio.segments import END_SLACK_SECONDS, Clip, length_text
 from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
-from sepcore.parameters.clip import END_SLACK_SECONDS, Clip, length_text
 
 Warn = Callable[[str], None]
 _Placed = tuple[int, Array]  # a block, after the position of its first sample
 
 
 class ClipReader:
-    """Reads `clips` in any order. A file that gives several stretches is decoded once, into `folder`."""
+    """Reads `clips` in any order. A file that gives several segments is decoded once, into `folder`."""
 
     def __init__(self, clips: Iterable[Clip], folder: Path | None = None) -> None:
-        stretches = defaultdict(set)
+        segments = defaultdict(set)
         for clip in clips:
-            if clip.is_stretch:
-                stretches[clip.path, clip.track].add(clip)
-        self._shared = {file for file, own in stretches.items() if len(own) > 1}
-        self._spool = cache(lambda path, track: _Spool(stretches[path, track], folder))
+            if clip.is_segment:
+                segments[clip.path, clip.track].add(clip)
+        self._shared = {file for file, own in segments.items() if len(own) > 1}
+        self._spool = cache(lambda path, track: _Spool(segments[path, track], folder))
         self._probe = cache(lambda path, track: probe(Path(path), track))
 
     def info(self, clip: Clip) -> AudioInfo:
@@ -42,7 +42,7 @@ class ClipReader:
 
     def blocks(self, clip: Clip, warn: Warn = lambda _: None) -> Iterator[Array]:
         """As `read_blocks` would give them from a file that held only the clip."""
-        if not clip.is_stretch:
+        if not clip.is_segment:
             blocks = read_blocks(Path(clip.path), warn, clip.track)
         elif (clip.path, clip.track) in self._shared:
             blocks = _cut(self._spool(clip.path, clip.track).around(clip, warn), clip, self.info(clip).rate)
@@ -78,12 +78,12 @@ def _cut(blocks: Iterable[_Placed], clip: Clip, rate: int) -> Iterator[Array]:
     # The plan went by the header, which may promise too much.
     if end <= clip.start or end < (clip.stop or 0) - END_SLACK_SECONDS * rate - 1:
         raise SepcoreError(
-            f"{clip.path}: this stretch reaches outside the file; the file is {length_text(end / rate)} long"
+            f"{clip.path}: this segment reaches outside the file; the file is {length_text(end / rate)} long"
         )
 
 
 class _Spool:
-    """The blocks of one file that its stretches touch, in a file with no name."""
+    """The blocks of one file that its segments touch, in a file with no name."""
 
     def __init__(self, clips: Collection[Clip], folder: Path | None) -> None:
         self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 - closed with this object

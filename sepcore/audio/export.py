@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from sepcore.audio.kinds import Form
 from sepcore.audio.marks import Marks
 from sepcore.audio.reading import AudioInfo
+from sepcore.audio.segments import Clip
 from sepcore.audio.writing import Sink, StemWriter
 from sepcore.dsp.blocks import Array
-from sepcore.parameters.clip import Clip
-from sepcore.parameters.form import Form
 
 _FLOAT_CODECS = ("FLOAT", "DOUBLE", "pcm_f32le", "pcm_f32be", "pcm_f64le", "pcm_f64be")
 _SNDFILE_TAGS = {tag: tag for tag in ("title", "artist", "album", "date", "genre", "comment", "copyright")} | {

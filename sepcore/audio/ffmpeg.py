@@ -9,13 +9,11 @@ import av
 import numpy as np
 
 from sepcore.audio.container import kind_of, open_container, picture_of, sound_track
-from sepcore.audio.conversion import Converter
-from sepcore.audio.decoder import Decoder, NoAudioError, overrun_note
+from sepcore.audio.decoder import Decoder, NoAudioError, mixing_matrix, overrun_note, wav_order
 from sepcore.audio.disk import Excerpt
-from sepcore.audio.frames import Frame, Frames
 from sepcore.audio.headers import Header, mp3_records_length
 from sepcore.audio.joins import transport_sections
-from sepcore.audio.timeline import ROUNDING, Timeline
+from sepcore.audio.timeline import ROUNDING, Frame, Frames, Timeline
 from sepcore.dsp.blocks import Array
 
 _RECORDS_NO_DELAY = {"aac", "ac3", "avi", "eac3", "flv", "mp3", "mpeg", "mpegts", "wav"}
@@ -212,3 +210,56 @@ def _decoding() -> Iterator[None]:
         yield
     except av.FFmpegError as error:
         raise NoAudioError(f"decoding failed ({error.strerror})") from error
+
+
+class Converter:
+    """Adds to `notes` where a change loses something."""
+
+    def __init__(self, first: av.AudioFrame, notes: list[str]) -> None:
+        self._rate, self._channels, self._notes = first.sample_rate, first.layout.nb_channels, notes
+        self.speakers = _arrangement(first)[1]
+        self._noted: set[str] = set()
+        self._adapt_to(first)
+
+    def converted(self, frame: av.AudioFrame) -> Iterator[Array]:
+        if _shape(frame) != self._shape:
+            yield from self.drained()
+            self._adapt_to(frame)
+        yield from map(self._arranged, self._resampler.resample(frame))
+
+    def drained(self) -> Iterator[Array]:
+        yield from map(self._arranged, self._resampler.resample(None))
+
+    def _adapt_to(self, frame: av.AudioFrame) -> None:
+        self._shape = _shape(frame)
+        self._resampler = av.AudioResampler("flt", rate=self._rate)
+        order, speakers = _arrangement(frame)
+        self._count = channels = len(order)
+        self._order = None if order == sorted(order) else order
+        same = (channels, speakers) == (self._channels, self.speakers)
+        self._matrix = None if same else mixing_matrix(channels, speakers, self._channels, self.speakers)
+        if channels > self._channels:
+            change = f"its channels change midway from {self._channels} to {channels}"
+            self._note("channels", f"{change}, and were mixed down to {self._channels}, without any LFE channel.")
+        if frame.sample_rate > self._rate:
+            change = f"its rate changes midway from {self._rate} to {frame.sample_rate} Hz"
+            self._note("rate", f"{change}, and was resampled to {self._rate} Hz.")
+
+    def _note(self, topic: str, note: str) -> None:
+        if topic not in self._noted:
+            self._noted.add(topic)
+            self._notes.append(note)
+
+    def _arranged(self, frame: av.AudioFrame) -> Array:
+        samples = frame.to_ndarray().reshape(-1, self._count)
+        if self._order:
+            samples = samples[:, self._order]
+        return samples if self._matrix is None else samples @ self._matrix
+
+
+def _shape(frame: av.AudioFrame) -> tuple[str, str, int]:
+    return frame.format.name, frame.layout.name, frame.sample_rate
+
+
+def _arrangement(frame: av.AudioFrame) -> tuple[list[int], int]:
+    return wav_order([channel.name for channel in frame.layout.channels])

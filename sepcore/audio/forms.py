@@ -12,13 +12,13 @@ from av.container import InputContainer
 from sepcore.audio.container import kind_of, open_container, picture_of, sound_track
 from sepcore.audio.decoder import NoAudioError
 from sepcore.audio.disk import Excerpt
-from sepcore.audio.encoders import add_sound
 from sepcore.audio.ffmpeg import AvDecoder
 from sepcore.audio.headers import read_header
+from sepcore.audio.kinds import FORMS, MOST_CHANNELS, Form
+from sepcore.audio.muxing import add_sound
 from sepcore.audio.picture import add_picture
 from sepcore.audio.reading import examine
 from sepcore.audio.recording import Recording
-from sepcore.parameters.form import FORMS, MOST_CHANNELS, Form
 
 # Each container's suffixes. The first is for a recording that has none of them.
 _SNDFILE_SUFFIXES = {

@@ -10,9 +10,17 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 
-from sepcore.audio.chunks import ByteOrder, Walk, chunks, length_to_trailer, real_length, wave64_chunks
+from sepcore.audio.chunks import (
+    ByteOrder,
+    Walk,
+    chunks,
+    has_gaps,
+    is_multiplexed,
+    length_to_trailer,
+    real_length,
+    wave64_chunks,
+)
 from sepcore.audio.disk import Excerpt, Span
-from sepcore.audio.ogg import has_gaps, is_multiplexed
 
 _WAV_INTEGER, _WAV_EXTENSIBLE = 1, 0xFFFE
 _WAV_UNCOMPRESSED = (_WAV_INTEGER, 3, 6, 7)  # with float, A-law and mu-law

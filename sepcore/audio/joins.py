@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from heapq import merge
 from itertools import pairwise
 
+from sepcore.audio.chunks import ogg_page_end
 from sepcore.audio.disk import Excerpt, Span
 from sepcore.audio.headers import after_id3, xing_bytes
-from sepcore.audio.ogg import ogg_page_end
 
 _WAV_START = re.compile(rb"RIFF....WAVE", re.DOTALL)
 # A page that begins a stream, with a position and a page number of zero.

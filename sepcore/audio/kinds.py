@@ -1,8 +1,9 @@
-"""Telling audio from the other files in a folder, without loading a decoder."""
+"""Kinds of audio file, known without loading a decoder: those to look for, and those that a stem can be."""
 
 import errno
 import re
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 # Headerless .raw and .pcm files are left out: they cannot be read, and cameras use .raw too.
 AUDIO_SUFFIXES = frozenset({
@@ -12,13 +13,11 @@ AUDIO_SUFFIXES = frozenset({
     ".rf64", ".snd", ".sph", ".spx", ".ts", ".tta", ".voc", ".w64", ".wav", ".wave", ".webm", ".wma", ".wmv",
     ".wv",
 })  # fmt: skip
-
 # Passed over whatever they hold. Unfinished downloads and editors' backups start like real audio.
 _OTHER_SUFFIXES = frozenset({
-    ".avif", ".bak", ".bmp", ".crdownload", ".csv", ".cue", ".db", ".gif", ".heic", ".ini", ".jpeg", ".jpg",
+    ".avif", ".bak", ".bmp", ".crdownload", ".csv", ".feature", ".db", ".gif", ".heic", ".ini", ".jpeg", ".jpg",
     ".json", ".log", ".m3u", ".m3u8", ".md", ".part", ".pdf", ".pls", ".png", ".tmp", ".txt", ".webp", ".xml",
 })  # fmt: skip
-
 _SIGNATURE = re.compile(
     b"|".join(
         [
@@ -52,3 +51,32 @@ def looks_like_audio(path: Path) -> bool:
     except OSError as error:
         # A file that the disk failed to deliver is kept, so that the run reports it and does not go on without it.
         return suffix in AUDIO_SUFFIXES or error.errno in (errno.EIO, errno.ESTALE)
+
+
+class Form(NamedTuple):
+    """`container` and `codec` are named as `writer` names them.
+
+    `bit_rate` is the least to use, and `samples` FFmpeg's sample format for a lossless codec. `note` says how this
+    falls short of the recording's own form.
+    """
+
+    suffix: str
+    writer: Literal["own", "sndfile", "av"]
+    container: str
+    codec: str
+    bit_rate: int = 0
+    samples: str = ""
+    picture: bool = False
+    note: str = ""
+
+
+FORMS = {
+    "float": Form(".wav", "own", "wav", "float"),
+    "pcm16": Form(".wav", "own", "wav", "pcm16"),
+    "pcm24": Form(".wav", "own", "wav", "pcm24"),
+    "flac": Form(".flac", "own", "flac", "flac"),
+    "mp3": Form(".mp3", "av", "mp3", "libmp3lame"),
+    "m4a": Form(".m4a", "av", "ipod", "aac"),
+    "opus": Form(".opus", "av", "ogg", "libopus"),
+}
+MOST_CHANNELS = {"flac": 8, "mp3": 2, "m4a": 8}

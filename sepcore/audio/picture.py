@@ -13,7 +13,7 @@ from sepcore.audio.container import kind_of, open_container, picture_of
 from sepcore.audio.disk import Disk, Excerpt
 from sepcore.audio.ffmpeg import AvDecoder
 from sepcore.audio.headers import read_header
-from sepcore.parameters.clip import Clip
+from sepcore.audio.segments import Clip
 
 
 def add_picture(container: OutputContainer, picture: VideoStream) -> VideoStream:
@@ -33,7 +33,7 @@ def add_picture(container: OutputContainer, picture: VideoStream) -> VideoStream
 class PictureCopy:
     """The new sound belongs at the time `start`, after `lead` seconds of silence.
 
-    A stretch's picture begins at the key frame before it. MP4 can hide what comes too early; others show it.
+    A segment's picture begins at the key frame before it. MP4 can hide what comes too early; others show it.
     """
 
     def __init__(self, clip: Clip, target: OutputContainer, closing: ExitStack) -> None:

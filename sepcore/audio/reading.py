@@ -16,9 +16,8 @@ import numpy as np
 
 from sepcore.audio.decoder import NoAudioError
 from sepcore.audio.disk import Disk, Excerpt
-from sepcore.audio.marks import Marks
+from sepcore.audio.marks import Marks, marks_of
 from sepcore.audio.recording import Recording
-from sepcore.audio.tags import marks_of
 from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
 

@@ -4,12 +4,11 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
-from sepcore.audio.decoder import Decoder, NoAudioError, length_text, require_track
+from sepcore.audio.decoder import Decoder, NoAudioError, length_text, mixing_matrix, require_track
 from sepcore.audio.disk import Excerpt
 from sepcore.audio.headers import read_header
 from sepcore.audio.joins import joined_files
 from sepcore.audio.sndfile import SndfileDecoder, open_with_sndfile
-from sepcore.audio.speakers import mixing_matrix
 from sepcore.dsp.blocks import Array
 from sepcore.dsp.resample import resample
 from sepcore.limits import MAX_CHANNELS, MAX_RATE, MIN_RATE

@@ -1,1 +1,1 @@
-"""The `sepcore` command. It writes a config and runs the workflow; there is no second pipeline."""
+"""The `sepcore` command. It writes a config and runs the pipeline."""

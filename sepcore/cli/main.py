@@ -9,10 +9,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sepcore import __version__
-from sepcore.config.presets import PRESETS
-from sepcore.errors import SepcoreError
-from sepcore.messages import BAD_INPUT, ERROR, describe, tell
-from sepcore.parameters.form import FORMS
+from sepcore.audio.kinds import FORMS
+from sepcore.errors import BAD_INPUT, ERROR, SepcoreError, tell
+from sepcore.methods.settings import PRESETS
 
 _EXAMPLES = """examples:
   sepcore separate talk.mp3 --source voice=clean/ --source music=band.wav --out stems
@@ -21,11 +20,10 @@ _EXAMPLES = """examples:
 exit codes:
   0 done   1 a job failed   2 bad arguments, config or input
   3 done, but for some recordings or commands   130 interrupted"""
-
 _SEPARATE_EXAMPLES = """examples:
   speech, with no examples; the other stem is called "rest":
     sepcore separate talk.mp3 --speech voice --out stems
-  stretches in which the noise is alone:
+  segments in which the noise is alone:
     sepcore separate talk.mp3 --source voice --source noise=talk.mp3@0:00-0:08,1:10-1:12.5 --out stems
   examples of both sources, and a model to keep:
     sepcore separate talk.mp3 --source voice=clean/ --source music=band.wav --out stems --save-model talk.h5
@@ -33,14 +31,11 @@ _SEPARATE_EXAMPLES = """examples:
     sepcore separate inbox/ --source voice=sample.wav --out stems
   a saved model, with no examples:
     sepcore separate more.m4a --model talk.h5 --out stems"""
-
 _RUN_EXAMPLES = """Targets, and any other flags, go to Snakemake:
   sepcore run --config seed=1
   sepcore run results/scores.csv --keep-going"""
-
 _TRAIN_EXAMPLE = """example, where speech.yaml holds {voices: voices/, backgrounds: [noises/, music/]}:
   sepcore train-speech speech.yaml"""
-
 _TAKES_TEXT = (
     "--source",
     "--labels",
@@ -92,7 +87,7 @@ def _parser() -> argparse.ArgumentParser:
     clean = command("clean", "remove artefacts that no project refers to", "example:\n  sepcore clean --dry-run")
     clean.add_argument("-n", "--dry-run", action="store_true", help="list them, and remove nothing")
     clean.add_argument("--cache", type=Path, metavar="DIR", help="the cache (default: those used in this folder)")
-    train = command("train-speech", "train a general speech model on your own audio", _TRAIN_EXAMPLE)
+    train = command("train-speech", "train a pretrained speech model on your own audio", _TRAIN_EXAMPLE)
     train.add_argument("configfile", type=Path, metavar="CONFIG", help="names the audio; see docs/speech-model.md")
     for each in (run, status, clean):
         each.add_argument(
@@ -112,14 +107,14 @@ def _add_separate_options(separate: argparse.ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="recordings: files, folders or globs, stretches such as talk.wav@1:00-1:10, or - for standard input",
+        help="recordings: files, folders or globs, segments such as talk.wav@1:00-1:10, or - for standard input",
     )
     add(
         "--source",
         action="append",
         default=[],
         metavar="NAME[=PATH]",
-        help="a source, and examples of it: a file, folder or glob, or stretches such as talk.wav@0-8,1:10-; "
+        help="a source, and examples of it: a file, folder or glob, or segments such as talk.wav@0-8,1:10-; "
         "repeat a name to add examples",
     )
     add(
@@ -127,7 +122,7 @@ def _add_separate_options(separate: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="the recording's labels (Audacity, RTTM or TextGrid): each name is a source, its stretches the examples",
+        help="the recording's labels (Audacity, RTTM or TextGrid): each name is a source, its segments the examples",
     )
     add("--out", required=True, metavar="DIR", help="where the stems go")
     presets = [name for name in PRESETS if name != "ideal"]
@@ -166,7 +161,7 @@ def _add_separate_options(separate: argparse.ArgumentParser) -> None:
     )
     voice = separate.add_mutually_exclusive_group().add_argument
     voice("--speech", metavar="NAME", help="the source that is speech (default: told from the examples, or the first)")
-    voice("--no-speech", action="store_true", help="do not use the general speech model")
+    voice("--no-speech", action="store_true", help="do not use the pretrained speech model")
     add("--speech-model", metavar="FILE", help="weights from `sepcore train-speech`, in place of the built-in ones")
     add("--seed", default="0", metavar="N", help="seeds every random choice (default: 0)")
     add("--track", metavar="N", help="the sound track to separate, counted from 1 (default: each file's default)")
@@ -195,12 +190,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # File names need not be valid text.
     try:
-        return importlib.import_module("sepcore.cli." + options.command.replace("-", "_")).main(options)
+        module = importlib.import_module("sepcore.cli." + ("separate" if options.command == "separate" else "project"))
+        return getattr(module, options.command.partition("-")[0])(options)
     except SepcoreError as error:
         tell(ERROR, error)
         return BAD_INPUT
     except OSError as error:
-        tell(ERROR, describe(error))
+        tell(ERROR, error)
         return 1
     except KeyboardInterrupt:
         print("Interrupted. The same command carries on from here.", file=sys.stderr)

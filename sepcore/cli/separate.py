@@ -3,47 +3,46 @@
 import os
 import re
 import shutil
+import sys
 from argparse import Namespace
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sepcore.cli import standard_input
-from sepcore.cli.here import run_here
-from sepcore.cli.snakemake import run_snakemake
-from sepcore.cli.workspace import workspace_for
-from sepcore.config.values import suggestion
-from sepcore.errors import SepcoreError
-from sepcore.installation import SNAKEFILE
-from sepcore.io.atomic import read_json, replacing, write_json
-from sepcore.io.folders import require_writable
-from sepcore.messages import SOME_UNREADABLE
-from sepcore.parameters.form import FORMS
-from sepcore.paths import PUBLISHED, RESULTS, SEPARATE_PROJECT
-from sepcore.plan.cast import rest_beside
-from sepcore.plan.item_names import folded
-from sepcore.plan.labels.files import read_label_file
-from sepcore.running.locks import locked
+from sepcore.audio.kinds import FORMS
+from sepcore.audio.labels.files import read_label_file
+from sepcore.cli.running import run_here, run_snakemake, user_cache
+from sepcore.errors import SOME_UNREADABLE, Message, SepcoreError, suggestion
+from sepcore.methods.chain import rest_beside
+from sepcore.names import folded
+from sepcore.paths import PUBLISHED, RESULTS, SEPARATE_PROJECT, SNAKEFILE
+from sepcore.pipeline.config import DROPPABLE
+from sepcore.store.files import file_digest, read_json, replacing, require_writable, why_unwritable, write_json
+from sepcore.store.sharing import locked
 
 _SET = "recordings"
-# The workflow names config keys; this user gave options.
+# The pipeline names config keys, and this user gave options.
 _KEYS_AS_OPTIONS = {
-    rf"{_SET}\.{_SET}\.files: ": "",
-    rf"{_SET}\.{_SET}\.sources: ": "--source: ",
-    rf"{_SET}\.{_SET}\.(out|track|labels|only): ": r"--\1: ",
-    rf"{_SET}\.{_SET}\.reduce_db: ": "--reduce: ",
-    r"sources\.(.+?)\.train: ": r"--source \1: ",
-    r"sources\.(.+?): ": "--source: ",
-    "sample_rate: ": "--sample-rate: ",
-    "stem_format: ": "--format: ",
-    "seed: ": "--seed: ",
-    r"methods\.\w+\.speech_model: ": "--speech-model: ",
-    r"methods\.speech: ": "--method speech: ",
+    rf"{_SET}\.{_SET}\.files": "",
+    rf"{_SET}\.{_SET}\.sources": "--source",
+    rf"{_SET}\.{_SET}\.(out|track|labels|only)": r"--\1",
+    rf"{_SET}\.{_SET}\.reduce_db": "--reduce",
+    r"sources\.(.+)\.train": r"--source \1",
+    r"sources\..+": "--source",
+    "sample_rate": "--sample-rate",
+    "stem_format": "--format",
+    "seed": "--seed",
+    r"methods\.\w+\.speech_model": "--speech-model",
+    r"methods\.speech": "--method speech",
 }
+_STANDARD_INPUT = ("-", "/dev/stdin")
+_DIGITS = 8
 
 
-def main(options: Namespace) -> int:
+def separate(options: Namespace) -> int:
     method = "model" if options.model else options.method or "best"
     if options.model and (options.speech or options.no_speech or options.speech_model):
         raise SepcoreError("--model: a model has fixed its use of the speech model; leave out the --speech options")
@@ -59,7 +58,7 @@ def main(options: Namespace) -> int:
         _check_model_target(options.save_model, has_examples or uses_speech)
     workspace = workspace_for(options.cache and _absolute(options.cache), out)
     project = workspace.project
-    files = [_absolute(file) for file in options.files if file not in standard_input.NAMES]
+    files = [_absolute(file) for file in options.files if file not in _STANDARD_INPUT]
     recordings = {
         "files": files,
         "out": out,
@@ -81,13 +80,13 @@ def main(options: Namespace) -> int:
         "methods": {method: _method(options, method)},
         "stem_format": options.format,
         "report": options.report,
-        "drop": ["features", "speech", "activations", "stems", *["masks"] * options.drop],
+        "drop": [stage for stage in DROPPABLE if stage != "masks" or options.drop],
     }
     # The workflow's own lock starts after standard input is stored, and ends before the model is copied.
     with locked(project / "lock", f"another call that uses {project}"), ExitStack() as stack:
         piped = None
         if len(files) < len(options.files):
-            piped = stack.enter_context(standard_input.spooled(project / "stdin"))
+            piped = stack.enter_context(spooled(project / "stdin"))
             files.append(piped)
         write_json(project / "config.json", config)
         arguments = ["--snakefile", str(SNAKEFILE), "--configfile", "config.json"]
@@ -136,7 +135,7 @@ def _check_model_target(path: Path, trains: bool) -> None:
         raise SepcoreError("--save-model: this call learns nothing from examples; give --source NAME=PATH")
     require_writable(path.parent, "--save-model")
     if path.exists():
-        from sepcore.config.model_header import read_model_header
+        from sepcore.store.model import read_model_header
 
         try:
             read_model_header(path)
@@ -187,7 +186,7 @@ def _name_and_path(text: str) -> tuple[str, str]:
 
 
 def _exists(path: str) -> bool:
-    """With or without stretches."""
+    """With or without segments."""
     return os.path.exists(path) or os.path.isfile(path.rpartition("@")[0])
 
 
@@ -195,7 +194,47 @@ def _absolute(path: str) -> str:
     return os.path.abspath(path if os.path.lexists(path) else os.path.expanduser(path))
 
 
-def _reworded(message: str, piped: str | None) -> str:
-    for key, option in _KEYS_AS_OPTIONS.items():
-        message = re.sub(f"(?<=^sepcore: error: ){key}", option, message, count=1)
-    return message.replace(piped, "standard input") if piped else message
+def _reworded(message: Message, piped: str | None) -> Message:
+    matches = ((re.fullmatch(key, message.at), option) for key, option in _KEYS_AS_OPTIONS.items())
+    at = next((found.expand(option) for found, option in matches if found), message.at)
+    return message._replace(at=at, text=message.text.replace(piped, "standard input") if piped else message.text)
+
+
+@contextmanager
+def spooled(folder: Path) -> Iterator[str]:
+    """A copy of standard input, since the stages read a recording several times.
+
+    It lies in `folder`, which is this function's own, and is removed afterwards.
+    """
+    if sys.stdin is None or sys.stdin.isatty():
+        raise SepcoreError("-: nothing is piped in; pipe a recording into the command, or name a file")
+    shutil.rmtree(folder, ignore_errors=True)
+    try:
+        incoming = folder / "incoming"
+        with replacing(incoming) as partial, partial.open("wb") as copy:
+            shutil.copyfileobj(sys.stdin.buffer, copy)
+        # The path follows the content, so that another recording's stems do not replace this one's.
+        path = folder / file_digest(str(incoming))[:_DIGITS] / "stdin"
+        path.parent.mkdir()
+        yield str(incoming.rename(path).absolute())
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """A relative `cache` starts at `project`."""
+
+    project: Path
+    cache: str = "cache"
+
+
+def workspace_for(cache: str | None, out: str) -> Workspace:
+    """In `cache` if given. Otherwise in the working directory, the user's cache folder, or `out`, if need be."""
+    if cache:
+        require_writable(cache, "--cache")
+        require_writable(Path(cache) / SEPARATE_PROJECT, "--cache")
+        return Workspace(Path(cache) / SEPARATE_PROJECT, cache)
+    if not why_unwritable(SEPARATE_PROJECT):
+        return Workspace(SEPARATE_PROJECT)
+    return Workspace(user_cache("sepcore/separate") or Path(out) / SEPARATE_PROJECT)

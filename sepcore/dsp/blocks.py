@@ -1,5 +1,6 @@
 """Working through long arrays and streams a block at a time."""
 
+import hashlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,7 +14,6 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 In = TypeVar("In")
 Out = TypeVar("Out")
-
 BLOCK_FRAMES = 512
 # Far below any magnitude that matters, and far enough above float32's denormals to square safely.
 TINY = 1e-15
@@ -123,3 +123,8 @@ class View:
 
 def blocks_of(frames: Frames, threads: int = 1, size: int = BLOCK_FRAMES) -> Iterator[Array]:
     return ordered_map(lambda span: frames[span[0] : span[1]], spans(len(frames), size), threads)
+
+
+def generator(seed: int, *names: object) -> np.random.Generator:
+    digest = hashlib.sha256(repr((seed, *names)).encode()).digest()
+    return np.random.default_rng(int.from_bytes(digest[:16]))

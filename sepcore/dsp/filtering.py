@@ -1,35 +1,51 @@
-"""Masks applied to any stretch of a signal, with the result that masking the whole signal would give."""
+"""Masks applied to any segment of a signal, with the result that masking the whole signal would give."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import count
 
-from sepcore.dsp.blocks import Array, Frames, Tape
-from sepcore.dsp.stft import analyse, synthesise
-from sepcore.parameters.grid import Grid
+from sepcore.dsp.blocks import Array, Frames, Tape, ordered_map
+from sepcore.dsp.grid import Grid
+from sepcore.dsp.stft import analyse, frames_in_a_block, synthesise
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Segment:
     """A signal's (sample, channel) values from position `first` on."""
 
     first: int
     samples: Array
 
     def part(self, first: int, last: int) -> Array:
-        """Samples first..last, with zeros outside the stretch. Not to be written to."""
+        """Samples first..last, with zeros outside the segment. Not to be written to."""
         if self.first <= first <= last <= self.first + len(self.samples):
             return self.samples[first - self.first : last - self.first]
         return Tape([self.samples]).read(first - self.first, last - self.first)
 
 
-def stretch_for(tape: Tape, first: int, last: int, reach: int) -> Stretch:
+def segment_for(tape: Tape, first: int, last: int, reach: int) -> Segment:
     """All that frames of up to `reach` samples need to rebuild the samples first..last."""
-    return Stretch(first - reach, tape.read(first - reach, last + reach))
+    return Segment(first - reach, tape.read(first - reach, last + reach))
 
 
-def masked_samples(signal: Stretch, masks: Frames, grid: Grid, first: int, last: int) -> Array:
+def masked_samples(signal: Segment, masks: Frames, grid: Grid, first: int, last: int) -> Array:
     """Samples first..last of each masked signal, as (sample, source, channel), with the signal's own phase."""
     start, stop = grid.frames_over(first, last, len(masks))
     covered = grid.samples_of(start, stop)
     spectra = analyse(signal.part(*covered), grid)
     samples = synthesise(spectra[:, None] * masks[start:stop][:, :, None], grid)
-    return Stretch(covered[0], samples).part(first, last)
+    return Segment(covered[0], samples).part(first, last)
+
+
+def masked_blocks(signal: Iterable[Array], masks: Frames, grid: Grid, threads: int) -> Iterator[Array]:
+    tape = Tape(signal)
+    size = frames_in_a_block(grid, masks.shape[1] * tape.read(0, 1).shape[1]) * grid.hop
+
+    def segments() -> Iterator[tuple[Segment, int, int]]:
+        for first in count(0, size):
+            last = tape.length_up_to(first + size)
+            if last <= first:
+                return
+            yield segment_for(tape, first, last, grid.window), first, last
+
+    return ordered_map(lambda work: masked_samples(work[0], masks, grid, *work[1:]), segments(), threads)

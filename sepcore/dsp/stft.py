@@ -4,14 +4,17 @@ Frame t is centred on sample t * hop whatever the window, so that resolutions li
 (sample, ...) and spectra are (frame, ..., bin).
 """
 
+from collections.abc import Iterable, Iterator
 from functools import cache, lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sepcore.compiled.switch import compiled_loops
-from sepcore.dsp.blocks import Array, Tape
-from sepcore.parameters.grid import Grid
+from sepcore.dsp.blocks import BLOCK_FRAMES, Array, Tape, ordered_map
+from sepcore.dsp.compiling import use_kernels
+from sepcore.dsp.grid import Grid
+
+_VALUES_IN_A_BLOCK = 2**21
 
 
 @cache
@@ -39,10 +42,14 @@ def spectra_of(frames: Array, window: Array, size: int) -> Array:
 def synthesise(spectra: Array, grid: Grid) -> Array:
     """Undo `analyse` by least squares. Samples that missing neighbours also cover are only approximate."""
     frames, weight = np.fft.irfft(spectra, grid.fft), _weight(len(spectra), grid)
-    if loops := compiled_loops():
+    if use_kernels():
+        from sepcore.dsp import kernels
+
         added = np.zeros((*frames.shape[1:-1], len(weight)), frames.dtype)
         rows, offsets = added.reshape(-1, len(weight)), grid.hop * np.arange(len(frames))
-        loops.overlap_add(np.ascontiguousarray(frames).reshape(len(frames), len(rows), -1), taper(grid), offsets, rows)
+        kernels.overlap_add(
+            np.ascontiguousarray(frames).reshape(len(frames), len(rows), -1), taper(grid), offsets, rows
+        )
     else:
         added = _overlap_add(frames[..., : grid.window] * taper(grid), grid)
     return np.moveaxis(np.divide(added, weight, out=added), -1, 0)
@@ -70,3 +77,30 @@ def stft(signal: Array, grid: Grid) -> Array:
 
 def istft(spectra: Array, grid: Grid, length: int) -> Array:
     return synthesise(spectra, grid)[grid.window // 2 :][:length]
+
+
+def frames_in_a_block(grid: Grid, signals: int) -> int:
+    """Fewer frames at once when there are many channels or long windows, to keep memory flat."""
+    return max(2 * grid.overlap, min(BLOCK_FRAMES, _VALUES_IN_A_BLOCK // (grid.fft * signals)))
+
+
+def mean_magnitude(samples: Array, grid: Grid) -> Array:
+    """Averaging magnitudes, not samples, lets a pair of channels in opposite phase through."""
+    return np.abs(analyse(samples, grid)).mean(1)
+
+
+def magnitude_blocks(signal: Iterable[Array], grid: Grid, threads: int = 1) -> Iterator[Array]:
+    """(sample, channel) blocks in, (frame, bin) blocks out."""
+    tape = Tape(signal)
+    size = frames_in_a_block(grid, tape.read(0, 1).shape[1])
+
+    def runs() -> Iterator[Array]:
+        start = 0
+        while True:
+            stop = min(start + size, grid.frame_count(tape.length_up_to((start + size) * grid.hop)))
+            if stop <= start:
+                return
+            yield tape.read(*grid.samples_of(start, stop))
+            start = stop
+
+    return ordered_map(lambda samples: mean_magnitude(samples, grid), runs(), threads)

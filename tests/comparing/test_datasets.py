@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sepcore.config.schema import checked_config
 from sepcore.errors import SepcoreError
-from sepcore.plan.planner import make_plan
+from sepcore.pipeline.config import checked_config
+from sepcore.pipeline.plan import make_plan
 from tests.support.in_process import TINY, run_here
 from tests.support.sounds import melody, read, si_sdr, write
 

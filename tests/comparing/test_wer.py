@@ -67,7 +67,7 @@ def test_words_are_counted_against_the_true_source_or_a_transcript_and_fewer_err
 
 
 def test_speech_past_thirty_seconds_is_heard_too():
-    from sepcore.metrics.words import Recogniser
+    from sepcore.evaluate.words import Recogniser
 
     voice, recogniser = read(REPO / "demo/audio/speech/train/passage_1.ogg")[: 4 * RATE], Recogniser(MODEL, None, "en")
     other = np.resize(read(REPO / "demo/audio/speech/train/passage_2.ogg"), 31 * RATE)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from sepcore.dsp.downmix import common_direction
-from sepcore.parameters.grid import Grid
+from sepcore.dsp.grid import Grid
+from sepcore.methods.refiner.refining import common_direction
 
 GRID = Grid(1024, 256, 1024, "hann")
 VOICE, REST, OTHER = np.random.default_rng(0).standard_normal((3, 20_000, 1)).astype(np.float32)

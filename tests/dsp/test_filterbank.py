@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from sepcore.dsp.filterbank import band_filters, frequency_responses
+from sepcore.methods.modulation.features import band_filters, frequency_responses
 
 RATE = 16000
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from sepcore.dsp.level import active_level
+from sepcore.evaluate.level import active_level
 
 RATE = 16000
 

@@ -5,10 +5,9 @@ from hypothesis import strategies as st
 from scipy.signal import ShortTimeFFT, get_window
 
 from sepcore.dsp.blocks import Tape, read_padded
+from sepcore.dsp.grid import Grid
 from sepcore.dsp.resample import resample
-from sepcore.dsp.stft import istft, stft
-from sepcore.parameters.grid import Grid
-from sepcore.streaming.features import magnitude_blocks
+from sepcore.dsp.stft import istft, magnitude_blocks, stft
 
 GRIDS = [
     Grid(480, 192, 512, "hamming"),

@@ -8,9 +8,10 @@ import pytest
 
 from benchmarks.papers.results import Results
 from benchmarks.papers.runs import full_grid
-from sepcore.config.file import merged, read_config
-from sepcore.config.schema import checked_config
-from sepcore.plan.planner import make_plan
+from sepcore.config_file import read_config
+from sepcore.pipeline.config import checked_config
+from sepcore.pipeline.plan import make_plan
+from sepcore.values import merged
 from tests.support.project import REPO, Project
 from tests.support.sounds import melody, write
 

@@ -6,8 +6,8 @@ from scipy import stats
 from benchmarks.papers.results import Case
 from benchmarks.papers.tones import bleed, oracle
 from benchmarks.papers.verdicts import beats, control
-from sepcore.factorise.tensor import fit, random_factors, update_bands, update_gains, update_spectra
-from sepcore.metrics.clusters import Excerpt, Stretch
+from sepcore.evaluate.statistics import Excerpt, FileSegment
+from sepcore.methods.modulation.tensor import fit, random_factors, update_activations, update_bands, update_spectra
 
 # Its mean is 0, and its 95% interval reaches 0.248.
 NOISE = pd.Series([-0.3, 0.1, 0.2, -0.1, 0.1])
@@ -41,7 +41,7 @@ def test_the_size_that_could_be_seen_is_seen_four_times_in_five():
 
 
 def test_mixtures_of_one_utterance_add_no_evidence():
-    cases = [Case("set", str(n), Excerpt(n, (Stretch(str(n % 5), 0, 9, 9),))) for n in range(20)]
+    cases = [Case("set", str(n), Excerpt(n, (FileSegment(str(n % 5), 0, 9, 9),))) for n in range(20)]
     scores = pd.Series(np.tile(NOISE + 0.2, 4), cases)
     assert beats("", 0.3, scores, 0 * scores) == beats("", 0.3, NOISE + 0.2, 0 * NOISE)
 
@@ -50,7 +50,7 @@ def test_the_oracle_is_the_factorisation_of_rank_one_and_bleed_is_the_other_orac
     rng = np.random.default_rng(0)
     one, other = rng.random((2, 7, 4, 5), np.float32) ** 3
     data = np.ascontiguousarray(one.transpose(1, 0, 2))
-    found, _ = fit(data, random_factors(data.shape, 1, 1, rng), [update_bands, update_spectra, update_gains], 20)
+    found, _ = fit(data, random_factors(data.shape, 1, 1, rng), [update_bands, update_spectra, update_activations], 20)
     oracles = [oracle(own, "tensor") for own in (one, other)]
     shape = np.outer(found.bands, found.spectra)
     np.testing.assert_allclose(oracles[0].shape, shape / shape.sum(), rtol=1e-4)

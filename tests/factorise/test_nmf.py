@@ -3,10 +3,15 @@ import pytest
 from scipy.special import kl_div
 from sklearn.decomposition import non_negative_factorization
 
-from sepcore.factorise.bases import basis_statistics, unit_bases, within_unit_norm
-from sepcore.factorise.continuity import roughness, roughness_gradient
-from sepcore.factorise.divergence import divergence
-from sepcore.factorise.gains import Objective, accelerated_gains, has_settled, plain_gains, squared_gains
+from sepcore.methods.nmf.activations import (
+    Objective,
+    accelerated_activations,
+    has_settled,
+    plain_activations,
+    squared_activations,
+)
+from sepcore.methods.nmf.bases import basis_statistics, unit_bases, within_unit_norm
+from sepcore.methods.nmf.objective import divergence, roughness, roughness_gradient
 
 RNG = np.random.default_rng(0)
 DATA = RNG.gamma(0.5, size=(40, 30)).astype(np.float32)
@@ -32,7 +37,7 @@ def test_the_divergence_agrees_with_scipy_also_on_zeros():
 @pytest.mark.parametrize("sparsity", [0, 2])
 def test_the_gain_update_is_the_naive_formula(sparsity):
     expected = G * ((V / (G @ B)) @ B.T) / (np.ones_like(V) @ B.T + sparsity)
-    np.testing.assert_allclose(plain_gains(DATA, Objective(BASES, sparsity), GAINS, 1), expected, rtol=1e-5)
+    np.testing.assert_allclose(plain_activations(DATA, Objective(BASES, sparsity), GAINS, 1), expected, rtol=1e-5)
 
 
 def test_the_basis_update_is_the_naive_formula():
@@ -57,26 +62,26 @@ def test_roughness_is_the_papers_term_and_its_gradient_matches_finite_difference
 
 def test_updates_with_continuity_settle_where_the_whole_gradient_vanishes():
     weights = np.repeat([0.5, 0.05], 4)
-    gains = plain_gains(V, Objective(B, 0.0, weights), G, 3000)
-    gradient = finite_differences(lambda g: kl_div(V, g @ B).sum() + weights @ roughness(g), gains + 1e-6)
-    assert np.abs(gradient * gains).max() < 1e-3
+    activations = plain_activations(V, Objective(B, 0.0, weights), G, 3000)
+    gradient = finite_differences(lambda g: kl_div(V, g @ B).sum() + weights @ roughness(g), activations + 1e-6)
+    assert np.abs(gradient * activations).max() < 1e-3
 
 
 def test_alternating_updates_agree_with_scikit_learn_from_the_same_start():
     options = {"solver": "mu", "beta_loss": "kullback-leibler", "max_iter": 25, "tol": 0, "init": "custom"}
-    peer_gains, peer_bases, _ = non_negative_factorization(V, G.copy(), B.copy(), 8, **options)
-    gains, bases = GAINS, BASES
+    peer_activations, peer_bases, _ = non_negative_factorization(V, G.copy(), B.copy(), 8, **options)
+    activations, bases = GAINS, BASES
     for _ in range(25):
-        gains = plain_gains(DATA, Objective(bases), gains, 1)
-        demand, use = basis_statistics(DATA, gains, bases)
+        activations = plain_activations(DATA, Objective(bases), activations, 1)
+        demand, use = basis_statistics(DATA, activations, bases)
         bases = bases * demand / use
-    np.testing.assert_allclose(gains @ bases, peer_gains @ peer_bases, rtol=1e-3, atol=1e-5)
+    np.testing.assert_allclose(activations @ bases, peer_activations @ peer_bases, rtol=1e-3, atol=1e-5)
 
 
 @pytest.mark.parametrize("sparsity", [0, 2])
 def test_every_plain_update_lowers_the_cost(sparsity):
     objective = Objective(B, sparsity)
-    costs = [kl_div(V, (g := plain_gains(V, objective, G, n)) @ B).sum() + sparsity * g.sum() for n in range(20)]
+    costs = [kl_div(V, (g := plain_activations(V, objective, G, n)) @ B).sum() + sparsity * g.sum() for n in range(20)]
     assert (np.diff(costs) < 0).all()
 
 
@@ -84,21 +89,25 @@ def test_every_plain_update_lowers_the_cost(sparsity):
 def test_forty_accelerated_updates_match_two_hundred_plain_ones(penalties):
     objective = Objective(BASES, *penalties)
     start = objective.start(DATA)
-    reference = objective.cost(DATA, plain_gains(DATA, objective, start, 200))
-    assert objective.cost(DATA, accelerated_gains(DATA, objective, start, 40)) < reference * 1.001
+    reference = objective.cost(DATA, plain_activations(DATA, objective, start, 200))
+    assert objective.cost(DATA, accelerated_activations(DATA, objective, start, 40)) < reference * 1.001
 
 
 def test_the_guard_undoes_strides_that_raise_the_cost(monkeypatch):
     objective, rng = Objective(BASES), np.random.default_rng(1)
-    start = plain_gains(DATA, objective, GAINS, 50)
-    monkeypatch.setattr("sepcore.factorise.gains.advance_stride", lambda step, *_: rng.uniform(0.1, 3, step.shape))
-    assert objective.cost(DATA, accelerated_gains(DATA, objective, start, 30)) <= objective.cost(DATA, start) * 1.001
+    start = plain_activations(DATA, objective, GAINS, 50)
+    monkeypatch.setattr(
+        "sepcore.methods.nmf.activations.advance_stride", lambda step, *_: rng.uniform(0.1, 3, step.shape)
+    )
+    assert (
+        objective.cost(DATA, accelerated_activations(DATA, objective, start, 30)) <= objective.cost(DATA, start) * 1.001
+    )
 
 
 def test_squared_updates_get_further_than_as_many_plain_ones():
     objective = Objective(BASES)
-    plain = plain_gains(DATA, objective, objective.start(DATA), 16)
-    assert objective.cost(DATA, squared_gains(DATA, objective, 16)) < objective.cost(DATA, plain)
+    plain = plain_activations(DATA, objective, objective.start(DATA), 16)
+    assert objective.cost(DATA, squared_activations(DATA, objective, 16)) < objective.cost(DATA, plain)
 
 
 def test_the_stopping_rule_compares_a_shrinking_change_with_the_first_cost():

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.special import kl_div
 
-from sepcore.factorise import tensor
-from sepcore.factorise.channels import update_channel_spectra
+from sepcore.methods.modulation import tensor
+from sepcore.methods.modulation.channels import update_channel_spectra
 
-UPDATES = [tensor.update_bands, tensor.update_spectra, tensor.update_gains]
+UPDATES = [tensor.update_bands, tensor.update_spectra, tensor.update_activations]
 # (bands, frames, shifts): PARAFAC, convolutive, NMF, NMD, and fewer frames than shifts.
 SHAPES = [(4, 9, 1), (4, 9, 3), (1, 9, 1), (1, 9, 3), (4, 2, 3)]
 
@@ -19,11 +19,11 @@ def problem(bands, frames, shifts):
 
 
 def naive_model(factors):
-    model = np.zeros((factors.bands.shape[1], len(factors.gains), factors.spectra.shape[2]))
+    model = np.zeros((factors.bands.shape[1], len(factors.activations), factors.spectra.shape[2]))
     for r, t, n in np.ndindex(model.shape):
         for k, d in np.ndindex(factors.spectra.shape[:2]):
             if t >= d:
-                model[r, t, n] += factors.bands[k, r] * factors.spectra[k, d, n] * factors.gains[t - d, k]
+                model[r, t, n] += factors.bands[k, r] * factors.spectra[k, d, n] * factors.activations[t - d, k]
     return model
 
 
@@ -82,10 +82,10 @@ def test_planted_factors_are_recovered(bands, shifts):
     rng = np.random.default_rng(0)
     dense = tensor.random_factors((bands, 80, 20), 2, shifts, rng)
     # Sparse factors have only one factorisation.
-    planted = tensor.Factors(dense.bands, dense.spectra**6, dense.gains**6)
+    planted = tensor.Factors(dense.bands, dense.spectra**6, dense.activations**6)
     data = tensor.approximation(planted)
     starts = [tensor.random_factors(data.shape, 2, shifts, rng) for _ in range(5)]
     found, _ = min((tensor.fit(data, start, UPDATES, 300) for start in starts), key=lambda pair: pair[1])
-    likeness = np.corrcoef(planted.gains.T, found.gains.T)[:2, 2:]
+    likeness = np.corrcoef(planted.activations.T, found.activations.T)[:2, 2:]
     assert likeness.max(axis=1).min() > 0.99
     assert tensor.residual_power(data, found) < 1e-3

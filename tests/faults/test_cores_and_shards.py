@@ -43,7 +43,7 @@ def test_two_cores_and_smaller_shards_give_the_same_stems(on_one_core, tmp_path)
 @pytest.mark.parametrize("stage", ["activations", "stems"])
 def test_a_job_uses_the_threads_it_is_given_and_they_do_not_change_the_result(on_one_core, stage, threads):
     specs = list(on_one_core.folder.glob(f"results/runs/*/{stage}/*.json"))
-    spec = max(specs, key=lambda path: sum(json.loads(path.read_text())["costs"]))
+    spec = max(specs, key=lambda path: sum(task["seconds"] for task in json.loads(path.read_text())["tasks"]))
     paths = [on_one_core.folder / task["path"] for task in json.loads(spec.read_text())["tasks"]]
     before = [contents(path) for path in paths]
     for path in paths:
@@ -51,12 +51,15 @@ def test_a_job_uses_the_threads_it_is_given_and_they_do_not_change_the_result(on
     command = [
         sys.executable,
         "-m",
-        "sepcore.job",
-        spec.parents[1],
+        "sepcore.pipeline.job",
         f"results/keyed/{stage}/{paths[0].name}",
         str(threads),
     ]
-    environment = os.environ | {"PYTHONPATH": str(REPO), "OPENBLAS_NUM_THREADS": "4"}
+    environment = os.environ | {
+        "PYTHONPATH": str(REPO),
+        "OPENBLAS_NUM_THREADS": "4",
+        "SEPCORE_RUN": str(spec.parents[1]),
+    }
     with subprocess.Popen(command, cwd=on_one_core.folder, env=environment) as job:
         watched, most = psutil.Process(job.pid), 0
         while job.poll() is None:

@@ -7,14 +7,14 @@ import shutil
 import h5py
 import pytest
 
-from sepcore.config.schema import checked_config
 from sepcore.errors import SepcoreError
-from sepcore.io.artefact import ArtefactReader
-from sepcore.io.cache import FORMAT_VERSION, is_whole
-from sepcore.io.seals import Seal
-from sepcore.plan.planner import make_plan
-from sepcore.plan.schedule import pending_nodes
-from sepcore.running.named import Named
+from sepcore.pipeline.config import checked_config
+from sepcore.pipeline.outputs import Named
+from sepcore.pipeline.plan import make_plan
+from sepcore.pipeline.schedule import pending_nodes
+from sepcore.store.artefact import ArtefactReader
+from sepcore.store.cache import FORMAT_VERSION, is_whole
+from sepcore.store.checksums import Checksum
 from tests.support.runs import Run
 
 pytestmark = pytest.mark.slow
@@ -158,8 +158,8 @@ def test_an_artefact_edited_with_h5py_is_not_whole(finished):
 def test_an_idle_plan_reads_a_copied_cache_once_and_then_never(finished, monkeypatch):
     monkeypatch.chdir(finished.folder)
     graph, read = make_plan(checked_config(finished.config)).graph, []
-    matches = Seal.matches
-    monkeypatch.setattr(Seal, "matches", lambda seal, path: read.append(path) or matches(seal, path))
+    matches = Checksum.matches
+    monkeypatch.setattr(Checksum, "matches", lambda checksum, path: read.append(path) or matches(checksum, path))
     assert pending_nodes(graph, (), (), ()) == read == []
     files = [*cached(finished, "*/*.h5"), *cached(finished, "*/*/*.wav")]
     for path in files:

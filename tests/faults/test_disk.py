@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from sepcore.io.cache import is_whole
+from sepcore.store.cache import is_whole
 from tests.support.project import REPO, Project
 
 pytestmark = pytest.mark.slow
@@ -81,8 +81,9 @@ def test_a_full_disk_is_named_even_when_the_logs_are_on_it(disk, undisturbed):
 WRITE_WITH_MORE_AND_MORE_ROOM = """
 import errno, sys, numpy as np
 from pathlib import Path
-from sepcore.io.artefact import ArtefactReader, ArtefactWriter
-from sepcore.io.atomic import replacing
+from sepcore.store.artefact import ArtefactReader
+from sepcore.store.artefact import ArtefactWriter
+from sepcore.store.files import replacing
 
 path, filler = Path(sys.argv[1], "artefact.h5"), Path(sys.argv[1], "filler")
 for room in range(0, 2**19, 4096):

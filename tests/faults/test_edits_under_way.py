@@ -53,7 +53,7 @@ def test_code_edited_while_its_job_waits_is_refused(finished, tmp_path):
     remove_stage(finished, "masks")
     with Run(finished) as run:
         run.pause_before("masks")
-        with (finished.code / "sepcore/masks/ratio.py").open("a") as file:
+        with (finished.code / "sepcore/methods/masks/ratio.py").open("a") as file:
             file.write("EDITED = True\n")
         assert run.finish(check=False)
         assert "not the code that planned this run" in run.output

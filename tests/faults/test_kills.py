@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from sepcore.io.cache import is_whole
+from sepcore.store.cache import is_whole
 from tests.support.runs import Run
 
 pytestmark = pytest.mark.slow

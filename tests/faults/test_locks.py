@@ -7,12 +7,12 @@ import sys
 
 import pytest
 
-from sepcore.running.locks import locked
+from sepcore.store.sharing import locked
 from tests.support.project import REPO
 
 HOLD = """
 import fcntl, sys, pathlib
-from sepcore.running.locks import locked
+from sepcore.store.sharing import locked
 
 def refuse(*_):
     raise OSError(524, "Unknown error 524")

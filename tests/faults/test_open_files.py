@@ -31,6 +31,6 @@ def test_bases_and_a_refiner_train_on_more_shards_than_descriptors(few_descripto
         return model.separate(low + high, RATE, cores=1)["low"]
 
     from_one_shard = stem()
-    monkeypatch.setattr("sepcore.plan.cast._EXAMPLE_SHARD_SECONDS", 0.1)
+    monkeypatch.setattr("sepcore.methods.chain._EXAMPLE_SHARD_SECONDS", 0.1)
     np.testing.assert_array_equal(stem(), from_one_shard)
     assert si_sdr(low, from_one_shard) > 10

@@ -10,7 +10,7 @@ import pytest
 import snakemake_executor_plugin_slurm as executor
 
 from sepcore.cli.main import main
-from sepcore.running.slurm_states import notice_ended_jobs
+from sepcore.pipeline.engine import notice_ended_jobs
 
 
 @pytest.mark.parametrize(("no_requeue", "preempted"), [(True, "CANCELLED"), (False, "PREEMPTED")])

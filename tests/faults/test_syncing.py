@@ -6,7 +6,7 @@ import stat
 
 import pytest
 
-from sepcore.io.atomic import write_json
+from sepcore.store.files import write_json
 
 
 def test_the_file_is_synced_before_the_rename_and_its_new_folders_too(tmp_path, monkeypatch):

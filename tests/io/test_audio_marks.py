@@ -132,10 +132,10 @@ def test_every_tag_survives_a_stem(tmp_path, encoding):
 @pytest.mark.parametrize("encoding", ENCODINGS)
 @pytest.mark.parametrize("reference", [0, 2**32 + 7])
 def test_the_time_reference_survives_a_stem(tmp_path, encoding, reference):
-    facts = {"time_reference": str(reference), "description": "Scene 4", "umid": "0x" + "12" * 32}
+    facts = {"time_reference": str(reference), "description": "Mixture 4", "umid": "0x" + "12" * 32}
     recording = encode(tmp_path / "a.wav", "pcm_s24le", tones(0.1, 440), tags=facts, write_bext="1")
     path = stem(tmp_path / "stem", encoding, read_marks(recording))
     assert ffmpeg_tags(path)["time_reference"] == str(reference)
     assert "umid" in ffmpeg_tags(recording) and "umid" not in ffmpeg_tags(path)
     assert read_marks(path).bext[338:346] == reference.to_bytes(8, "little")
-    assert (b"Scene 4" in path.read_bytes()) == (encoding != "flac")
+    assert (b"Mixture 4" in path.read_bytes()) == (encoding != "flac")

@@ -22,7 +22,7 @@ class File(io.FileIO):
             raise OSError(errno.EIO, os.strerror(errno.EIO))
         return super().read(size)
 
-if "sepcore.job" in sys.orig_argv:
+if "sepcore.pipeline.job" in sys.orig_argv:
     fdopen = os.fdopen
     os.fdopen = lambda file, *mode, **more: File(file) if more == {"buffering": 0} else fdopen(file, *mode, **more)
 """

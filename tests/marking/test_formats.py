@@ -8,11 +8,11 @@ import soundfile
 
 from sepcore.audio.export import export
 from sepcore.audio.forms import form_like
+from sepcore.audio.kinds import FORMS
 from sepcore.audio.marks import Marks
 from sepcore.audio.reading import AudioInfo, probe, read_marks
+from sepcore.audio.segments import Clip
 from sepcore.errors import SepcoreError
-from sepcore.parameters.clip import Clip
-from sepcore.parameters.form import FORMS
 from tests.support import media
 from tests.support.in_process import planned, published
 from tests.support.sounds import read, write
@@ -143,7 +143,7 @@ def reordered_video(path):
 
 @pytest.mark.skipif("libx264" not in av.codecs_available, reason="this PyAV has no H.264 encoder")
 @pytest.mark.parametrize(("name", "first_shown"), [("a.mp4", 35), ("a.mkv", 25)])
-def test_a_stretch_of_a_video_has_its_own_pictures(folder, name, first_shown):
+def test_a_segment_of_a_video_has_its_own_pictures(folder, name, first_shown):
     path = reordered_video(folder / name)
     assert picture(rewritten(path))[0] == picture(path)[0]
     stem = rewritten(path, round(1.4 * media.RATE), 2 * media.RATE)

@@ -100,7 +100,7 @@ def test_touching_labels_are_joined_and_slivers_beside_an_overlap_are_dropped():
     assert found == {"a": [(0, 2.5)], "b": [(4, 4.05)]}
 
 
-def test_labels_give_the_artefacts_of_the_same_stretches(talk):
+def test_labels_give_the_artefacts_of_the_same_segments(talk):
     labelled = planned("talk.wav", {}, labels=labels(AUDACITY + "5\t6.4\tZoë\n"))
     typed = planned("talk.wav", {"Zoë": "talk.wav@0-2,5-", "the band": "talk.wav@2.5-4.25"})
     assert labelled.graph.nodes.keys() == typed.graph.nodes.keys()

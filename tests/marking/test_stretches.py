@@ -7,10 +7,9 @@ import pytest
 from sepcore.audio import clips
 from sepcore.audio.marks import BEXT_BYTES, TIME_REFERENCE, Marks
 from sepcore.audio.reading import read_marks
+from sepcore.audio.segments import Clip, split_segments
 from sepcore.audio.writing import StemWriter
 from sepcore.errors import SepcoreError
-from sepcore.parameters.clip import Clip
-from sepcore.plan.stretches import split_stretches
 from tests.support import media
 from tests.support.in_process import planned, published
 from tests.support.sounds import RATE, melody, read, write
@@ -28,7 +27,7 @@ REFINED = {"methods": {"mine": {"refine": {"steps": 3, "width": 8}}}}
     ],
 )
 def test_times_are_seconds_or_clocks_and_an_end_may_be_open(times, expected):
-    assert split_stretches(f"me@home.wav@{times}") == ("me@home.wav", expected)
+    assert split_segments(f"me@home.wav@{times}") == ("me@home.wav", expected)
 
 
 @pytest.mark.parametrize("times", ["5", "1,5-3", "0:75-2:00", "a-b", "1-2-3", ""])
@@ -46,21 +45,21 @@ def test_a_name_that_holds_an_at_sign_is_a_name(talk):
 
 
 @pytest.mark.parametrize(("times", "problem"), [("5-7", "outside"), ("6-", "outside"), ("3-2", "backwards")])
-def test_a_stretch_that_the_file_does_not_have_gets_its_length(talk, times, problem):
+def test_a_segment_that_the_file_does_not_have_gets_its_length(talk, times, problem):
     with pytest.raises(SepcoreError, match=rf"{problem}.*; the file is 6 s long"):
         planned(f"talk.wav@{times}", MARKED)
 
 
-def test_a_header_that_promises_too_much_does_not_hide_a_missing_stretch(talk):
+def test_a_header_that_promises_too_much_does_not_hide_a_missing_segment(talk):
     write("cut.flac", talk, subtype="PCM_16")
     Path("cut.flac").write_bytes(Path("cut.flac").read_bytes()[: Path("cut.flac").stat().st_size // 2])
     stems, messages = published(planned(["cut.flac@5-6", "cut.flac@0-1"], MARKED))
     assert sorted(stems) == ["cut@0-1/high.wav", "cut@0-1/low.wav"]
-    assert any("cut.flac@5-6: this stretch reaches outside the file; the file is 3." in line for line in messages)
+    assert any("cut.flac@5-6: this segment reaches outside the file; the file is 3." in line for line in messages)
 
 
 @pytest.mark.parametrize("name", ["talk.wav", "talk.mp3"])
-def test_stretches_give_the_stems_of_the_same_stretches_cut_by_hand(talk, name):
+def test_segments_give_the_stems_of_the_same_segments_cut_by_hand(talk, name):
     rate = 44100
     write(name, np.stack([np.resize(talk, 6 * rate)] * 2, 1) * [1, 0.5], rate, "FLOAT" if "wav" in name else None)
     whole = media.decode(Path(name))[0]
@@ -80,7 +79,7 @@ def test_times_are_in_the_key_and_their_spelling_is_not(talk):
     assert keys("talk.wav@0-1,1.5-2") != keys("talk.wav@0-1,1.6-2")
 
 
-def test_a_stretch_never_takes_the_folder_of_the_whole_file(talk):
+def test_a_segment_never_takes_the_folder_of_the_whole_file(talk):
     whole, _ = published(planned("talk.wav", MARKED))
     parts, _ = published(planned("talk.wav@0-1,4-6.03", MARKED))
     lengths = {name: len(read(path)) / RATE for name, path in (whole | parts).items() if "low" in name}
@@ -89,7 +88,7 @@ def test_a_stretch_never_takes_the_folder_of_the_whole_file(talk):
     assert "talk@0-1/low.wav" not in published(planned("talk@0-1.wav", MARKED))[0]
 
 
-def test_many_stretches_decode_their_file_once_and_a_fault_between_them_does_not_count(talk, monkeypatch):
+def test_many_segments_decode_their_file_once_and_a_fault_between_them_does_not_count(talk, monkeypatch):
     talk[RATE] = np.nan
     write("talk.wav", talk)
     passes, original = [], clips.read_unchecked
@@ -103,7 +102,7 @@ def test_many_stretches_decode_their_file_once_and_a_fault_between_them_does_not
         list(clips.ClipReader([]).blocks(Clip("talk.wav", None, 9000, 20000)))
 
 
-def test_stretches_of_a_recording_come_from_the_track_that_is_separated(folder):
+def test_segments_of_a_recording_come_from_the_track_that_is_separated(folder):
     media.encode(folder / "film.mkv", "flac", media.tones(1, 300), media.tones(1, 900))
     plan = planned("film.mkv", {"low": "film.mkv@0-0.5", "rest": None}, track=2)
     (bases,) = (node for node in plan.graph.nodes.values() if node.stage == "bases")
@@ -111,7 +110,7 @@ def test_stretches_of_a_recording_come_from_the_track_that_is_separated(folder):
     assert media.pitches(np.vstack(list(clips.ClipReader([clip]).blocks(clip)))) == [900]
 
 
-def test_a_stretch_keeps_its_place_in_broadcast_time(talk):
+def test_a_segment_keeps_its_place_in_broadcast_time(talk):
     bext = bytearray(BEXT_BYTES)
     bext[TIME_REFERENCE] = (1000).to_bytes(8, "little")
     with StemWriter(Path("field.wav"), RATE, 1, 0, marks=Marks(bext=bytes(bext))) as writer:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sepcore.masks.blend import blend_powers
+from sepcore.methods.masks.blend import blend_powers
 
 SPARSITY = {
     "l2l1": lambda patch: np.linalg.norm(patch) / patch.sum(),

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from sepcore.masks.ratio import hard_masks, ratio_masks
-from sepcore.parameters.parts import Filter, Masking
-from sepcore.streaming.masking import masks_of, smoothed_masks
+from sepcore.methods.masks.ratio import hard_masks, masks_of, ratio_masks
+from sepcore.methods.masks.settings import Smooth
+from sepcore.methods.masks.smoothing import smoothed_masks
+from sepcore.methods.masks.stage import masks_after
 
 ESTIMATES = np.random.default_rng(0).random((9, 3, 6), np.float32) + np.float32(0.01)
 MIXTURE = np.random.default_rng(1).random((9, 6), np.float32) + np.float32(0.1)
@@ -15,8 +16,11 @@ def eq_11(power):
     return raised / raised.sum(1, keepdims=True)
 
 
-def finished(masking):
-    return smoothed_masks(masks_of(ESTIMATES, MIXTURE, masking), MIXTURE, masking)[:]
+def finished(power, **smooth):
+    masks = masks_of(ESTIMATES, MIXTURE, power)
+    if smooth:
+        masks = masks_after(smooth["target"], smoothed_masks(masks, MIXTURE, Smooth(**smooth)), MIXTURE)
+    return masks[:]
 
 
 @pytest.mark.parametrize("power", [0.5, 1, 2, 3, 4.5, 40])
@@ -37,17 +41,17 @@ def test_a_bin_that_no_source_claims_is_shared_equally():
 
 
 def test_no_mask_gives_the_estimates_themselves():
-    np.testing.assert_allclose(finished(Masking("none")) * MIXTURE[:, None], ESTIMATES, rtol=1e-5)
+    np.testing.assert_allclose(finished("none") * MIXTURE[:, None], ESTIMATES, rtol=1e-5)
 
 
 def test_median_smoothed_masks_are_renormalised_eq_13():
     medians = median_filter(eq_11(3), (3, 1, 1), mode="nearest")
     assert not np.allclose(medians.sum(1), 1, atol=0.01)
     expected = medians / medians.sum(1, keepdims=True)
-    np.testing.assert_allclose(finished(Masking(3, "mask", Filter("median", 3, 1))), expected, atol=1e-5)
+    np.testing.assert_allclose(finished(3, target="mask", filter="median", frames=3), expected, atol=1e-5)
 
 
 def test_smoothed_magnitudes_follow_eq_18():
     expected = uniform_filter1d(eq_11(3) * MIXTURE[:, None], 3, axis=0, mode="nearest")
-    masks = finished(Masking(3, "magnitudes", Filter("mean", 3, 1)))
+    masks = finished(3, target="magnitudes", filter="mean", frames=3)
     np.testing.assert_allclose(masks * MIXTURE[:, None], expected, atol=1e-5)

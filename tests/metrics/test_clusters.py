@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from sepcore.metrics.clusters import Sample, Stretch, excerpts_of
+from sepcore.evaluate.statistics import FileSegment, Sample, excerpts_of
 
 
 def whole(file):
-    return Stretch(str(file), 0, 100, 100)
+    return FileSegment(str(file), 0, 100, 100)
 
 
 def cut(start, file="long"):
-    return Stretch(file, start, start + 100, 1000)
+    return FileSegment(file, start, start + 100, 1000)
 
 
 def evidence(*sets):

@@ -6,7 +6,7 @@ import pytest
 from mir_eval.separation import bss_eval_sources
 
 from sepcore.errors import SepcoreError
-from sepcore.metrics.scoring import score
+from sepcore.evaluate.scoring import score
 
 RATE = 16000
 RATIOS = ["sdr", "sir", "sar", "snr", "si_sdr"]

@@ -7,7 +7,7 @@ import pytest
 import soundfile as sf
 import soxr
 
-from sepcore.metrics.scoring import score
+from sepcore.evaluate.scoring import score
 from tests.support.project import REPO
 
 RATE = 16000

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sepcore.metrics.statistics import estimate, holm, mean_interval, paired_test
+from sepcore.evaluate.statistics import estimate, holm, mean_interval, paired_test
 
 
 @pytest.mark.parametrize("count", [2, 5, 200])

@@ -3,11 +3,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from sepcore.outputs.ledger import Ledger
-from sepcore.outputs.tables import table_outputs
-from sepcore.report.metrics import described
-from sepcore.report.ranking import rank
-from sepcore.report.scoreboard import pooled, read_scoreboard
+from sepcore.evaluate.outputs import table_outputs
+from sepcore.evaluate.report.ranking import rank
+from sepcore.evaluate.scoreboard import described, pooled, read_scoreboard
+from sepcore.store.ledger import Ledger
 from tests.support.manifests import manifest_of, mixture_set
 
 
@@ -20,7 +19,7 @@ def published(*sets, **options):
     """The scores, the summary and the warnings."""
     outputs, ledger = table_outputs(manifest_of(*sets, **options)), Ledger()
     ledger.write(outputs, "")
-    return *(pd.read_csv(output.path) for output in outputs), ledger.messages(outputs)
+    return *(pd.read_csv(output.path) for output in outputs), list(map(str, ledger.messages(outputs)))
 
 
 def over_music(utterances, starts):
@@ -28,7 +27,7 @@ def over_music(utterances, starts):
 
 
 def test_copies_of_one_mixture_give_a_warning_and_no_p_value():
-    entry = mixture_set({"a": 3, "b": 5}, ratios=(0, 5), stretches=over_music("aaaa", [0] * 4))
+    entry = mixture_set({"a": 3, "b": 5}, ratios=(0, 5), segments=over_music("aaaa", [0] * 4))
     scores, summary, (warning,) = published(entry, baseline="a")
     assert len(scores) == 2 * 8 * 2
     assert set(summary["count"]) == {1}
@@ -37,12 +36,12 @@ def test_copies_of_one_mixture_give_a_warning_and_no_p_value():
 
 
 def test_a_copy_has_no_weight_in_the_mean():
-    entry = mixture_set({"a": [[1], [4], [1]]}, count=3, stretches=over_music("aba", [0] * 3))
+    entry = mixture_set({"a": [[1], [4], [1]]}, count=3, segments=over_music("aba", [0] * 3))
     assert set(published(entry)[1]["sdr"]) == {2.5}
 
 
 def test_one_utterance_gives_a_warning_and_no_interval():
-    _, summary, (warning,) = published(mixture_set({"a": [[1], [2], [3], [4]]}, stretches=over_music("aaaa", range(4))))
+    _, summary, (warning,) = published(mixture_set({"a": [[1], [2], [3], [4]]}, segments=over_music("aaaa", range(4))))
     assert summary[["count", "clusters", "sdr"]].to_numpy().tolist() == [[4, 1, 2.5]] * 2
     assert summary["sdr_low"].isna().all()
     assert "share one utterance" in warning
@@ -56,7 +55,7 @@ def test_the_summary_and_the_report_both_test_the_means_of_utterances_across_a_p
             {"a": a[n].reshape(6, 2), "b": b[n].reshape(6, 2)},
             name=f"set{n}",
             count=6,
-            stretches=over_music("xyzxyz", range(6 * n, 6 * n + 6)),
+            segments=over_music("xyzxyz", range(6 * n, 6 * n + 6)),
         )
         for n in range(2)
     ]

@@ -2,7 +2,7 @@ import h5py
 import pandas as pd
 import pytest
 
-from sepcore.io.atomic import read_json
+from sepcore.store.files import read_json
 from tests.support.project import Project
 
 

@@ -1,8 +1,8 @@
 import pytest
 
-from sepcore.config.file import merged
-from sepcore.config.schema import checked_config
-from sepcore.plan.planner import make_plan
+from sepcore.pipeline.config import checked_config
+from sepcore.pipeline.plan import make_plan
+from sepcore.values import merged
 from tests.support.project import CONFIG, Project
 
 

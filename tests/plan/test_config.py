@@ -7,12 +7,13 @@ import yaml
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from sepcore.config.file import merged, parse_config
-from sepcore.config.presets import PRESETS
-from sepcore.config.schema import Config, checked_config, load_config
-from sepcore.config.variants import Entry
+from sepcore.config_file import parse_config
 from sepcore.errors import SepcoreError
-from sepcore.plan.planner import make_plan
+from sepcore.methods.settings import PRESETS
+from sepcore.methods.variants import Entry
+from sepcore.pipeline.config import Config, checked_config, load_config
+from sepcore.pipeline.plan import make_plan
+from sepcore.values import merged
 from tests.support.project import CONFIG
 
 CLEAN = """\

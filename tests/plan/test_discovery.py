@@ -91,8 +91,8 @@ def test_the_same_audio_under_train_and_test_gets_a_warning(plan):
 
 
 def test_an_idle_plan_reads_no_audio(plan, monkeypatch):
-    monkeypatch.setattr("sepcore.plan.inventory._is_settled", lambda _: True)
+    monkeypatch.setattr("sepcore.stage.inputs._is_settled", lambda _: True)
     first = plan()
     first.audio.inventory.save()
-    monkeypatch.setattr("sepcore.plan.inventory.file_digest", None)
+    monkeypatch.setattr("sepcore.store.files.file_digest", None)
     assert plan().graph.nodes.keys() == first.graph.nodes.keys()

@@ -11,8 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sepcore.errors import SepcoreError
-from sepcore.plan.destinations import check_destinations
-from sepcore.plan.item_names import item_names
+from sepcore.pipeline.destinations import check_destinations, item_names
 
 COMPOSED, DECOMPOSED = (unicodedata.normalize(form, "café") for form in ("NFC", "NFD"))
 TWINS = [("Take", "take"), (COMPOSED, DECOMPOSED), ("foo", "foo."), ("foo.", "foo "), ("kır", "KIR")]

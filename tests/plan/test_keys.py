@@ -1,38 +1,58 @@
 """What is in a key, and what is not."""
 
+import json
+import os
 import shutil
 import subprocess
 import sys
 
 import pytest
 
-from sepcore.config.schema import checked_config
-from sepcore.io import code
-from sepcore.plan.planner import make_plan
+from sepcore.pipeline.config import checked_config
+from sepcore.pipeline.plan import make_plan
+from sepcore.store import code
 from tests.support.project import CONFIG, REPO
 from tests.support.sounds import melody, write
 
-DIGESTS = """
-from sepcore.io.code import code_digest
-print(*(code_digest(f"sepcore.stages.{name}") for name in ("features", "masks")))
+KEYS = """
+import json, sys
+from sepcore.pipeline.config import checked_config
+from sepcore.pipeline.plan import make_plan
+nodes = make_plan(checked_config(json.loads(sys.argv[1]))).graph.nodes
+print(json.dumps({key: [f"{method}.{node.stage}" for _, method, _ in node.users] for key, node in nodes.items()}))
 """
+NMF = {f"plain.{stage}" for stage in ("features", "bases", "activations", "masks", "stems")}
+AFTER_NMF = {"best.refiners", "best.masks", "best.stems"}
 
 
-def test_only_the_syntax_of_a_stages_own_code_counts(tmp_path):
-    shutil.copytree(REPO / "sepcore", tmp_path / "sepcore", ignore=shutil.ignore_patterns("__pycache__", "*.h5"))
+def test_a_key_covers_the_syntax_of_the_code_that_computes_its_artefact_and_no_more(project):
+    code = project.folder / "code"
+    shutil.copytree(REPO / "sepcore", code / "sepcore")
+    methods = {"plain": {}, "best": {"preset": "best"}}
+    config = json.dumps({key: CONFIG[key] for key in ("sources", "recordings")} | {"methods": methods})
 
-    def digests(file=None, old="", new=""):
-        if file:
-            text = (tmp_path / "sepcore" / file).read_text()
-            assert old in text
-            (tmp_path / "sepcore" / file).write_text(text.replace(old, new, 1))
-        return subprocess.check_output([sys.executable, "-c", DIGESTS], cwd=tmp_path, text=True).split()
+    def keys():
+        environment = os.environ | {"PYTHONPATH": str(code)}
+        return json.loads(subprocess.check_output([sys.executable, "-c", KEYS, config], env=environment))
 
-    features, masks = digests()
-    digests("masks/ratio.py", '"""', '# A comment.\n\n"""Another docstring. ')
-    assert digests("parameters/stages.py", "STAGES = {", 'STAGES = {"new": Stage("new"),') == [features, masks]
-    edited = digests("masks/ratio.py", "def ratio_masks(", "def ratio_masks(unused, ")
-    assert edited[0] == features and edited[1] != masks
+    known = keys()
+
+    def redone(*files, text="\nEDITED = 1\n"):
+        for path in (path for file in files for path in code.glob(f"sepcore/{file}")):
+            path.write_text(path.read_text() + text)
+        new = {key: users for key, users in keys().items() if key not in known}
+        known.update(new)
+        return {user for users in new.values() for user in users}
+
+    assert redone("**/*.py", text='\n# A comment.\n"""A text."""\n') == set()
+    assert (
+        redone("**/settings.py", "**/plan.py", "store/manifest.py", "store/model.py", "errors.py", "pipeline/*.py")
+        == set()
+    )
+    assert redone("methods/refiner/*.py") == AFTER_NMF
+    assert redone("methods/speech/*.py", "methods/pretrained/*.py") == AFTER_NMF | {"best.speech"}
+    assert redone("methods/masks/ratio.py") == AFTER_NMF | {"plain.masks", "plain.stems"}
+    assert redone("dsp/stft.py") >= NMF
 
 
 @pytest.mark.parametrize(
@@ -49,9 +69,9 @@ def test_only_the_syntax_of_a_stages_own_code_counts(tmp_path):
 def test_a_new_library_changes_the_stages_that_it_affects(plan, monkeypatch, library, spared):
     before, version = plan().graph.nodes, code._version
     monkeypatch.setattr(code, "_version", lambda name: "99" if name == library else version(name))
-    code.library_versions.cache_clear()
+    code.code_of.cache_clear()
     after = plan().graph.nodes
-    code.library_versions.cache_clear()
+    code.code_of.cache_clear()
     assert {node.stage for key, node in before.items() if key in after} == spared
 
 

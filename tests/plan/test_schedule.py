@@ -2,7 +2,7 @@ from graphlib import TopologicalSorter
 
 import pytest
 
-from sepcore.plan.schedule import LOCAL, QUEUED, is_one_chain, jobs_for
+from sepcore.pipeline.schedule import LOCAL, QUEUED, is_one_chain, jobs_for
 from tests.support.sounds import melody, write
 
 

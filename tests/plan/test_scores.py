@@ -4,9 +4,9 @@ import sys
 
 import pytest
 
-from sepcore.config.schema import checked_config
 from sepcore.errors import SepcoreError
-from sepcore.plan.planner import make_plan
+from sepcore.pipeline.config import checked_config
+from sepcore.pipeline.plan import make_plan
 
 TEST = {"test": "audio/high/test"}
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from sepcore.dsp.bands import Bands
+from sepcore.dsp.grid import Grid
 from sepcore.dsp.stft import analyse, synthesise
-from sepcore.parameters.grid import Grid
-from sepcore.refiner import network
-from sepcore.refiner.loss import waveform_loss
-from sepcore.refiner.optimiser import Optimiser, orthogonalised
+from sepcore.methods.refiner import network
+from sepcore.methods.refiner.fitting import Optimiser, orthogonalised
+from sepcore.methods.refiner.loss import waveform_loss
 
 GRID = Grid(64, 16, 64, "hann")
 BANDS = Bands(GRID.bins, 9)
@@ -14,21 +14,21 @@ BANDS = Bands(GRID.bins, 9)
 
 def problem(frames, sources):
     rng = np.random.default_rng(0)
-    cues = rng.standard_normal((frames, len(BANDS), 5))
-    start = network.initial_weights(cues, sources, 4, rng)
+    features = rng.standard_normal((frames, len(BANDS), 5))
+    start = network.initial_weights(features, sources, 4, rng)
     weights = {name: values + 0.1 * rng.standard_normal(values.shape) for name, values in start.items()}
-    return weights, cues, rng.standard_normal(((frames - 1) * GRID.hop + GRID.window, sources))
+    return weights, features, rng.standard_normal(((frames - 1) * GRID.hop + GRID.window, sources))
 
 
 @pytest.mark.parametrize(("frames", "sources", "voices"), [(40, 2, ()), (9, 3, ()), (12, 2, [1]), (12, 3, [0, 2])])
 def test_gradients_match_finite_differences_of_the_loss(frames, sources, voices):
-    weights, cues, truth = problem(frames, sources + bool(voices))
+    weights, features, truth = problem(frames, sources + bool(voices))
     truth, voice = truth[:, :sources], truth[:, voices].sum(1) + truth[:, -1] / 2 if voices else None
 
     def loss(**changed):
-        return waveform_loss(network.forward(weights | changed, cues).masks, truth, GRID, BANDS, voice, voices)
+        return waveform_loss(network.forward(weights | changed, features).masks, truth, GRID, BANDS, voice, voices)
 
-    gradients = network.gradients(weights, network.forward(weights, cues), loss()[1])
+    gradients = network.gradients(weights, network.forward(weights, features), loss()[1])
     assert gradients.keys() == weights.keys() - {"centre", "scale"}
     for name, gradient in gradients.items():
         step = 1e-7 * np.random.default_rng(1).standard_normal(gradient.shape)
@@ -37,8 +37,8 @@ def test_gradients_match_finite_differences_of_the_loss(frames, sources, voices)
 
 
 def test_the_loss_is_the_log_error_of_each_stem():
-    weights, cues, truth = problem(40, 2)
-    masks = network.forward(weights, cues).masks
+    weights, features, truth = problem(40, 2)
+    masks = network.forward(weights, features).masks
     spectra = analyse(truth.sum(1), GRID)
     stems = np.stack([synthesise(spectra * np.repeat(masks[..., s], BANDS.widths, 1), GRID) for s in (0, 1)], 1)
     expected = np.log(np.square(stems - truth)[48:-48].sum(0)).sum()
@@ -46,11 +46,11 @@ def test_the_loss_is_the_log_error_of_each_stem():
 
 
 def test_a_frame_affects_masks_only_within_the_stated_reach():
-    weights, cues, _ = problem(120, 2)
-    moved = cues.copy()
+    weights, features, _ = problem(120, 2)
+    moved = features.copy()
     moved[60] += 5
     changed = np.flatnonzero(
-        (network.forward(weights, moved).masks != network.forward(weights, cues).masks).any((1, 2))
+        (network.forward(weights, moved).masks != network.forward(weights, features).masks).any((1, 2))
     )
     assert network.REACH - network.PATCH <= np.abs(changed - 60).max() <= network.REACH
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import pandas as pd
 import yaml
 
-from sepcore.config.settings import Method
-from sepcore.report.methods import method_cards
+from sepcore.evaluate.report.methods import method_cards
+from sepcore.methods.settings import Method
 from tests.support.manifests import manifest_of, mixture_set, new_path, write_report
 from tests.support.project import REPO, Project
 
@@ -58,9 +58,9 @@ def test_a_plan_finds_the_report_current_without_importing_anything_heavy():
     write_report(manifest)
     script = f"""
 import json, sys
-from sepcore.manifest import Manifest
-from sepcore.outputs.ledger import Ledger
-from sepcore.report.outputs import report_output
+from sepcore.store.manifest import Manifest
+from sepcore.store.ledger import Ledger
+from sepcore.evaluate.report.outputs import report_output
 output = report_output(Manifest.from_json(json.loads({json.dumps(manifest.to_json())!r})))
 assert Ledger().is_current(output.path, output.origin)
 print(*sys.modules)

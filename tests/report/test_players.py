@@ -6,14 +6,12 @@ import pytest
 import soundfile as sf
 from PIL import Image
 
-from sepcore.io.cache import sealed_index
-from sepcore.io.seals import seal_of
-from sepcore.report.assets import Assets
-from sepcore.report.metrics import described
-from sepcore.report.pictures import frequency_ticks
-from sepcore.report.players import MAX_METHODS, mixture_players, recording_players
-from sepcore.report.ranking import rank
-from sepcore.report.scoreboard import read_scoreboard
+from sepcore.evaluate.report.media import Assets, frequency_ticks
+from sepcore.evaluate.report.players import MAX_METHODS, mixture_players, recording_players
+from sepcore.evaluate.report.ranking import rank
+from sepcore.evaluate.scoreboard import described, read_scoreboard
+from sepcore.store.cache import checksummed_index
+from sepcore.store.checksums import checksum_of
 from tests.support.manifests import manifest_of, mixture_set, recording_set, write_report
 from tests.support.sounds import melody, read, si_sdr, write
 
@@ -113,8 +111,8 @@ def test_the_recording_itself_is_played_when_no_stems_add_up_to_it():
 def test_a_recording_that_failed_is_named_and_the_others_are_played():
     entry = recording_set({"a": LOW, "b": HIGH}, items=("bad", "good"))
     index = Path(entry.methods[0].stems[0])
-    seals = {path.name: seal_of(path) for path in index.with_suffix("").iterdir()}
-    index.write_text(json.dumps(sealed_index({"items": {"0": {"error": "{file}: is empty"}, "1": {}}}, seals)))
+    checksums = {path.name: checksum_of(path) for path in index.with_suffix("").iterdir()}
+    index.write_text(json.dumps(checksummed_index({"items": {"0": {"error": "{file}: is empty"}, "1": {}}}, checksums)))
     page = write_report(manifest_of(entry)).read_text()
     assert "bad.wav: is empty" in page
     assert page.count('class="card player"') == 1

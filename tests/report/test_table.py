@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sepcore.outputs.ledger import Ledger
-from sepcore.report.table.outputs import paper_table_outputs
+from sepcore.evaluate.outputs import paper_table_outputs
+from sepcore.store.ledger import Ledger
 from tests.support.manifests import manifest_of, mixture_set, recording_set
 
 NOISE = np.array([[0.1], [-0.1], [0.2], [-0.2]])
@@ -44,9 +44,9 @@ def test_the_best_method_of_each_source_is_bold_and_a_reference_never_is():
 
 
 def test_ties_gaps_and_a_lone_utterance_are_shown_for_what_they_are():
-    stretches = [[["a", 0, 9, 9], ["music", start, start + 9, 99]] for start in range(2)]
+    segments = [[["a", 0, 9, 9], ["music", start, start + 9, 99]] for start in range(2)]
     scores = {"a": 5.001, "b": [[5], [np.inf]], "c": np.nan}
-    markdown, _ = written(mixture_set(scores, count=2, stretches=stretches))
+    markdown, _ = written(mixture_set(scores, count=2, segments=segments))
     assert "|  | a | **5.00** |\n|  | b | **5.00** † |\n|  | c | n/a |" in markdown
     assert "One utterance gives no confidence intervals" in markdown
     assert "† Undefined or infinite scores are left out" in markdown

@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sepcore.report.charts import ratio_charts, round_ticks, sweep_charts
-from sepcore.report.metrics import described
-from sepcore.report.page import make_page
-from sepcore.report.ranking import rank
-from sepcore.report.scoreboard import pooled, read_scoreboard
+from sepcore.evaluate.report.charts import ratio_charts, round_ticks, sweep_charts
+from sepcore.evaluate.report.page import make_page
+from sepcore.evaluate.report.ranking import rank
+from sepcore.evaluate.scoreboard import described, pooled, read_scoreboard
 from tests.support.manifests import manifest_of, mixture_set
 
 NOISE = np.array([[0.1], [-0.1], [0.2], [-0.2]])
@@ -84,8 +83,8 @@ def test_a_lead_that_only_an_uncorrected_test_would_find_is_not_significant():
     ],
 )
 def test_repeated_audio_is_no_further_evidence(utterances, starts, sentences):
-    stretches = [[[own, 0, 9, 9], ["music", n, n + 9, 99]] for own, n in zip(utterances, starts, strict=True)]
-    text = text_of(mixture_set({"a": 3, "b": 5 + NOISE}, stretches=stretches))
+    segments = [[[own, 0, 9, 9], ["music", n, n + 9, 99]] for own, n in zip(utterances, starts, strict=True)]
+    text = text_of(mixture_set({"a": 3, "b": 5 + NOISE}, segments=segments))
     assert [sentence for sentence in sentences if sentence not in text] == []
 
 

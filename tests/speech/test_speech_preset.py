@@ -1,6 +1,7 @@
-"""The general model alone, on the demo's audio, which it was not trained on."""
+"""The pretrained model alone, on the demo's audio, which it was not trained on."""
 
 import os
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -8,10 +9,10 @@ import pytest
 import soxr
 
 import sepcore
-from sepcore.installation import SPEECH_WEIGHTS
-from sepcore.io.speech_weights import read_weights
-from sepcore.speech.network import Network
-from sepcore.streaming import speech
+from sepcore.methods.pretrained.weights import read_weights
+from sepcore.methods.speech import masks as speech
+from sepcore.methods.speech.network import Network
+from sepcore.methods.speech.settings import SPEECH
 from tests.support.project import REPO, Project
 from tests.support.sounds import RATE, read, si_sdr, write
 
@@ -34,7 +35,7 @@ def test_it_cleans_speech_and_leaves_clean_speech_and_a_bare_background_alone(mo
     assert si_sdr(VOICE, voice) > 7
     assert si_sdr(VOICE, model.separate(VOICE, RATE)["voice"]) > 25
     assert np.std(model.separate(PIANO, RATE)["voice"]) < 0.1 * np.std(PIANO)
-    assert os.path.getsize(SPEECH_WEIGHTS) < 10**7
+    assert os.path.getsize(SPEECH.weights) < 10**7
 
 
 @pytest.mark.parametrize("gain", [1e-7, 3e4])
@@ -59,7 +60,7 @@ def test_silence_and_a_single_sample_are_no_trouble(model, samples):
 
 def test_blocks_leave_no_seam(monkeypatch):
     network, long = (
-        Network(read_weights(SPEECH_WEIGHTS)),
+        Network(read_weights(SPEECH, SPEECH.weights)),
         np.concatenate([MIXTURE, PIANO / 50, VOICE, MIXTURE])[:, None],
     )
     whole = np.vstack(list(speech.voice_masks([long], network)))
@@ -85,7 +86,7 @@ def test_a_higher_power_makes_the_mask_harder(voice):
 
 def test_a_saved_model_holds_the_weights_and_their_version(model, voice, tmp_path, monkeypatch):
     model.save(tmp_path / "model.h5")
-    monkeypatch.setattr("sepcore.plan.methods.SPEECH_WEIGHTS", "gone")
+    monkeypatch.setattr("sepcore.methods.speech.plan.SPEECH", replace(SPEECH, weights="gone"))
     np.testing.assert_array_equal(sepcore.load_model(tmp_path / "model.h5").separate(MIXTURE, RATE)["voice"], voice)
     with h5py.File(tmp_path / "model.h5", "r+") as file:
         file["parts/speech/speech_version"][0] = 2

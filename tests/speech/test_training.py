@@ -13,11 +13,10 @@ import pytest
 import yaml
 
 import sepcore
-from sepcore.installation import SPEECH_WEIGHTS
-from sepcore.io.speech_weights import read_weights
-from sepcore.parameters.grid import SPEECH_GRID
-from sepcore.speech.shape import Shape
-from sepcore.streaming.speech import voice_in
+from sepcore.methods.pretrained.weights import read_weights
+from sepcore.methods.speech.masks import voice_in
+from sepcore.methods.speech.settings import SPEECH
+from sepcore.methods.speech.shape import SPEECH_GRID, Shape
 from tests.support.project import REPO, Project
 from tests.support.sounds import RATE, read, write
 
@@ -46,18 +45,18 @@ def _needs_torch():
 def test_numpy_gives_the_voice_that_the_training_code_gives():
     import torch
 
-    from sepcore.speech.network import Network as Plain
-    from sepcore.speech_training.loss import batch_of, estimate
-    from sepcore.speech_training.network import Network
-    from sepcore.speech_training.scenes import LENGTH, Scene
+    from sepcore.methods.speech.loss import batch_of, estimate
+    from sepcore.methods.speech.mixtures import LENGTH, Mixture
+    from sepcore.methods.speech.network import Network as Plain
+    from sepcore.methods.speech.training import Network
 
     # Cut just short of the next frame, so that both see the same frames.
     voice, piano = (np.resize(read(next((AUDIO / f"{name}/test").iterdir())), LENGTH) for name in ("speech", "piano"))
     voice[-SPEECH_GRID.hop :] = piano[-SPEECH_GRID.hop :] = 0
-    weights, network = read_weights(SPEECH_WEIGHTS), Network(Shape())
+    weights, network = read_weights(SPEECH, SPEECH.weights), Network(Shape())
     network.load_state_dict({name: torch.as_tensor(weights[name]) for name in network.state_dict()})
     with torch.no_grad():
-        (expected,) = estimate(network, batch_of([Scene(voice, piano)], "cpu")).numpy()
+        (expected,) = estimate(network, batch_of([Mixture(voice, piano)], "cpu")).numpy()
     found, _ = voice_in((voice + piano)[: 1 - SPEECH_GRID.hop], RATE, Plain(weights))
     assert np.std(expected) > 0.5 * np.std(voice)
     np.testing.assert_allclose(found[: len(expected)], expected, atol=1e-4)
@@ -67,7 +66,7 @@ def test_the_disturbance_ranks_faults_as_pesq_does():
     import torch
     from pesq import pesq
 
-    from sepcore.speech_training.loss import _disturbance, _power
+    from sepcore.methods.speech.loss import _disturbance, _power
 
     voice = read(REPO / "demo/audio/speech/test/sentence_1.flac")
     hiss = np.random.default_rng(0).standard_normal(len(voice), np.float32) * voice.std()
@@ -99,7 +98,7 @@ def test_a_killed_training_resumes_on_more_cores_to_the_same_weights_which_a_con
     assert not (tmp_path / "killed/weights.h5").exists()
     resumed = project.sepcore("train-speech", "killed.yaml", "--cores", 2)
     assert "step 24," in resumed.stdout and "step 4," not in resumed.stdout
-    whole, killed = (read_weights(tmp_path / name / "weights.h5") for name in ("whole", "killed"))
+    whole, killed = (read_weights(SPEECH, tmp_path / name / "weights.h5") for name in ("whole", "killed"))
     assert whole.keys() == killed.keys() and all(np.array_equal(whole[name], killed[name]) for name in whole)
 
     mixture = read(AUDIO / "speech/test/sentence_1.flac")

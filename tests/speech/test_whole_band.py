@@ -48,7 +48,7 @@ def test_a_hiss_goes_and_the_sibilants_stay(rate):
 
 @pytest.mark.parametrize("rate", [16001, 22050, 44100, 48000])
 def test_the_models_band_is_masked_as_at_its_own_rate_and_blocks_leave_no_seam(rate, monkeypatch):
-    monkeypatch.setattr("sepcore.streaming.whole_band._MOST_FRAMES", 37)
+    monkeypatch.setattr("sepcore.methods.masks.top_band._MOST_FRAMES", 37)
     expected = MODEL.separate(MIXTURE, RATE)["voice"]
     found = soxr.resample(MODEL.separate(soxr.resample(MIXTURE, RATE, rate), rate)["voice"], rate, RATE)
     assert si_sdr(*(band(own[: len(expected) - 1], RATE, 0, 7000) for own in (expected, found))) > 28

@@ -1,4 +1,4 @@
-"""How `best` joins the general model with examples. Its refiner trains briefly, on the demo's audio."""
+"""How `best` joins the pretrained model with examples. Its refiner trains briefly, on the demo's audio."""
 
 import h5py
 import numpy as np
@@ -45,24 +45,24 @@ def test_the_speech_is_told_from_the_examples_unless_it_is_marked(tmp_path, exam
     assert speakers(tmp_path, examples, marked) == expected
 
 
-def test_sources_that_are_not_speech_come_out_as_with_the_general_model_turned_off():
+def test_sources_that_are_not_speech_come_out_as_with_the_pretrained_model_turned_off():
     examples, mixture = {"piano": PLAYING, "tones": TONES}, PIANO + melody("high", len(PIANO) / RATE, 1)
     on, off = (sepcore.train(examples, RATE, method=QUICK | {"speech": use}) for use in (True, False))
     np.testing.assert_array_equal(on.separate(mixture, RATE)["piano"], off.separate(mixture, RATE)["piano"])
 
 
-def test_the_general_model_needs_a_refiner():
-    with pytest.raises(sepcore.SepcoreError, match="only the refiner uses the general model"):
+def test_the_pretrained_model_needs_a_refiner():
+    with pytest.raises(sepcore.SepcoreError, match="only the refiner uses the pretrained model"):
         sepcore.train({"a": SPEAKER, "b": PLAYING}, RATE, method={"preset": "plain", "speech": True})
 
 
 @pytest.fixture(scope="module")
 def model():
-    # From twelve seconds, so brief a refiner learns only to let the general model's stems through.
+    # From twelve seconds, so brief a refiner learns only to let the pretrained model's stems through.
     return sepcore.train({"voice": PASSAGE, "piano": PIECE}, RATE, method=QUICK | {"refine": {"steps": 300}})
 
 
-def test_examples_improve_on_the_general_model_at_any_level_and_channels(model):
+def test_examples_improve_on_the_pretrained_model_at_any_level_and_channels(model):
     alone = sepcore.train({"voice": None, "piano": None}, RATE).separate(MIXTURE, RATE)["voice"]
     voice = model.separate(MIXTURE, RATE)["voice"]
     assert si_sdr(VOICE, voice) > si_sdr(VOICE, alone)
@@ -76,7 +76,7 @@ def test_the_refiner_hears_channels_as_one_only_where_that_costs_nothing(model, 
     voice = np.outer(VOICE, (1, 1))
     stereo = voice + np.outer(MIXTURE - VOICE, piano_gains)
     quick = model.separate(stereo, RATE)["voice"]
-    monkeypatch.setattr("sepcore.streaming.refining.common_direction", lambda *_: None)
+    monkeypatch.setattr("sepcore.methods.refiner.refining.common_direction", lambda *_: None)
     thorough = model.separate(stereo, RATE)["voice"]
     assert np.array_equal(quick, thorough) != mixed
     assert si_sdr(voice.ravel(), quick.ravel()) == pytest.approx(si_sdr(voice.ravel(), thorough.ravel()), abs=0.15)
@@ -92,7 +92,7 @@ def test_examples_that_do_not_fit_are_named_and_do_little_harm(model, tmp_path):
     done = Project(tmp_path).sepcore("separate", "inbox", "--model", "model.h5", "--out", "stems")
     warnings = [line.partition("inbox/")[2] for line in done.stderr.splitlines() if "warning" in line]
     assert warnings == [
-        "stranger.wav: the examples of voice do not fit it, so the stems lean on the general speech model"
+        "stranger.wav: the examples of voice do not fit it, so the stems lean on the pretrained speech model"
     ]
     general = sepcore.train({"voice": None, "piano": None}, RATE)
     scores = [si_sdr(stranger, own.separate(stranger + hiss, RATE)["voice"]) for own in (model, general)]

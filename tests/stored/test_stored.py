@@ -30,7 +30,7 @@ def test_a_stored_model_gives_the_stem_that_it_gave_then(folder):
 
 
 @every_version
-def test_it_does_so_over_the_whole_reach_of_its_cues(folder):
+def test_it_does_so_over_the_whole_reach_of_its_features(folder):
     stems = sepcore.load_model(folder / "model.h5").separate(melody("low", 6, 4) + melody("high", 6, 4), RATE)
     # In the second model, sums in another order move the stem by 4e-5, and a refiner's reach cut by a fifth by 9e-5.
     rounding = {"1": 2e-5, "2": 6e-5}[folder.name]

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from sepcore.dsp.level import active_level
-from sepcore.streaming.mixing import excerpt_start, levelled_sources, loudness_profile
+from sepcore.evaluate.level import active_level
+from sepcore.evaluate.mixtures import excerpt_start, levelled_sources, loudness_profile
 from tests.support.sounds import RATE, melody
 
 METERS = {"rms": lambda x: 10 * np.log10(np.mean(x**2)), "p56": lambda x: active_level(x, RATE).level_db}

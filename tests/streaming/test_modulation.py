@@ -2,15 +2,14 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from sepcore.dsp.filterbank import band_filters
+from sepcore.dsp.grid import Grid
 from sepcore.dsp.stft import stft
-from sepcore.parameters.grid import Grid
-from sepcore.parameters.parts import Modulation
-from sepcore.streaming.modulation import modulation_blocks
+from sepcore.methods.modulation.features import band_filters, modulation_blocks
+from sepcore.methods.modulation.settings import Modulation
 
 RATE = 16000
 GRID = Grid(1024, 256, 1024, "hamming")
-BANK = Modulation("gammatone", 8, 26.0)
+BANK = Modulation(filterbank="gammatone", channels=8, lowpass_hz=26.0)
 
 
 def noise(length):
@@ -25,7 +24,7 @@ def tensor_of(blocks, grid=GRID, bank=BANK, threads=1):
     ("grid", "bank"),
     [
         (GRID, BANK),
-        (Grid(512, 256, 2048, "hann"), Modulation("constant_q", 12, 200.0)),
+        (Grid(512, 256, 2048, "hann"), Modulation(filterbank="constant_q", channels=12, lowpass_hz=200.0)),
         (Grid(401, 133, 512, "hamming"), BANK),
     ],
 )
@@ -48,7 +47,7 @@ def test_block_size_and_threads_change_nothing():
 
 
 def test_every_length_gets_the_frames_of_its_stft():
-    grid, bank = Grid(512, 512, 512, "hamming"), Modulation("gammatone", 2, 200.0)
+    grid, bank = Grid(512, 512, 512, "hamming"), Modulation(filterbank="gammatone", channels=2, lowpass_hz=200.0)
     for length in [1, *range(512, 20000, 512), *range(514, 20000, 512)]:
         assert tensor_of([noise(length)], grid, bank).shape == (grid.frame_count(length), 2, 32)
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from sepcore.streaming.practice import example_clips, practice_sources, prominences
+from sepcore.methods.refiner.examples import example_clips, prominences
+from sepcore.methods.refiner.mixtures import training_sources
 from tests.support.sounds import RATE, melody
 
 HOP = 512
@@ -32,7 +33,7 @@ def test_a_source_that_comes_and_goes_is_more_often_the_louder_in_either_order()
     bursts = steady * (np.arange(2 * RATE) // 2500 % 2).astype(np.float32)
     assert prominences([[steady], [bursts]], RATE) == [0, 1]
     assert prominences([[bursts], None], RATE) == [1, 0]
-    levels = np.array([practice_sources([steady, bursts], [0, 1], RATE // 2, RATE, rng).std(0) for _ in range(100)])
+    levels = np.array([training_sources([steady, bursts], [0, 1], RATE // 2, RATE, rng).std(0) for _ in range(100)])
     assert 0.6 < np.mean(levels[:, 1] > levels[:, 0]) < 0.9
 
 
@@ -40,6 +41,6 @@ def test_a_source_that_comes_and_goes_is_more_often_the_louder_in_either_order()
 def test_stand_ins_are_finite_and_audible_at_any_rate(rate):
     rng = np.random.default_rng(0)
     for _ in range(20):
-        sources = practice_sources([np.ones(100, np.float32), None], [0.5, 0.5], rate, rate, rng)
+        sources = training_sources([np.ones(100, np.float32), None], [0.5, 0.5], rate, rate, rng)
         assert np.isfinite(sources).all()
         assert 0.01 < np.abs(sources).max() < 300

@@ -31,8 +31,8 @@ def low_stem(model, audio, cores=1):
 def test_blocks_leave_no_seams_and_threads_change_nothing(monkeypatch):
     whole = low_stem(duet(), LOW + HIGH)
     np.testing.assert_array_equal(low_stem(trained(["low", "high"], cores=2), LOW + HIGH, cores=2), whole)
-    monkeypatch.setattr("sepcore.streaming.refining._BLOCK_FRAMES", 1)
-    monkeypatch.setattr("sepcore.streaming.refining._SPECTRUM_VALUES", 1)
+    monkeypatch.setattr("sepcore.methods.refiner.refining._BLOCK_FRAMES", 1)
+    monkeypatch.setattr("sepcore.methods.refiner.refining._SPECTRUM_VALUES", 1)
     np.testing.assert_allclose(low_stem(duet(), LOW + HIGH, cores=2), whole, atol=1e-5)
 
 
@@ -74,17 +74,17 @@ def test_a_combination_with_no_meaning_is_refused(settings, message):
 
 
 @pytest.mark.slow
-def test_the_refiner_improves_on_its_rough_masks_for_real_speech_over_piano(real_audio):
+def test_the_refiner_improves_on_its_initial_masks_for_real_speech_over_piano(real_audio):
     speech = [read(path) for path in sorted((real_audio / "corpus/speech/m_bdl/train").glob("*.flac"))[:30]]
     piano = read(sorted((real_audio / "corpus/piano/train").glob("*.flac"))[0])
     examples = {"speech": speech[:25], "piano": piano[: 60 * RATE]}
     voice = np.concatenate(speech[25:])
     music = piano[60 * RATE :][: len(voice)]
     mixture = voice + music * voice.std() / music.std()
-    rough, refined = (
+    initial, refined = (
         sepcore.train(examples, RATE, method={"preset": "best", "refine": {"steps": steps}}) for steps in (0, 150)
     )
-    floor = si_sdr(voice, rough.separate(mixture, RATE)["speech"]) + 0.5
+    floor = si_sdr(voice, initial.separate(mixture, RATE)["speech"]) + 0.5
     assert si_sdr(voice, refined.separate(mixture, RATE)["speech"]) > floor
     narrow, narrow_voice = (soxr.resample(signal, RATE, 8000) for signal in (mixture, voice))
     assert si_sdr(narrow_voice, refined.separate(narrow, 8000)["speech"]) > floor - 0.5

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from sepcore.errors import SepcoreError
-from sepcore.factorise.bases import unit_bases
-from sepcore.factorise.continuity import roughness
-from sepcore.parameters.parts import Context, Decomposition, Training
-from sepcore.streaming.decomposition import gain_blocks
-from sepcore.streaming.examples import ordered_examples
-from sepcore.streaming.training import train_bases
+from sepcore.methods.nmf.bases import unit_bases
+from sepcore.methods.nmf.decomposition import activation_blocks
+from sepcore.methods.nmf.examples import ordered_examples
+from sepcore.methods.nmf.objective import roughness
+from sepcore.methods.nmf.settings import Bases, Context, Decompose
+from sepcore.methods.nmf.training import train_bases
 
 RNG = np.random.default_rng(0)
 BASES = unit_bases((RNG.random((6, 60)) ** 8).astype(np.float32))
@@ -19,12 +19,14 @@ DATA = GAINS @ BASES
 
 def trained(data=DATA, threads=1, **settings):
     examples = ordered_examples([data[:700], data[700:]])
-    return train_bases(examples, Context(), Training(**settings), 100, np.random.default_rng(1), threads)
+    return train_bases(examples, Context(), Bases(**settings).for_source(""), 100, np.random.default_rng(1), threads)
 
 
 def decomposed(bases=(BASES[:3], BASES[3:]), continuity=(0, 0), block_frames=512, data=DATA, **settings):
-    settings = Decomposition(**{"solver": "fast", "iterations": 60} | settings, sparsity=(0, 0), continuity=continuity)
-    return np.concatenate(list(gain_blocks(data, bases, Context(), settings, block_frames=block_frames)))
+    settings = Decompose(**{"iterations": 60} | settings).model_copy(
+        update={"sparsity": (0, 0), "continuity": continuity}
+    )
+    return np.concatenate(list(activation_blocks(data, bases, Context(), settings, block_frames=block_frames)))
 
 
 @pytest.mark.parametrize(
@@ -60,24 +62,24 @@ def test_only_the_allowed_seconds_of_examples_are_used():
 
 
 @pytest.mark.parametrize("settings", [{}, {"solver": "batch", "iterations": 500}])
-def test_decomposition_recovers_planted_gains_and_leaves_silence_silent(settings):
-    gains = decomposed(**settings)
-    np.testing.assert_allclose(gains, GAINS, atol=0.02)
-    assert not gains[~DATA.any(1)].any()
+def test_decomposition_recovers_planted_activations_and_leaves_silence_silent(settings):
+    activations = decomposed(**settings)
+    np.testing.assert_allclose(activations, GAINS, atol=0.02)
+    assert not activations[~DATA.any(1)].any()
 
 
 @pytest.mark.parametrize("continuity", [(0, 0), (0.1, 0.1)])
-def test_gains_depend_on_neither_block_size_nor_level(continuity):
+def test_activations_depend_on_neither_block_size_nor_level(continuity):
     quiet = decomposed(continuity=continuity, block_frames=37, data=DATA / 1024)
     np.testing.assert_allclose(quiet * 1024, decomposed(continuity=continuity, block_frames=10_000), atol=1e-3)
 
 
 def test_roughness_falls_as_a_sources_weight_rises_and_a_vanishing_weight_is_no_term():
-    gains = [decomposed(continuity=(weight, 0)) for weight in (0, 1e-9, 0.1, 1, 10)]
-    np.testing.assert_allclose(gains[1], gains[0], atol=5e-3)
-    assert (np.diff([roughness(own[:, :3]).sum() for own in gains[1:]]) < 0).all()
+    activations = [decomposed(continuity=(weight, 0)) for weight in (0, 1e-9, 0.1, 1, 10)]
+    np.testing.assert_allclose(activations[1], activations[0], atol=5e-3)
+    assert (np.diff([roughness(own[:, :3]).sum() for own in activations[1:]]) < 0).all()
 
 
-def test_tiling_divides_the_smaller_sources_gains_by_its_copies():
+def test_tiling_divides_the_smaller_sources_activations_by_its_copies():
     tiled = decomposed(bases=(BASES[:4], BASES[4:]), tile=True)
     np.testing.assert_allclose(tiled, GAINS / [1, 1, 1, 1, 2, 2], atol=0.02)

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sepcore.dsp.grid import Grid
 from sepcore.dsp.resample import resampled_length
 from sepcore.dsp.stft import istft, stft
-from sepcore.parameters.grid import Grid
-from sepcore.streaming.synthesis import stem_blocks
+from sepcore.methods.masks.stems import stem_blocks
 
 GRID = Grid(64, 24, 64, "hamming")
 

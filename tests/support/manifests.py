@@ -7,15 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from sepcore.config.settings import Method
-from sepcore.io.artefact import ArtefactWriter
-from sepcore.io.cache import MIXTURE, sealed_index, wav_path
-from sepcore.io.seals import seal_of
-from sepcore.manifest import ItemEntry, Manifest, MethodEntry, SetEntry
-from sepcore.outputs.ledger import Ledger
-from sepcore.plan.mixtures import item_name
-from sepcore.report.outputs import lacks_assets, report_output
-from sepcore.running.named import Named, unwanted_outputs
+from sepcore.evaluate.plan import item_name
+from sepcore.evaluate.report.outputs import lacks_assets, report_output
+from sepcore.methods.settings import Method
+from sepcore.pipeline.config import STAGES
+from sepcore.pipeline.outputs import Named, unwanted_outputs
+from sepcore.store.artefact import ArtefactWriter
+from sepcore.store.cache import MIXTURE, checksummed_index, wav_path
+from sepcore.store.checksums import checksum_of
+from sepcore.store.ledger import Ledger
+from sepcore.store.manifest import ItemEntry, Manifest, MethodEntry, SetEntry
 from tests.support.sounds import RATE, melody, write
 
 
@@ -33,14 +34,14 @@ def new_path(stage, suffix):
 def audio_artefact(ids, parts, rate=RATE):
     """Every item holds the same `parts`."""
     index = new_path("stems", ".json")
-    seals = {}
+    checksums = {}
     for part, samples in parts.items():
         first = write(wav_path(index, ids[0], part), samples, rate)
-        seals |= dict.fromkeys((f"{item}.{part}.wav" for item in ids), seal_of(first))
+        checksums |= dict.fromkeys((f"{item}.{part}.wav" for item in ids), checksum_of(first))
         for item in ids[1:]:
             os.link(first, wav_path(index, item, part))
     Path(index).write_text(
-        json.dumps(sealed_index({"items": {item: {} for item in ids}, "compute_seconds": 1.5}, seals))
+        json.dumps(checksummed_index({"items": {item: {} for item in ids}, "compute_seconds": 1.5}, checksums))
     )
     return index
 
@@ -52,13 +53,13 @@ def _alias(index):
     return other
 
 
-def _scores(values, metrics, matched, stretches):
+def _scores(values, metrics, matched, segments):
     """`values` is (excerpt, source), and stands for every metric."""
     path = new_path("scores", ".h5")
     with ArtefactWriter(Path(path), {"settings": {"metrics": metrics}}) as out:
         for row in range(len(values)):
             out.items[str(row)] = {"row": row, "matched": matched, "notes": [""] * len(matched)}
-            out.items[str(row)]["stretches"] = stretches[row] if stretches else []
+            out.items[str(row)]["stretches"] = segments[row] if segments else []
         out.add_array("scores", np.repeat(values[..., None], len(metrics), 2))
         out.finish(0)
     return path
@@ -68,7 +69,9 @@ def method_entry(name, sources, stems, scores=(), kind="supervised"):
     family, *choices = name.split(",")
     swept = {path: json.loads(value) for path, value in (choice.split("=") for choice in choices)}
     settings = Method().model_dump()
-    return MethodEntry(name, family, kind, swept, settings, RATE, sources, {}, None, stems, list(scores), list(stems))
+    return MethodEntry(
+        name, family, kind, swept, settings, RATE, sources, {}, None, stems, list(scores), list(stems), adds_up=True
+    )
 
 
 def mixture_set(
@@ -81,11 +84,11 @@ def mixture_set(
     metrics=("sdr",),
     matched=None,
     seconds=1,
-    stretches=None,
+    segments=None,
 ):
     """Each method's `scores` broadcast to (ratio, excerpt, source). The floor is 0, and the ceiling 20.
 
-    `stretches` has, for each excerpt and source, a file's name, start, stop and length.
+    `segments` has, for each excerpt and source, a file's name, start, stop and length.
     """
     sources, ids = list(sources), [str(excerpt) for excerpt in range(count)]
     in_order = list(range(len(sources)))
@@ -95,7 +98,7 @@ def mixture_set(
 
     def scored(values, order=in_order):
         values = np.broadcast_to(np.asarray(values, float), (len(ratios), count, len(sources)))
-        return [_scores(own, list(metrics), order, stretches) for own in values]
+        return [_scores(own, list(metrics), order, segments) for own in values]
 
     def method(name, values, order):
         return method_entry(name, sources, [_alias(sounds) for _ in ratios], scored(values, order))
@@ -119,7 +122,7 @@ def recording_set(stems, rate=RATE, name="takes", items=("take",)):
 
 
 def manifest_of(*sets, metrics=("sdr",), baseline=None):
-    return Manifest(list(sets), list(metrics), baseline, "float", True, [])
+    return Manifest(list(sets), list(metrics), baseline, "float", True, [], stages=list(STAGES))
 
 
 def write_report(manifest):

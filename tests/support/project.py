@@ -13,7 +13,7 @@ from unittest import mock
 
 import yaml
 
-from sepcore.cli.here import run_here
+from sepcore.cli.running import run_here
 from tests.support.forked import run_snakemake
 from tests.support.sounds import melody, write
 
@@ -25,6 +25,7 @@ STAGES = (
     "bases",
     "refiners",
     "activations",
+    "smoothing",
     "masks",
     "stems",
     "transcripts",
@@ -76,8 +77,8 @@ class Project:
         return self
 
     def _run_here(self):
-        with mock.patch("sepcore.direct._MOST_SECONDS", math.inf), redirect_stderr(io.StringIO()) as told:
-            code = run_here(self.config, self.folder, 1, str)
+        with mock.patch("sepcore.pipeline.direct._MOST_SECONDS", math.inf), redirect_stderr(io.StringIO()) as told:
+            code = run_here(self.config, self.folder, 1)
         return subprocess.CompletedProcess([], code, "", told.getvalue())
 
     def run(self, *arguments, check=True, save=True):

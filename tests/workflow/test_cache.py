@@ -91,7 +91,7 @@ def test_changed_code_redoes_all_that_depends_on_it_and_nothing_else(project, tm
         shutil.copytree(REPO / folder, project.code / folder)
     shutil.copy(REPO / "Snakefile", project.code)
     before = project.outputs()
-    with (project.code / "sepcore/masks/ratio.py").open("a") as module:
+    with (project.code / "sepcore/methods/masks/ratio.py").open("a") as module:
         module.write("\nratio_masks = lambda estimates, power: hard_masks(estimates)\n")
     assert project.computed() == FROM_MASKS
     assert project.outputs()["scores.csv"] != before["scores.csv"]

@@ -1,6 +1,8 @@
 """Snakemake's own flags, on a project that has never run and on one that is finished."""
 
+import os
 import re
+import time
 
 import pytest
 
@@ -118,3 +120,108 @@ def test_keep_going_finishes_the_methods_that_do_not_fail(either, first_run):
     assert done.returncode and "rank 5000 needs at least" in done.stderr
     stem = "stems/takes/mine/take/low.wav"
     assert either.outputs()[stem] != first_run.outputs()[stem]
+
+
+# What a later Snakemake might do to all that sepcore changes inside it.
+WITHOUT_PRIVATE_PARTS = """
+from sepcore.pipeline.engine import Engine
+for name in ("files_changed", "take_over", "explain", "on_list_changes", "on_delete_all_output"):
+    assert hasattr(Engine, name)
+    setattr(Engine, name, lambda *_: None)
+Engine.forced = lambda *_: (set(), set())
+"""
+
+
+def test_results_are_right_without_snakemakes_private_parts(project, first_run):
+    project.with_rules(
+        WITHOUT_PRIVATE_PARTS
+        + 'rule copy:\n    input: "results/scores.csv"\n    output: "copy"\n    shell: "cp {input} {output}"'
+    )
+    project.config["methods"]["mine"]["mask"] = {"power": 1}
+    assert project.computed("all", "copy") == FROM_MASKS
+    assert all(content != first_run.outputs()[name] for name, content in project.outputs().items())
+    del project.config["methods"]["mine"]["mask"]
+    assert project.computed("all", "copy") == {}
+    assert project.outputs() == first_run.outputs()
+    assert (project.folder / "copy").read_bytes() == first_run.outputs()["scores.csv"]
+
+
+def test_an_output_from_a_clock_that_is_ahead_is_written_again(project, first_run):
+    project.config["methods"]["mine"]["mask"] = {"power": 1}
+    for path in (project.folder / "results").rglob("*.csv"):
+        os.utime(path, (time.time() + 3600,) * 2)
+    project.run("results/scores.csv", "--rerun-triggers", "code")
+    assert project.outputs()["scores.csv"] != first_run.outputs()["scores.csv"]
+
+
+def test_the_log_says_what_each_job_is_and_shows_no_key(fresh):
+    fresh.config["methods"]["mine"]["smooth"] = {"frames": 3}
+    log = fresh.run("--dry-run").stdout
+    assert re.search(r"rule compute_bases: set duet, takes; method mine; source (low|high)", log)
+    assert re.search(r"rule compute_smoothing: set \w+.*; method mine\n", log)
+    assert "rule publish_method: set takes; method mine" in log
+    assert not re.search("[0-9a-f]{12}", log)
+
+
+def test_touch_is_refused_while_anything_of_ours_is_out_of_date(project, first_run):
+    project.with_rules('rule copy:\n    input: "results/scores.csv"\n    output: "copy"\n    shell: "false"')
+    (project.folder / "copy").touch()
+    os.utime(project.folder / "copy", (1, 1))
+    project.run("--touch", "copy")
+    assert (project.folder / "copy").stat().st_mtime > 1
+    project.config["methods"]["mine"]["mask"] = {"power": 1}
+    refused = project.run("--touch", "all", check=False)
+    assert refused.returncode == 2 and "--touch: cannot mark" in refused.stderr
+    assert project.outputs() == first_run.outputs()
+
+
+def test_batches_of_our_rules_are_refused_and_those_of_a_users_rule_work(project):
+    refused = project.run("--batch", "masks=1/2", "masks", check=False)
+    assert refused.returncode == 2 and "--batch: the inputs of masks are grouped anew" in refused.stderr
+    project.with_rules('rule joined:\n    input: stems(set="takes")\n    output: touch("joined")')
+    project.config["methods"]["mine"]["mask"] = {"power": 1}
+    before = written(project)
+    project.run("joined", "--batch", "joined=1/2")
+    assert len(written(project).items() - before.items()) == 1 and not (project.folder / "joined").exists()
+    project.run("joined", "--batch", "joined=2/2")
+    assert len(written(project).items() - before.items()) == 2 and (project.folder / "joined").exists()
+
+
+def test_list_changes_names_the_outputs_under_the_kind_of_change(project):
+    project.config["methods"]["mine"]["mask"] = {"power": 1}
+    assert {"results/scores.csv", "results/stems/takes/mine/take/low.wav"} <= set(
+        project.run("--list-changes", "params").stdout.split()
+    )
+    assert project.run("--list-changes", "input").stdout == ""
+
+
+def test_delete_all_output_leaves_only_the_cache(project, first_run):
+    assert "Would delete results/stems/duet" in project.run("--delete-all-output", "--dry-run").stderr
+    assert project.outputs() == first_run.outputs()
+    project.run("--delete-all-output")
+    results = project.folder / "results"
+    left = {path.relative_to(results).parts[0] for path in results.rglob("*") if not path.is_dir()}
+    assert left == {"cache", "runs", ".state"}
+    assert project.computed() == {}
+    assert project.outputs() == first_run.outputs()
+
+
+def test_a_stages_name_sets_the_resources_and_threads_of_its_rule(fresh):
+    fresh.run(
+        "mixtures", "--cores", 2, "--set-resources", "mixtures:mem_mb=1234", "--set-threads", "mixtures=2", "--verbose"
+    )
+    (log,) = (fresh.folder / ".snakemake/log").iterdir()
+    assert re.search(r"Resources after job selection.*'_cores': 0", log.read_text())
+    refused = fresh.run(
+        "--resources", "mem_mb=5000", "--set-resources", "masks:mem_mb=6000", "masks", "-n", check=False
+    )
+    assert "mem_mb=6000" in refused.stderr + refused.stdout
+
+
+def test_a_default_storage_provider_is_refused(fresh):
+    fresh.with_rules("")
+    snakefile = fresh.folder / "Snakefile"
+    # Naming a real one needs its plugin, and Snakemake only notes the name before it reads the workflow.
+    snakefile.write_text('workflow.storage_settings.default_storage_provider = "s3"\n' + snakefile.read_text())
+    refused = fresh.run(check=False)
+    assert refused.returncode == 2 and "--default-storage-provider: sepcore's jobs write" in refused.stderr

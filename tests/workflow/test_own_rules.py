@@ -136,3 +136,14 @@ def test_a_bare_include_runs_everything_with_the_config_that_it_declares(project
     )
     project.run(save=False)
     assert project.outputs() == first_run.outputs()
+
+
+def test_a_second_rule_sees_that_an_artefact_has_gone_back_to_an_earlier_one(project):
+    project.with_rules(RULES + RULES.replace("my_", "my_other_").replace("_copy", "_other"))
+    first = (project.folder / "results/artefacts/masks/takes/mine/0.h5").read_bytes()
+    project.config["methods"]["mine"]["mask"] = {"power": 1}
+    project.run("my_masks", "my_other_masks")
+    del project.config["methods"]["mine"]["mask"]
+    project.run("my_masks")
+    assert rerun(project, "my_other_masks") == {"other_masks"}
+    assert (project.folder / "results/masks_other.bin").read_bytes() == first

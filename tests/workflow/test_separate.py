@@ -71,7 +71,7 @@ def test_longer_work_shows_progress_gives_the_same_stems_and_leaves_only_the_mas
     called, tmp_path, monkeypatch, capfd, cores, by_snakemake
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("sepcore.direct._MOST_SECONDS", 0)
+    monkeypatch.setattr("sepcore.pipeline.direct._MOST_SECONDS", 0)
     folder = called[0].folder
     call = ["separate", str(folder / f"inbox/{ODD}.wav"), "--model", str(folder / "kept.h5"), "--out", "out"]
     assert main([*call, "--cores", cores]) == 0
@@ -105,7 +105,7 @@ def test_a_long_call_that_is_stopped_leaves_no_part_of_a_stem_and_carries_on(
     called, tmp_path, monkeypatch, capfd, fault, code, said
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("sepcore.direct._MOST_SECONDS", 0)
+    monkeypatch.setattr("sepcore.pipeline.direct._MOST_SECONDS", 0)
     folder = called[0].folder
     call = [
         "separate",

@@ -16,8 +16,7 @@ import soundfile
 
 from sepcore.audio.reading import probe, read_whole
 from sepcore.dsp.resample import resample
-from sepcore.errors import SepcoreError
-from sepcore.messages import WARNING, tell, told_plainly
+from sepcore.errors import WARNING, SepcoreError, tell, told_plainly
 
 RATE = 16000
 _PEAK = 0.7

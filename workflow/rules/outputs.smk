@@ -2,7 +2,7 @@
 
 from sepcore.audio.kinds import AUDIO_SUFFIXES
 
-PUBLISH = "{params.python} -m sepcore.publish {params.run:q} {output:q} 2>&1 | tee {log:q} >&2"
+PUBLISH = "{params.python} -m sepcore.pipeline.publish {output:q} 2>&1 | tee {log:q} >&2"
 NAME = "[^/]+"
 # Only audio, since `out` may also hold the outputs of a user's rules.
 STEM_FILE = NAME + r"\.(" + "|".join(sorted(suffix[1:] for suffix in AUDIO_SUFFIXES)) + ")"
@@ -22,7 +22,9 @@ rule publish_method:
         "../envs/jobs.yaml"
     params:
         python=session.python,
-        run=session.folder,
+        about=session.about_receipt,
+    message:
+        "rule {rule}: {params.about}"
     shell:
         PUBLISH
 
@@ -45,7 +47,8 @@ rule publish_stem:
         "../envs/jobs.yaml"
     params:
         python=session.python,
-        run=session.folder,
+    message:
+        "rule {rule}: {output}"
     shell:
         PUBLISH
 
@@ -66,7 +69,8 @@ rule publish_model:
         "../envs/jobs.yaml"
     params:
         python=session.python,
-        run=session.folder,
+    message:
+        "rule {rule}: {output}"
     shell:
         PUBLISH
 
@@ -89,7 +93,8 @@ rule publish_artefact:
         "../envs/jobs.yaml"
     params:
         python=session.python,
-        run=session.folder,
+    message:
+        "rule {rule}: {output}"
     shell:
         PUBLISH
 
@@ -107,7 +112,8 @@ rule publish_scores:
         "../envs/jobs.yaml"
     params:
         python=session.python,
-        run=session.folder,
+    message:
+        "rule {rule}: {output}"
     shell:
         PUBLISH
 
@@ -125,7 +131,8 @@ rule publish_summary:
         "../envs/jobs.yaml"
     params:
         python=session.python,
-        run=session.folder,
+    message:
+        "rule {rule}: {output}"
     shell:
         PUBLISH
 
@@ -145,7 +152,8 @@ rule publish_table:
         "../envs/jobs.yaml"
     params:
         python=session.python,
-        run=session.folder,
+    message:
+        "rule {rule}: {output}"
     shell:
         PUBLISH
 
@@ -163,7 +171,8 @@ rule publish_timing:
         "../envs/jobs.yaml"
     params:
         python=session.python,
-        run=session.folder,
+    message:
+        "rule {rule}: {output}"
     shell:
         PUBLISH
 
@@ -181,7 +190,8 @@ rule publish_report:
         "../envs/jobs.yaml"
     params:
         python=session.python,
-        run=session.folder,
+    message:
+        "rule {rule}: {output}"
     shell:
         PUBLISH
 
@@ -199,7 +209,8 @@ rule finish_run:
         "../envs/jobs.yaml"
     params:
         python=session.python,
-        run=session.folder,
+    message:
+        "rule {rule}: {output}"
     shell:
         PUBLISH
 
@@ -224,6 +235,7 @@ for _number, _folder in enumerate(session.out_folders(), start=1):
             "../envs/jobs.yaml"
         params:
             python=session.python,
-            run=session.folder,
+        message:
+            "rule {rule}: {output}"
         shell:
             PUBLISH

@@ -1,6 +1,6 @@
 # What to ask for: everything, or the artefacts of one stage.
 
-from sepcore.parameters.stages import STAGES
+from sepcore.pipeline.config import STAGES
 
 
 rule all:
@@ -18,3 +18,5 @@ for _stage in STAGES:
         input:
             session.all_of(_stage),
         localrule: True
+        message:
+            "rule {rule}: all its artefacts"

@@ -1,4 +1,4 @@
-"""Compose random pieces and play them through a General MIDI sound font, as backgrounds to train on.
+"""Compose random pieces and play them through a Pretrained MIDI sound font, as backgrounds to train on.
 
     python render_music.py FONT.sf2 FOLDER --pieces 120 --seed 0
 

@@ -1,0 +1,88 @@
+"""Segments of a file, written `talk.wav@0:00-0:08,1:10-`."""
+
+import os
+import re
+import unicodedata
+from typing import NamedTuple
+
+from sepcore.errors import SepcoreError
+
+# An end that was read off a clock may be rounded up, and still means the end of the file.
+END_SLACK_SECONDS = 0.05
+_CLOCK = re.compile(r"(?:(?:(\d{1,9}):)?(\d{1,9}):)?(\d{1,12}(?:\.\d*)?|\.\d+)s?")
+_DASH = re.compile("[-\u2010-\u2015\u2212]")
+_HOW = "write START-END in seconds, m:ss or h:mm:ss, as in @0:00-0:08,1:10.5-"
+
+
+class Clip(NamedTuple):
+    """`start` and `stop` count samples at the file's rate. `track` counts from 1, and `channel` from 0.
+
+    None stands for the default track, the file's end, and all channels.
+    """
+
+    path: str
+    track: int | None = None
+    start: int = 0
+    stop: int | None = None
+    channel: int | None = None
+
+    @property
+    def is_segment(self) -> bool:
+        return bool(self.start) or self.stop is not None
+
+
+def channel_item(item: str, channel: int) -> str:
+    """What artefacts call one channel of a recording."""
+    return f"{item}-{channel}"
+
+
+def seconds_text(seconds: float) -> str:
+    return f"{seconds:.6f}".rstrip("0").rstrip(".")
+
+
+def length_text(seconds: float) -> str:
+    """As in `72.5 s (1:12.5)`."""
+    minutes, rest = divmod(round(seconds, 3), 60)
+    hours, minutes = divmod(int(minutes), 60)
+    clock = f"{f'{hours}:{minutes:02}' if hours else minutes}:{'0' * (rest < 10)}{seconds_text(rest)}"
+    return f"{seconds_text(round(seconds, 3))} s" + f" ({clock})" * bool(hours or minutes)
+
+
+class Segment(NamedTuple):
+    """In seconds. With no `stop`, it runs to the end."""
+
+    start: float
+    stop: float | None
+
+    def __str__(self) -> str:
+        return f"@{seconds_text(self.start)}-{'end' if self.stop is None else seconds_text(self.stop)}"
+
+
+def split_segments(pattern: str, folder: str = "") -> tuple[str, list[Segment]]:
+    """A file, folder or glob, and the segments that follow it. A name that exists has none, whatever it holds."""
+    path, _, times = pattern.rpartition("@")
+    if not path or os.path.lexists(os.path.join(folder, pattern)):
+        return pattern, []
+    try:
+        return path, [_segment(text) for text in unicodedata.normalize("NFKC", times).rstrip(", ").split(",")]
+    except ValueError as error:
+        if os.path.isfile(os.path.join(folder, path)) and not re.search(r"[*?\[]", times):
+            raise SepcoreError(f"{pattern}: {error}; {_HOW}") from None
+        return pattern, []
+
+
+def clock_seconds(text: str) -> float:
+    if not (found := _CLOCK.fullmatch(text.strip())):
+        raise ValueError(f"{text.strip()!r} is not a time")
+    hours, minutes, seconds = (float(part or 0) for part in found.groups())
+    if (found[2] and seconds >= 60) or (found[1] and minutes >= 60):
+        raise ValueError(f"{text.strip()!r} is not a time: what follows a colon must be under 60")
+    return round(3600 * hours + 60 * minutes + seconds, 9)
+
+
+def _segment(text: str) -> Segment:
+    ends = [end.strip() for end in _DASH.split(text)]
+    if len(ends) != 2:
+        raise ValueError(f"{text.strip()!r} is not a segment")
+    start, stop = ends
+    return Segment(clock_seconds(start or "0"), None if stop.lower() in ("", "end") else clock_seconds(stop))

@@ -1,0 +1,168 @@
+"""The commands that work on a project: `init`, `run`, `status`, `clean`, and those that train."""
+
+import json
+import shlex
+import shutil
+import tempfile
+from argparse import Namespace
+from collections import Counter
+from importlib.util import find_spec
+from pathlib import Path
+
+import yaml
+
+from sepcore.cli.running import run_snakemake
+from sepcore.config_file import parse_config, read_config
+from sepcore.errors import SOME_UNREADABLE, WARNING, SepcoreError, tell
+from sepcore.evaluate.report.outputs import headlines
+from sepcore.methods.pretrained.workflow import read_settings
+from sepcore.methods.settings import PRETRAINED
+from sepcore.paths import PROJECT_FILES, RESULTS, SEPARATE_PROJECT, SNAKEFILE, UNFINISHED
+from sepcore.pipeline.config import DEFAULT_CONFIG, STAGES, Config, load_config
+from sepcore.pipeline.outputs import Named
+from sepcore.pipeline.plan import changes, make_plan
+from sepcore.pipeline.schedule import Work
+from sepcore.store.sharing import is_cache, remove_unreferenced
+from sepcore.values import merged
+
+# The Snakefile only includes the installed workflow, so a project follows upgrades of sepcore.
+_COPIED = ("Snakefile", "config.yaml", "profiles", "demo/README.md", "demo/audio")
+_PROJECT_SNAKEFILES = ("Snakefile", "snakefile", "workflow/Snakefile", "workflow/snakefile")
+_MOST_HEADLINES = 8
+_MOST_LINES = 20
+
+
+def config_from(options: Namespace) -> Config:
+    return load_config(options.configfile, overrides_from(options))
+
+
+def overrides_from(options: Namespace) -> dict:
+    overrides: dict = {}
+    for entry in options.config:
+        key, equals, value = entry.partition("=")
+        if not equals:
+            raise SepcoreError(f"--config {entry}: expected KEY=VALUE, such as seed=1")
+        is_yaml = value.startswith(("{", "["))
+        overrides = merged(overrides, parse_config(f"{key}: {value}", "--config") if is_yaml else {key: value})
+    return overrides
+
+
+def init(options: Namespace) -> int:
+    folder = options.folder
+    if folder.exists() and not folder.is_dir():
+        raise SepcoreError(f"{folder}: is a file; name a folder")
+    for name in _COPIED:
+        if (folder / name).exists():
+            raise SepcoreError(f"{folder / name}: already exists, so nothing was written; name a new folder")
+    for name in _COPIED:
+        source = PROJECT_FILES / name
+        for file in filter(Path.is_file, [source, *source.rglob("*")]):
+            _copy(file, folder / file.relative_to(PROJECT_FILES))
+    print(f"Made a project. Run the demo, then open results/report.html:\n  cd {shlex.quote(str(folder))}")
+    print("  snakemake --cores all\nThen point config.yaml at your own audio.")
+    return 0
+
+
+def _copy(source: Path, target: Path) -> None:
+    """With the user's own permissions: an installation may be read-only, or may have lost its scripts' run bits."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    shutil.copyfile(source, target)
+    if target.suffix == ".sh":
+        mode = target.stat().st_mode
+        target.chmod(mode | (mode & 0o444) >> 2)
+
+
+def run(options: Namespace) -> int:
+    overrides_from(options)
+    arguments = [] if any(Path(name).is_file() for name in _PROJECT_SNAKEFILES) else ["--snakefile", str(SNAKEFILE)]
+    with tempfile.TemporaryDirectory() as scratch:
+        files = [_for_snakemake(file, Path(scratch, f"{place}.json")) for place, file in enumerate(options.configfile)]
+        arguments += [*options.others, *["--configfile"] * bool(files), *files]
+        arguments += ["--config", *options.config] if options.config else []
+        code, ran = run_snakemake(arguments, Path(), options.cores, options.verbose)
+    if ran and code in (0, SOME_UNREADABLE):
+        # After a run of some targets only, the report may be of an earlier config.
+        reported = (RESULTS / "report.html").exists() and not UNFINISHED.exists()
+        for line in headlines()[:_MOST_HEADLINES] if reported else ():
+            print(line)
+        print(f"Results: {RESULTS / 'report.html' if reported else RESULTS}")
+    return code
+
+
+def _for_snakemake(file: Path, copy: Path) -> str:
+    """Snakemake parses the file too, and reads less than we do."""
+    content = read_config(file)
+    try:
+        yaml.safe_load(file.read_text(encoding="utf-8"))
+    except (yaml.YAMLError, ValueError):
+        copy.write_text(json.dumps(content, default=str))
+        return str(copy)
+    return str(file)
+
+
+def status(options: Namespace) -> int:
+    """What a run would compute, and why. It writes nothing."""
+    plan = make_plan(config_from(options))
+    for warning in (*plan.warnings, *plan.audio.problems):
+        tell(WARNING, warning)
+    pending = Work(plan, Named(plan.manifest)).pending
+    if not pending:
+        print("Nothing to compute: every artefact is in the cache.")
+        return 0
+    seconds = sum(node.seconds for node in pending)
+    print(f"A run would compute, in roughly {_duration(seconds)} on one core:")
+    missing, planned = (Counter(node.stage for node in nodes) for nodes in (pending, plan.graph.nodes.values()))
+    for stage in filter(missing.get, STAGES):
+        print(f"  {stage:<12} {missing[stage]:,} of {planned[stage]:,}")
+    changed = changes(plan)
+    causes = [line for lines in (changed or {}).values() for line in lines]
+    if changed is None:
+        print("No run has been completed in this folder.")
+    elif not causes:
+        print("Nothing has changed since the last run: these are damaged, or were removed from the cache.")
+    else:
+        print("Changed since the last run:", *causes[:_MOST_LINES], sep="\n  ")
+        if len(causes) > _MOST_LINES:
+            print(f"  and {len(causes) - _MOST_LINES:,} more")
+    return 0
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.0f} h"
+
+
+def clean(options: Namespace) -> int:
+    if options.cache:
+        folders = [options.cache]
+    elif options.configfile or DEFAULT_CONFIG.exists():
+        folders = [Path(config_from(options).cache), SEPARATE_PROJECT / "cache"]
+    else:
+        folders = [RESULTS / "cache", SEPARATE_PROJECT / "cache"]
+    caches = [folder for folder in folders if is_cache(folder)]
+    if options.cache and not caches:
+        raise SepcoreError(f"--cache: {options.cache} is not a cache that a run has used")
+    if not caches:
+        print("There is no cache here.")
+    for cache in caches:
+        sizes = remove_unreferenced(cache, STAGES, dry_run=options.dry_run)
+        for path in sizes if options.dry_run else ():
+            print(path)
+        count = len({path.with_suffix("") for path in sizes})
+        verb = "would remove" if options.dry_run else "removed"
+        print(f"{cache}: {verb} {count:,} artefact(s), {sum(sizes.values()) / 1e6:,.1f} MB")
+    return 0
+
+
+def train(options: Namespace) -> int:
+    name = options.command.removeprefix("train-")
+    out = Path(read_settings(PRETRAINED[name], [options.configfile]).out)
+    if not (find_spec("torch") and find_spec("matplotlib")):
+        raise SepcoreError(f'{options.command} needs an optional extra; in the checkout, pip install ".[train]"')
+    snakefile = PROJECT_FILES / "workflow" / name / "Snakefile"
+    arguments = ["--snakefile", str(snakefile), "--quiet", "all", "--config", f"training={options.configfile}"]
+    code, _ = run_snakemake(arguments, Path(), options.cores, verbose=True)
+    if not code:
+        print(f"Weights: {out / 'weights.h5'}\nLearning curve: {out / 'curve.png'}")
+    return code

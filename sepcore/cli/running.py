@@ -1,0 +1,188 @@
+"""Running the pipeline behind a progress bar: through Snakemake, or in this process."""
+
+import getpass
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, chdir, suppress
+from pathlib import Path
+from typing import Any, TextIO
+
+from sepcore.errors import (
+    BAD_INPUT,
+    ERROR,
+    MESSAGES_VARIABLE,
+    SOME_UNREADABLE,
+    Message,
+    listening,
+    read_messages,
+    tell,
+    told_plainly,
+    whole_lines,
+)
+from sepcore.paths import PROJECT_FILES, RUNS
+from sepcore.pipeline.config import STAGES
+from sepcore.pipeline.direct import DONE, PUBLISHING, run_directly
+from sepcore.pipeline.run import job_file, new_run
+from sepcore.store.files import read_json, why_unwritable
+
+Reword = Callable[[Message], Message]
+
+_LOG_LINES_ON_FAILURE = 20
+_EARLIER = new_run().name
+_BAR = "{desc:<26}{percentage:3.0f}% |{bar:24}| {elapsed} so far, {remaining} left"
+
+
+def run_snakemake(
+    arguments: Sequence[str], folder: Path, cores: int, verbose: bool, reword: Reword | None = None
+) -> tuple[int, bool]:
+    """Run in `folder`. Returns an exit code of ours, and whether it was a run rather than, say, a listing.
+
+    `reword` adapts the workflow's messages.
+    """
+    command = [sys.executable, "-P", "-m", "snakemake", *arguments]
+    if not any(word.startswith(("--cores", "-c")) for word in arguments):
+        command += ["--cores", str(cores)]
+    if not any(word.startswith("--profile") for word in arguments):
+        command += ["--profile", "none"]
+    if not (folder / "profiles/default").is_dir() and not any(w.startswith("--workflow-profile") for w in arguments):
+        command += ["--workflow-profile", str(PROJECT_FILES / "profiles" / "default")]
+    with tempfile.TemporaryDirectory() as scratch:
+        log, messages = Path(scratch, "log"), Path(scratch, "messages")
+        messages.touch()
+        environment = _environment(scratch) | {MESSAGES_VARIABLE: str(messages)}
+        with (
+            log.open("wb") as sink,
+            subprocess.Popen(command, cwd=folder, env=environment, stderr=sink) as process,
+            _Teller(reword) as teller,
+        ):
+            _follow(process, folder, log, messages, verbose, teller)
+        code, ran, told = process.returncode, bool(_run_of(folder, process.pid)), teller.has_errors
+        lines = [line for line in log.read_text(errors="replace").splitlines() if line not in teller.lines]
+    if not verbose and not told and (code or not ran):
+        print(*lines[-_LOG_LINES_ON_FAILURE if ran else 0 :], sep="\n", file=sys.stderr)
+        if ran:
+            tell(ERROR, "the workflow failed; --verbose shows all")
+    # A Snakefile with an `onsuccess` of its own leaves out the exit code.
+    return (SOME_UNREADABLE if told and not code else code if code in (0, BAD_INPUT, SOME_UNREADABLE) else 1), ran
+
+
+def _environment(scratch: str) -> dict[str, str]:
+    """Snakemake needs a user name and a cache folder that it can write, which a container may not have."""
+    environment = dict(os.environ)
+    if not user_cache("snakemake/source-cache"):
+        environment["XDG_CACHE_HOME"] = scratch
+    try:
+        getpass.getuser()
+    except (KeyError, OSError):
+        environment["USER"] = str(os.getuid())
+    if not os.path.isabs(os.path.expanduser("~")):
+        environment["HOME"] = scratch
+    return environment
+
+
+def _follow(
+    process: subprocess.Popen, folder: Path, log: Path, messages: Path, verbose: bool, teller: "_Teller"
+) -> None:
+    """Show progress and our own messages until the process ends."""
+    with log.open("rb") as output, messages.open("rb") as told:
+        while process.returncode is None:
+            try:
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(0.25)
+            except KeyboardInterrupt:
+                process.wait()  # It was interrupted too, and is stopping its jobs.
+                raise
+            # In this order, since a message is recorded before it is logged.
+            lines, new = whole_lines(output) if verbose else [], read_messages(told)
+            logged = teller.lines | set(map(str, new))
+            for line in (line for line in lines if line not in logged):
+                teller.write(line)
+            for message in new:
+                teller.tell(message)
+            if not verbose and (run := _run_of(folder, process.pid)):
+                teller.show(*((1.0, DONE) if process.returncode == 0 else _progress(run)))
+
+
+def _run_of(folder: Path, process: int) -> Path | None:
+    """The folder of a run that has been planned. In a container, an earlier run's process often had the same id."""
+    runs = [jobs.parent for jobs in (folder / RUNS).glob(f"*-{process}/jobs.json") if jobs.parent.name > _EARLIER]
+    return max(runs, default=None)
+
+
+def _progress(run: Path) -> tuple[float, str]:
+    """The share of the planned work that is done, and the earliest stage that is not."""
+    done, total, waiting = 0.0, 1.0, []
+    for stage, key, seconds in read_json(run / "jobs.json", []):
+        finished = job_file(run, stage, key, "done").exists()
+        share = 1.0 if finished else read_json(job_file(run, stage, key, "progress"), 0.0)
+        # Even a job with next to no work takes a moment to start.
+        done, total = done + share * (seconds + 0.5), total + seconds + 0.5
+        waiting += [stage] * (share < 1)
+    return done / total, STAGES[waiting[0]].activity if waiting else PUBLISHING
+
+
+class ProgressBar(ExitStack):
+    """It appears when it is first shown, and stays on the screen only if the work was `DONE`."""
+
+    def __init__(self, stream: TextIO) -> None:
+        super().__init__()
+        self._stream = stream
+        self._bar: Any = None
+
+    def show(self, share: float, activity: str) -> None:
+        if self._bar is None:
+            from tqdm import tqdm
+
+            pause = 0.2 if self._stream.isatty() else 5
+            bar = tqdm(
+                total=1, desc=activity, file=self._stream, bar_format=_BAR, mininterval=pause, miniters=0, smoothing=0
+            )
+            self._bar = self.enter_context(bar)
+        self._bar.set_description_str(activity, refresh=False)
+        self._bar.update(max(share - self._bar.n, 0))
+        self._bar.leave = activity == DONE
+
+    def write(self, line: str) -> None:
+        """A line above the bar."""
+        if self._bar is None:
+            print(line, file=self._stream, flush=True)
+        else:
+            self._bar.write(line, self._stream)
+
+
+class _Teller(ProgressBar):
+    """Passes each message on, once. `lines` has them as the log does."""
+
+    def __init__(self, reword: Reword | None) -> None:
+        super().__init__(sys.stderr)
+        self._reword = reword
+        self.lines: set[str] = set()
+        self.has_errors = False
+
+    def tell(self, message: Message) -> None:
+        self.has_errors |= message.kind == ERROR
+        if str(message) not in self.lines:
+            self.lines.add(str(message))
+            self.write(str(self._reword(message) if self._reword else message))
+
+
+def run_here(config: dict[str, Any], folder: Path, cores: int, reword: Reword | None = None) -> int | None:
+    """In this process. Returns an exit code, or None if the work is better left to Snakemake."""
+    try:
+        with _Teller(reword) as teller, chdir(folder), listening(teller.tell), told_plainly():
+            if not run_directly(config, cores, teller.show):
+                return None
+    except SystemExit as leaving:
+        return int(leaving.code or 0)
+    return SOME_UNREADABLE if teller.has_errors else 0
+
+
+def user_cache(name: str) -> Path | None:
+    """A folder among the user's caches, if it can be written."""
+    caches = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    # A user id with no name and no HOME leaves the ~ as it is.
+    usable = caches.is_absolute() and os.path.isdir(caches.parent) and not why_unwritable(caches / name)
+    return caches / name if usable else None

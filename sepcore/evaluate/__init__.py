@@ -1,0 +1,1 @@
+"""Test mixtures, metrics, statistics, tables and the report."""

@@ -1,0 +1,111 @@
+"""The whole page, from a manifest."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import jinja2
+
+from sepcore import __version__
+from sepcore.evaluate.metrics import PEASS_METRICS
+from sepcore.evaluate.report.charts import Chart, ratio_charts, sweep_charts
+from sepcore.evaluate.report.media import RANGE_DB, Assets, frequency_ticks
+from sepcore.evaluate.report.methods import bases_cards, method_cards
+from sepcore.evaluate.report.players import Listening, mixture_players, recording_players
+from sepcore.evaluate.report.ranking import Ranking, rank
+from sepcore.evaluate.scoreboard import Scoreboard, described, pooled, read_scoreboard
+from sepcore.store.manifest import Manifest, SetEntry
+
+# Shared out among the sets. It bounds the report's size, and the time to write it.
+_MAX_TRACKS = 480
+
+
+@dataclass
+class Page:
+    html: str
+    headlines: list[str]
+    assets: Assets
+
+
+@dataclass
+class Section:
+    """A set of mixtures has all of these. A pool has no `entry` or players, and recordings have no scores."""
+
+    name: str
+    entry: SetEntry | None = None
+    ranking: Ranking | None = None
+    ratio_charts: list[Chart] = field(default_factory=list)
+    sweep_charts: list[Chart] = field(default_factory=list)
+    listening: Listening | None = None
+
+
+def make_page(manifest: Manifest) -> Page:
+    assets = Assets()
+    sections = _sections(manifest, assets)
+    favourites = [method.name for own in sections if own.listening for method in own.listening.methods]
+    environment = _environment()
+    html = environment.get_template("page.html").render(
+        sections=sections,
+        metrics=described(manifest.metrics),
+        peass=any(metric in PEASS_METRICS for metric in manifest.metrics),
+        methods=method_cards(manifest),
+        bases=bases_cards(manifest, favourites, assets),
+    )
+    headline = vars(environment.get_template("ranking.html").module)["headline"]
+    headlines = [f"{own.name}: {headline(own.ranking).striptags()}" for own in sections if own.ranking]
+    return Page(html, headlines, assets)
+
+
+def _sections(manifest: Manifest, assets: Assets) -> list[Section]:
+    """Pools lead, since they sum up their sets."""
+    track_limit = _MAX_TRACKS // max(len(manifest.sets), 1)
+    pools: dict[str, list[Scoreboard]] = defaultdict(list)
+    sections = []
+    for entry in manifest.sets:
+        if not entry.floor:
+            sections.append(Section(entry.name, entry, listening=recording_players(entry, track_limit, assets)))
+            continue
+        ranking = rank(read_scoreboard(entry, described(manifest.metrics)), manifest.baseline)
+        sections.append(_scored(ranking, entry, mixture_players(entry, ranking, track_limit, assets)))
+        if entry.pool:
+            pools[entry.pool].append(ranking.board)
+    return [*(_scored(rank(pooled(name, boards), manifest.baseline)) for name, boards in pools.items()), *sections]
+
+
+def _scored(ranking: Ranking, entry: SetEntry | None = None, listening: Listening | None = None) -> Section:
+    charts = list(ratio_charts(ranking)), list(sweep_charts(ranking))
+    return Section(ranking.board.name, entry, ranking, *charts, listening)
+
+
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(counted=_counted, clock=_clock, duration=_duration, p_value=_p_value)
+    environment.tests["finite"] = math.isfinite
+    environment.globals.update(version=__version__, range_db=RANGE_DB, frequency_ticks=frequency_ticks)
+    return environment
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _clock(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.{2 if seconds < 1 else 1}f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def _p_value(p: float) -> str:
+    return ("p < 0.001" if p < 0.001 else f"p = {p:.3f}").replace(" ", "\N{NO-BREAK SPACE}")

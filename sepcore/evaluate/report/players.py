@@ -1,0 +1,144 @@
+"""Which items get a player, and the tracks of each."""
+
+from dataclasses import astuple, dataclass, field
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from sepcore.audio.reading import AudioInfo, probe
+from sepcore.evaluate.report.media import Assets, Cut, Sound, loud_start, shared_cut, write_excerpt, write_spectrogram
+from sepcore.evaluate.report.ranking import Ranking
+from sepcore.evaluate.scoreboard import finite_mean
+from sepcore.store.cache import has_failed, read_index, wav_path, with_names
+from sepcore.store.manifest import ItemEntry, MethodEntry, SetEntry
+
+MAX_METHODS = 15
+_MAX_RECORDINGS = 12
+
+
+@dataclass
+class Track:
+    """`source` is a position in the player's sources, or None for the mixture, which belongs to all."""
+
+    name: str
+    role: str
+    source: int | None
+    sound: Sound
+    detail: str = ""
+    audio: str = ""
+    picture: str = ""
+
+
+@dataclass
+class Player:
+    label: str
+    item: ItemEntry
+    sources: list[str]
+    tracks: list[Track]
+    info: AudioInfo
+    cut: Cut
+
+
+@dataclass
+class Listening:
+    """A set's players, with the methods that they hold. `failures` has the error of each recording by name."""
+
+    players: list[Player]
+    methods: list[MethodEntry]
+    failures: dict[str, str] = field(default_factory=dict)
+
+
+def mixture_players(entry: SetEntry, ranking: Ranking, track_limit: int, assets: Assets) -> Listening:
+    """The median, best and worst items of the winning method, as far as `track_limit` allows."""
+    metric = ranking.board.metrics[0]
+    standings = [*(ranking.featured(MAX_METHODS) or ranking.others[:MAX_METHODS]), ranking.ceiling]
+    entrants = [(own.entrant, own.entrant.method) for own in standings if own and own.entrant.method]
+    entrants = [(entrant, method) for entrant, method in entrants if not any(map(has_failed, method.stems))]
+    if all(method is entry.ceiling for _, method in entrants):
+        return Listening([], [])
+    # A perfect stem scores infinity, and must not count as a missing score, which ranks lowest.
+    scores = metric.sign * finite_mean(entrants[0][0].scores[..., 0].clip(-1e3, 1e3), 1)
+    order = np.argsort(np.nan_to_num(scores, nan=-np.inf), kind="stable").tolist()
+    chosen: dict[int, str] = {}
+    for label, place in (("Median", (len(order) - 1) // 2), ("Best", -1), ("Worst", 0)):
+        chosen.setdefault(order[place], label)
+    players = []
+    for row, label in list(chosen.items())[: _room(track_limit, len(entrants) + 1, entry.sources)]:
+        item = entry.items[row]
+        tracks = [Track("Mixture", "floor", None, Sound((item.audio,)))]
+        for place, source in enumerate(entry.sources):
+            truth = wav_path(entry.truth[item.shard], item.id, place)
+            tracks.append(Track("True source", "truth", place, Sound((truth,))))
+            for entrant, method in entrants:
+                stem = entrant.stems[row][place]
+                detail = metric.amount(entrant.scores[row, place, 0]) + f" · stem “{stem}”" * (stem != source)
+                tracks.append(Track(entrant.name, entrant.role, place, _stems(method, item, [stem]), detail))
+        players.append(_player(label, item, entry.sources, tracks, probe(Path(item.audio)), assets))
+    return Listening(players, [method for _, method in entrants if method is not entry.ceiling])
+
+
+def recording_players(entry: SetEntry, track_limit: int, assets: Assets) -> Listening:
+    """The first recordings that were separated."""
+    methods = _varied(entry.methods)
+    sources = list(dict.fromkeys([*entry.sources, *(source for method in methods for source in method.sources)]))
+    indexes = [[read_index(path)["items"] for path in method.stems] for method in methods]
+    listening = Listening([], methods)
+    for item in entry.items:
+        facts = [index[item.shard][item.id] for index in indexes]
+        if errors := [
+            with_names(own["error"], item.audio + item.segment, (), method.name)
+            for method, own in zip(methods, facts, strict=True)
+            if "error" in own
+        ]:
+            listening.failures[item.name] = errors[0]
+        working = [method for method, own in zip(methods, facts, strict=True) if "error" not in own]
+        if working and len(listening.players) < min(_MAX_RECORDINGS, _room(track_limit, len(methods), sources)):
+            listening.players.append(_recording_player(item, entry.track, working, sources, assets))
+    return listening
+
+
+def _recording_player(
+    item: ItemEntry, track: int | None, methods: list[MethodEntry], sources: list[str], assets: Assets
+) -> Player:
+    stems = [
+        Track(method.name, "method", place, _stems(method, item, [source]), "blind" * (method.kind == "blind"))
+        for place, source in enumerate(sources)
+        for method in methods
+        if source in method.sources
+    ]
+    # Stems that add up to the recording stand in for it: they can be read from any place without decoding.
+    whole = next(
+        (_stems(m, item, m.sources) for m in methods if m.adds_up), Sound((item.audio,), False, item.clip(track))
+    )
+    tracks = [Track("Recording", "floor", None, whole), *stems]
+    return _player("", item, sources, tracks, probe(Path(stems[0].sound.paths[0])), assets)
+
+
+def _player(
+    label: str, item: ItemEntry, sources: list[str], tracks: list[Track], info: AudioInfo, assets: Assets
+) -> Player:
+    mixture, *stems = (track.sound for track in tracks)
+    start = loud_start(mixture, info.rate, info.frames) if mixture.cached else 0
+    cut = shared_cut(mixture, stems, info.rate, start, info.frames)
+    for track in tracks:
+        # A cached file's path holds its key, and a recording's id is its digest.
+        made_from = [astuple(track.sound), item.id, astuple(cut)]
+        track.audio = assets.add(made_from, "flac", partial(write_excerpt, track.sound, cut))
+        track.picture = assets.add(made_from, "jpg", partial(write_spectrogram, track.sound, cut))
+    return Player(label, item, sources, tracks, info, cut)
+
+
+def _stems(method: MethodEntry, item: ItemEntry, sources: list[str]) -> Sound:
+    return Sound(tuple(wav_path(method.stems[item.shard], item.id, method.sources.index(name)) for name in sources))
+
+
+def _varied(methods: list[MethodEntry]) -> list[MethodEntry]:
+    """With no scores to go by, one method of each family goes in before the rest of a sweep."""
+    firsts = {method.family: method.name for method in reversed(methods)}
+    return sorted(methods, key=lambda method: firsts[method.family] != method.name)[:MAX_METHODS]
+
+
+def _room(track_limit: int, methods: int, sources: list[str]) -> int:
+    """How many players fit. Every set gets at least one."""
+    return max(1, track_limit // (1 + methods * len(sources)))

@@ -1,1 +1,0 @@
-"""Non-negative factorisations: arrays in, arrays out."""

@@ -1,1 +1,0 @@
-"""Audio files and HDF5 artefacts."""

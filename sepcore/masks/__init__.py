@@ -1,1 +1,0 @@
-"""From estimates of the sources to masks: arrays in, arrays out."""

@@ -1,0 +1,141 @@
+"""What every method's plan starts from: a set's sources with their examples, and one method on them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from sepcore.dsp.grid import Grid
+from sepcore.errors import SepcoreError, require_known
+from sepcore.limits import MAX_SOURCES
+from sepcore.methods.settings import Method, Source
+from sepcore.methods.variants import Variant
+from sepcore.names import folded
+from sepcore.stage.graph import Graph, ModelPart, Node, Shard, shards_of
+from sepcore.stage.inputs import InputFile, Inventory
+
+# Fixed, so that editing `shard_seconds` trains nothing again.
+_EXAMPLE_SHARD_SECONDS = 600
+
+
+def rest_beside(source: str) -> str:
+    """What to call all else, when only one source is named."""
+    return "other" if folded(source) == "rest" else "rest"
+
+
+@dataclass
+class Cast:
+    """`marks` has whether each source is said to be speech, `trained` those with examples, `listed` the set's own."""
+
+    where: str
+    marks: dict[str, bool | None]
+    trained: set[str]
+    listed: list[str] | None
+    files: Callable[[str], Sequence[InputFile]]
+    _shards: dict[str, list[Shard]] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        where: str,
+        sources: Mapping[str, Source],
+        listed: list[str] | None,
+        files: Callable[[str], Sequence[InputFile]],
+    ) -> "Cast":
+        trained = {name for name, source in sources.items() if source.train}
+        return cls(where, {name: source.speech for name, source in sources.items()}, trained, listed, files)
+
+    def add_labelled(self, labelled: Mapping[str, Sequence[InputFile]]) -> None:
+        """Labels of a single source get a second, for all the rest."""
+        self.listed = list(dict.fromkeys([*(self.listed or self.marks), *labelled]))
+        rest = [rest_beside(self.listed[0])] if len(self.listed) == 1 else []
+        self.listed += rest
+        if len(self.listed) > MAX_SOURCES:
+            raise SepcoreError(
+                f"{len(self.listed)} sources are past the limit of {MAX_SOURCES}", at=f"{self.where}.labels"
+            )
+        self.marks = dict.fromkeys([*labelled, *rest]) | self.marks
+        self.trained |= {name for name, examples in labelled.items() if examples}
+
+    def examples(self, source: str) -> list[Shard]:
+        if source not in self._shards:
+            self._shards[source] = shards_of(self.files(source), _EXAMPLE_SHARD_SECONDS)
+        return self._shards[source]
+
+    def precedence(self, variant: Variant) -> list[str]:
+        """The sources as the user listed them, but any marked as speech first."""
+        if model := variant.model:
+            listed = self.listed or model.precedence
+            return sorted(listed, key=lambda source: source not in model.speech)
+        return sorted(self.listed or self.marks, key=lambda source: not self.marks[source])
+
+    def ordered(self, variant: Variant) -> tuple[list[str], list[bool]]:
+        """The sources in the order that artefacts hold them, and which have examples.
+
+        Those with more examples come first, so that neither a new name nor another order in a list changes a key.
+        With no examples, the speech comes first.
+        """
+        listed, where = self.listed, self.where
+        if model := variant.model:
+            if listed and sorted(listed) != sorted(model.sources):
+                raise SepcoreError(
+                    f"{model.path} separates {', '.join(model.sources)}; list those", at=f"{where}.sources"
+                )
+            return model.sources, model.trained
+        sources = list(listed or sorted(self.marks))
+        require_known(sources, self.marks, f"{where}.sources", "source")
+        if len(sources) < 2:
+            raise SepcoreError("sources: name at least two; one with no examples is written `rest: {}`")
+
+        def place(source: str) -> tuple[bool, float, list[str]]:
+            shards = self.examples(source)
+            return not shards, -round(sum(s.seconds for s in shards)), [] if listed else [s.key for s in shards]
+
+        if variant.method.kind == "supervised" and self.trained.intersection(sources):
+            sources.sort(key=place)
+        elif variant.method.kind == "speech" or variant.method.speech:
+            sources = sorted(listed or self.marks, key=lambda own: (not self.marks[own], self.marks[own] is False))
+        return sources, [source in self.trained for source in sources]
+
+
+@dataclass
+class Chain:
+    """`sources` are in the artefacts' order. `truth_order` has each one's position in a set of mixtures.
+
+    `method` and `kind` are what the variant comes to with these sources. `parts` is what it has learned, by the names
+    that a model file uses, and `learned` has the paths of those by stage and by the name of their link.
+    """
+
+    graph: Graph
+    inventory: Inventory
+    cast: Cast
+    variant: Variant
+    method: Method
+    kind: str
+    sources: list[str]
+    trained: list[bool]
+    marks: list[bool | None]
+    truth_order: Sequence[int]
+    seed: int
+    sample_rate: int
+    parts: dict[str, Node | ModelPart] = field(default_factory=dict)
+    learned: dict[str, dict[str, str]] = field(default_factory=dict)
+    basis_values: float = 0.0
+
+    @property
+    def where(self) -> str:
+        return f"methods.{self.variant.name}"
+
+    def file(self, path: str) -> InputFile:
+        return self.inventory.file(path, is_audio=False)
+
+    def learns(self, part: str, node: Node, link: str) -> None:
+        self.parts[part] = node
+        self.learned.setdefault(node.stage, {})[link] = node.path
+
+
+@dataclass(frozen=True)
+class Masker:
+    """What a method's plan gives: the node of a shard's masks, and their grid."""
+
+    grid: Grid
+    masks: Callable[[Shard], Node]
+    adds_up: bool = True

@@ -1,0 +1,1 @@
+"""Other people's methods: a command to run, or stems that were made elsewhere."""

@@ -1,0 +1,85 @@
+"""The nodes that give the stems of other people's methods."""
+
+import glob
+import os
+from collections.abc import Iterator, Mapping, Sequence
+
+from sepcore.errors import SepcoreError, errors_at
+from sepcore.methods.external.settings import CommandSettings, External, GivenSettings
+from sepcore.names import filled, listed
+from sepcore.stage.graph import Graph, Node, Shard
+from sepcore.stage.inputs import InputFile, Inventory
+from sepcore.store.manifest import SetEntry
+
+
+class ExternalChain:
+    """`examples` has those of every source, in the order of the stems."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        inventory: Inventory,
+        entry: SetEntry,
+        examples: Mapping[str, Sequence[InputFile]],
+        name: str,
+    ) -> None:
+        self._graph, self._inventory, self._entry, self._examples = graph, inventory, entry, examples
+        self._where = f"methods.{name}"
+        self._names = {(item.shard, item.id): item.name for item in reversed(entry.items)}
+
+    def stems(self, method: External, shards: Sequence[Shard], corpus: str) -> list[Node]:
+        names = [{item: self._names[place, item] for item in shard.items} for place, shard in enumerate(shards)]
+        with errors_at(f"{self._where}.{'depends' if method.command else 'stems'}"):
+            return list(
+                self._commands(method, shards, names) if method.command else self._given(method, shards, names, corpus)
+            )
+
+    def _commands(self, method: External, shards: Sequence[Shard], names: list[dict[str, str]]) -> Iterator[Node]:
+        words = list(method.command or ())
+        depends = [self._inventory.file(path, is_audio=False) for own in method.depends for path in _files_in(own)]
+        wanted = any("{examples}" in word for word in words)
+        examples = [own if wanted else [] for own in self._examples.values()]
+        for shard, own in zip(shards, names, strict=True):
+            settings = CommandSettings(
+                sources=list(self._examples),
+                words=words,
+                arguments=method.arguments,
+                names=own,
+                examples=[[file.digest for file in files] for files in examples],
+            )
+            yield self._node(settings, shard, [*depends, *(file for files in examples for file in files)])
+
+    def _given(
+        self, method: External, shards: Sequence[Shard], names: list[dict[str, str]], corpus: str
+    ) -> Iterator[Node]:
+        pattern, sources = str(method.stems), list(self._examples)
+        # With no {source}, the one file is the first source's, as an enhancer leaves it.
+        named = sources if "{source}" in pattern else sources[:1]
+        for shard, own in zip(shards, names, strict=True):
+            found = {}
+            for item, name in own.items():
+                values = method.arguments | {"set": self._entry.name, "item": name}
+                paths = [os.path.normpath(os.path.join(corpus, filled(pattern, values | {"source": s}))) for s in named]
+                files = [self._inventory.file(path) if os.path.lexists(path) else None for path in paths]
+                found[item] = files + [None] * (len(sources) - len(named))
+                if found[item].count(None) > 1:
+                    missing = [path for path, file in zip(paths, files, strict=True) if not file] or ["{source} in it"]
+                    raise SepcoreError(f"there is no {listed(missing)}; only one source may be left out, as the rest")
+            digests: dict[str, Sequence[str | None]] = {
+                item: [file.digest if file else None for file in files] for item, files in found.items()
+            }
+            given = [file for files in found.values() for file in files if file]
+            yield self._node(GivenSettings(stems=digests), shard, given)
+
+    def _node(self, settings: CommandSettings | GivenSettings, shard: Shard, files: Sequence[InputFile]) -> Node:
+        return self._graph.node(settings, shard=shard, reads_audio=True, files=files, label=self._where)
+
+
+def _files_in(pattern: str) -> list[str]:
+    """Hidden files and Python's caches are left out of a folder: running the command would change them."""
+    matches = [pattern] if os.path.lexists(pattern) else glob.glob(pattern, recursive=True)
+    inside = (glob.glob(os.path.join(glob.escape(own), "**"), recursive=True) for own in matches if os.path.isdir(own))
+    paths = {*matches, *(path for paths in inside for path in paths if "__pycache__" not in path.split(os.sep))}
+    if not (files := sorted(os.path.normpath(path) for path in paths if not os.path.isdir(path))):
+        raise SepcoreError(f"there is no file in {os.path.abspath(pattern)}")
+    return files

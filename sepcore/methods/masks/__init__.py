@@ -1,0 +1,1 @@
+"""From any method's estimates to masks, and from masks to stems."""

@@ -1,0 +1,1 @@
+"""Supervised NMF: features, bases and activations."""

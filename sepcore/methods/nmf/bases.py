@@ -1,0 +1,56 @@
+"""The update of the bases, which are rows of unit length, and bases for a source with no examples."""
+
+import numpy as np
+
+from sepcore.dsp.blocks import TINY, Array
+from sepcore.methods.nmf.activations import Objective, plain_activations
+from sepcore.methods.nmf.objective import ACTIVATION_FLOOR, BASIS_FLOOR, data_over_model
+
+
+def lengths(bases: Array) -> Array:
+    return np.sqrt(np.vecdot(bases, bases))
+
+
+def unit_bases(bases: Array) -> Array:
+    return np.maximum(bases / (lengths(bases)[:, None] + TINY), BASIS_FLOOR)
+
+
+def basis_statistics(data: Array, activations: Array, bases: Array) -> tuple[Array, Array]:
+    """The numerator and denominator of the update (Abdali and NaserSharif, eq. 9). Both add over frames."""
+    return activations.T @ data_over_model(data, activations, bases), activations.sum(0)[:, None]
+
+
+def within_unit_norm(bases: Array, demand: Array, use: Array) -> tuple[Array, Array]:
+    """`basis_statistics` with the norm inside the objective, as sparse NMF needs.
+
+    Le Roux, Weninger and Hershey, "Sparse NMF: half-baked or well done?".
+    """
+    return (
+        demand + bases * (use * bases.sum(1, keepdims=True)),
+        use + bases * np.vecdot(demand, bases)[:, None],
+    )
+
+
+def example_bases(frames: Array, rank: int, rng: np.random.Generator) -> Array:
+    """Distinct frames, the louder ones likelier, lifted off zero so that updates can reach every bin."""
+    loudness = frames.sum(1, dtype=np.float64)
+    # An exponential race draws without replacement, and rounding in the levels rarely changes its result.
+    chosen = frames[np.sort(np.argsort(rng.exponential(size=len(frames)) / loudness)[:rank])]
+    chosen = chosen / chosen.max(1, keepdims=True)
+    return unit_bases(chosen + 1e-3 * chosen.mean(1, keepdims=True))
+
+
+def free_bases(data: Array, known: Array, rank: int, updates: int, rng: np.random.Generator) -> Array:
+    """Start from the spectrum of the quietest frames, and stop early: converged, they take every source."""
+    quiet = data[np.argsort(data.sum(1), kind="stable")[: max(1, len(data) // 4)]].mean(0)
+    noise = rng.uniform(0.5, 1.5, (rank, data.shape[1])).astype(np.float32)
+    bases = np.vstack([known, unit_bases((quiet + 1e-3 * quiet.mean() + TINY) * noise)])
+    activations = Objective(bases).start(data)
+    free = slice(len(known), None)
+    for _ in range(updates):
+        activations = plain_activations(data, Objective(bases), activations, 1)
+        demand = activations[:, free].T @ data_over_model(data, activations, bases)
+        grown = bases[free] * demand / activations[:, free].sum(0)[:, None]
+        activations[:, free] = np.maximum(activations[:, free] * lengths(grown), ACTIVATION_FLOOR)
+        bases[free] = unit_bases(grown)
+    return bases[free]

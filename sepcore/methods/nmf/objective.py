@@ -1,0 +1,53 @@
+"""What NMF lowers: the generalised Kullback-Leibler divergence, and the temporal continuity term.
+
+Everywhere, data (frame, bin) ≈ activations @ bases. For the term, see Abdali and NaserSharif, eqs. 11 and 12, and
+Grais and Erdogan 2012, eq. 16.
+"""
+
+import numpy as np
+
+from sepcore.dsp.blocks import TINY, Array
+
+# Floors keep products clear of float32's denormals, which slow BLAS down, and let a factor grow back.
+ACTIVATION_FLOOR = 1e-12
+BASIS_FLOOR = 1e-9
+# The term spans a whole row of activations, so it is defined over fixed segments: about 8 s at the presets' hops.
+SEGMENT_FRAMES = 512
+
+
+def data_over_model(data: Array, activations: Array, bases: Array, out: Array | None = None) -> Array:
+    """The ratio in every KL update. Floored factors keep the model above zero."""
+    model = np.matmul(activations, bases, out=out)
+    return np.divide(data, model, out=model)
+
+
+def frame_divergences(data: Array, ratio: Array, model_sums: Array) -> Array:
+    """Each frame's Σ v·log(v / model) − v + model, from `data_over_model` and the model's frame sums."""
+    return np.vecdot(data, np.log(ratio + TINY)) - data.sum(1) + model_sums
+
+
+def divergence(data: Array, activations: Array, bases: Array) -> float:
+    ratio = data_over_model(data, activations, bases)
+    return float(frame_divergences(data, ratio, activations @ bases.sum(1)).sum(dtype=np.float64))
+
+
+def roughness(activations: Array) -> Array:
+    """T·D/E for each basis, with E = Σg² and D = Σ(g[t] − g[t−1])² over T frames."""
+    return len(activations) * np.square(np.diff(activations, axis=0)).sum(0) / np.square(activations).sum(0)
+
+
+def roughness_gradient(activations: Array) -> tuple[Array, Array]:
+    """The gradient of `roughness`, as a positive part and a part to subtract."""
+    scale = 2 * len(activations) / np.square(activations).sum(0)
+    padded = np.concatenate([activations[:1], activations, activations[-1:]])
+    neighbours = padded[:-2] + padded[2:]
+    return activations * (2 * scale), (neighbours + activations * (roughness(activations) / len(activations))) * scale
+
+
+def segment_level(data: Array) -> float:
+    """The mean magnitude of the sounding frames.
+
+    KL grows with the level and this term does not, so a weight has a meaning only on data divided by this.
+    """
+    means = data.mean(1, dtype=np.float64)
+    return float(means.sum() / np.count_nonzero(means)) if means.any() else 1.0

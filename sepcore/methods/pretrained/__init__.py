@@ -1,0 +1,1 @@
+"""What the pretrained networks share: their record, their weights format, and their training."""

@@ -1,0 +1,142 @@
+"""Varied sounds for training mixtures: recorded and synthetic, at other speeds and tones, through rooms and devices."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft, ndimage
+
+from sepcore.dsp.blocks import Array
+from sepcore.methods.pretrained.bank import RATE, Bank, Library
+
+
+class Augmenter:
+    """Sounds of `length` samples. Most are changed as spectra, so reverberation wraps round to the start."""
+
+    def __init__(self, library: Library, length: int, rng: np.random.Generator) -> None:
+        self.library, self.length, self.rng = library, length, rng
+        self.hertz = np.fft.rfftfreq(length, 1 / RATE).astype(np.float32)
+        self.seconds = np.arange(length, dtype=np.float32) / RATE
+        self._octaves = np.log2(np.maximum(self.hertz, 30) / 1000)
+
+    def one_of(self, banks: Sequence[Bank]) -> Bank:
+        return banks[int(self.rng.integers(len(banks)))]
+
+    def at_some_speed(self, bank: Bank, most: float, file: int | None = None) -> Array:
+        length = fft.next_fast_len(int(self.length * np.exp(self.rng.uniform(-most, most))) // 64) * 64
+        spectrum = fft.rfft(bank.excerpt(self.rng, length, file))[: len(self.hertz)]
+        return np.pad(spectrum, (0, len(self.hertz) - len(spectrum)))
+
+    def coloured(self, spectrum: Array, decibels: float) -> Array:
+        """Through a random smooth equaliser."""
+        gains = 10 ** (self.rng.normal(0, decibels * self.rng.random() ** 0.5, 8) / 20)
+        return spectrum * np.interp(self._octaves, np.linspace(-4, 3, 8), gains).astype(np.float32)
+
+    def response(self, banks: Sequence[Bank]) -> Array:
+        if not banks:
+            return np.ones_like(self.hertz)
+        response = self.one_of(banks).whole(self.rng, self.length // 2)
+        # Most recordings are made near the voice, and in rooms drier than the halls that people measure.
+        return fft.rfft(
+            response * np.exp(-self.seconds[: len(response)] * np.float32(self.rng.uniform(0, 15))), self.length
+        )
+
+    def channel(self) -> Array:
+        """What both sounds pass through: perhaps a device, and perhaps a narrow band such as a telephone's."""
+        channel = self.response(self.library.devices) if self.rng.random() < 0.1 else np.ones_like(self.hertz)
+        if self.rng.random() < 0.08:
+            channel = channel * np.clip((self.rng.uniform(3400, 7500) - self.hertz) / 200, 1e-4, 1).astype(np.float32)
+        return channel
+
+    def swell(self, knots: int, depth: float) -> Array:
+        levels = np.exp(self.rng.normal(0, depth, knots))
+        return np.interp(self.seconds, np.linspace(0, self.seconds[-1], knots), levels).astype(np.float32)
+
+    def background(self) -> Array:
+        kind = self.rng.random()
+        if kind < 0.1:
+            return self._tilted(self.coloured(fft.rfft(self._noise()), 7), self.rng.uniform(-1.3, 0.2))
+        if kind < 0.13:
+            return self.coloured(fft.rfft(self._hum()), 7)
+        if kind < 0.22:
+            return self.coloured(self._babble(), 4)
+        if kind < 0.245:
+            return self.coloured(self._melody(), 6)
+        sound = self.coloured(self.at_some_speed(self.one_of(self.library.backgrounds), 0.35), 5)
+        if kind < 0.29:
+            sound = unit(sound) + unit(self._melody() * self.response(self.library.rooms)) * np.float32(
+                self.rng.uniform(0.4, 1.5)
+            )
+        return sound * self.response(self.library.rooms) if self.rng.random() < 0.25 else sound
+
+    def perhaps_darkened(self, sound: Array) -> Array:
+        """The noise of vehicles and buildings is mostly bass, which collections of sounds tend to filter out."""
+        kind = self.rng.random()
+        if kind < 0.15:
+            return unit(sound + self._rumble(self.rng.uniform(-10, 18)))
+        if kind < 0.27:
+            return unit(fft.irfft(self._tilted(fft.rfft(sound), self.rng.uniform(-1.6, -0.4))))
+        return sound
+
+    def _babble(self) -> Array:
+        """Enough talkers that none stands out: one clear voice is always speech."""
+        talkers = (
+            unit(self.one_of(self.library.voices).excerpt(self.rng, self.length))
+            for _ in range(self.rng.integers(5, 14))
+        )
+        crowd = fft.rfft(np.sum([talker * np.float32(self.rng.uniform(0.5, 1)) for talker in talkers], axis=0))
+        return crowd * self.response(self.library.rooms) if self.rng.random() < 0.8 else crowd
+
+    def _noise(self) -> Array:
+        noise = self.rng.standard_normal(self.length, np.float32)
+        return (
+            noise * self.swell(int(self.rng.integers(3, 60)), self.rng.uniform(0, 0.7))
+            if self.rng.random() < 0.5
+            else noise
+        )
+
+    def _rumble(self, decibels: float) -> Array:
+        """Noise at and below the lower edge of hearing."""
+        below = 1 / (1 + (self.hertz / np.float32(self.rng.uniform(10, 60))) ** np.float32(self.rng.uniform(3, 6)))
+        return scaled(unit(fft.irfft(fft.rfft(self._noise()) * below)), decibels)
+
+    def _hum(self) -> Array:
+        """Mains, a motor or a whine: steady partials."""
+        pitch = self.rng.choice([50, 60, 100, 120, np.exp(self.rng.uniform(np.log(30), np.log(7500)))])
+        cycle = fft.irfft(np.append(0, self.rng.standard_normal(min(int(RATE / 2 / pitch), 60)) ** 3), 4096)
+        hum = unit(cycle[(np.arange(self.length) * (pitch / RATE * 4096)).astype(int) % 4096].astype(np.float32))
+        return hum + self._noise() * np.float32(10 ** self.rng.uniform(-2.5, -0.5))
+
+    def _melody(self) -> Array:
+        """The spectrum of held notes at a voice's pitch, bare or on changing vowels: the nearest thing to speech."""
+        note = np.searchsorted(np.cumsum(self.rng.uniform(0.2, 0.9, 16)), self.seconds)
+        semitones = (self.rng.uniform(-14, 22) + np.cumsum(self.rng.integers(-3, 4, 17)))[note]
+        glided = ndimage.uniform_filter1d(semitones, int(self.rng.integers(1, 1200)))
+        pitch = 130 * 2 ** (
+            (glided + self.rng.choice([0, 0.15, 0.5]) * np.sin(self.seconds * self.rng.uniform(28, 42))) / 12
+        )
+        partials = np.arange(1, max(int(RATE / 2 / pitch.max()), 1) + 1)
+        cycle = fft.irfft(np.append(0, partials ** -self.rng.uniform(0.5, 2.5)), 4096).astype(np.float32)
+        levels = ndimage.uniform_filter1d((self.rng.uniform(0.4, 1, 17) * (self.rng.random(17) < 0.85))[note], 400)
+        tone = cycle[(np.cumsum(pitch) * (4096 / RATE)).astype(int) % 4096] * levels.astype(np.float32)
+        if self.rng.random() < 0.35:
+            return fft.rfft(tone)
+        spectrum, vowel_of = np.zeros(len(self.hertz), np.complex64), self.rng.integers(3, size=17)[note]
+        for vowel in range(3):
+            formants = self.rng.uniform((300, 900, 2400, 3300), (900, 2300, 3200, 4300)).astype(np.float32)[:, None]
+            filtered = (1 / (1 + 1j * (self.hertz - formants) / 70) * formants / 500).sum(0)
+            spectrum += (
+                fft.rfft(tone * ndimage.uniform_filter1d((vowel_of == vowel).astype(np.float32), 800)) * filtered
+            )
+        return spectrum
+
+    def _tilted(self, spectrum: Array, slope: float) -> Array:
+        """A slope of 1 is 6 dB an octave."""
+        return spectrum * 2 ** (self._octaves * np.float32(slope))
+
+
+def scaled(values: Array, decibels: float) -> Array:
+    return values * np.float32(10 ** (decibels / 20))
+
+
+def unit(values: Array) -> Array:
+    return values / np.float32(np.sqrt(np.mean(np.abs(values) ** 2)) + 1e-12)

@@ -1,0 +1,87 @@
+"""Training audio, decoded once into a file that gives any excerpt quickly."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from sepcore.audio.reading import probe, read_blocks
+from sepcore.dsp.blocks import Array
+from sepcore.dsp.resample import resample
+from sepcore.errors import SepcoreError
+from sepcore.store.files import replacing
+
+RATE = 16000
+
+
+def write_bank(path: Path, files: Sequence[Path], held_back: float, warn: Callable[[str], None]) -> None:
+    """Each file's first channel, peak-normalised. A share of the files, chosen by name, is the validation set."""
+    with replacing(path) as partial, h5py.File(partial, "w") as bank:
+        samples = bank.create_dataset("samples", (0,), np.int16, maxshape=(None,), chunks=(16384,))
+        spans, names = [], []
+        for file in files:
+            try:
+                first = (block[:, :1] for block in read_blocks(file, warn))
+                sound = np.concatenate(list(resample(first, probe(file).rate, RATE)))[:, 0]
+            except SepcoreError as error:
+                warn(f"{error}; left out")
+                continue
+            if peak := np.abs(sound).max():
+                spans.append((len(samples), len(samples) + len(sound)))
+                names.append(file.name)
+                samples.resize((spans[-1][1],))
+                samples[spans[-1][0] :] = np.round(sound / peak * 32767)
+        if not spans:
+            raise SepcoreError(f"{files[0].parent}: none of its files holds any sound")
+        order = np.argsort([hashlib.sha256(name.encode(errors="replace")).hexdigest() for name in names])
+        bank["spans"] = spans
+        bank["held_back"] = np.isin(np.arange(len(spans)), order[: int(np.ceil(held_back * len(spans)))])
+
+
+class Bank:
+    """The files to train on, or the validation set. A bank of one file gives it to both."""
+
+    def __init__(self, path: Path, validation: bool) -> None:
+        self._opened_with = path, validation
+        bank = h5py.File(path, "r", locking=False)
+        self._samples = bank["samples"]
+        chosen = bank["held_back"][:] == validation
+        self._spans = bank["spans"][:][chosen] if chosen.any() else bank["spans"][:]
+        # A long file holds more to learn from, but no more voices.
+        weights = np.sqrt(np.diff(self._spans)[:, 0])
+        self._chances = np.cumsum(weights) / weights.sum()
+
+    def __reduce__(self) -> tuple[type["Bank"], tuple[Path, bool]]:
+        """Another process opens the file for itself."""
+        return Bank, self._opened_with
+
+    def __len__(self) -> int:
+        return len(self._spans)
+
+    def whole(self, rng: np.random.Generator, longest: int) -> Array:
+        start, stop = self._spans[rng.integers(len(self._spans))]
+        return self._samples[start : min(stop, start + longest)].astype(np.float32) / 32767
+
+    def choose(self, rng: np.random.Generator) -> int:
+        return min(int(np.searchsorted(self._chances, rng.random())), len(self._spans) - 1)
+
+    def excerpt(self, rng: np.random.Generator, length: int, file: int | None = None) -> Array:
+        """A segment that is not a pause, if a few tries find one. A short file is looped."""
+        start, stop = self._spans[self.choose(rng) if file is None else file]
+        for _ in range(5):
+            first = rng.integers(start, max(stop - length, start) + 1)
+            sound = self._samples[first : min(first + length, stop)].astype(np.float32) / 32767
+            if sound.std() > 0.01:
+                break
+        return np.resize(sound, length)
+
+
+@dataclass(frozen=True)
+class Library:
+    voices: Sequence[Bank]
+    backgrounds: Sequence[Bank]
+    rooms: Sequence[Bank]
+    devices: Sequence[Bank]

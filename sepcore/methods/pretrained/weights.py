@@ -1,0 +1,40 @@
+"""A pretrained network's weights file: HDF5, with an array for each weight and no code."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from sepcore.dsp.blocks import Array
+from sepcore.errors import SepcoreError
+from sepcore.methods.pretrained.settings import Pretrained
+from sepcore.store.artefact import read_part
+from sepcore.store.cache import FORMAT_VERSION
+from sepcore.store.checksums import append_checksum
+from sepcore.store.files import replacing
+
+
+def write_weights(network: Pretrained, path: Path, arrays: Mapping[str, Array], card: Mapping[str, Any]) -> None:
+    """Whole numbers among the `arrays` give sizes. `card` is for people: its training, credits and licence."""
+    with replacing(path) as partial:
+        with h5py.File(partial, "w", locking=False) as file:
+            file.attrs.update(format_version=FORMAT_VERSION, card=json.dumps(card))
+            file[f"{network.name}_version"] = [network.version]
+            for name, values in arrays.items():
+                file[name] = values.astype(np.float16) if values.dtype.kind == "f" else values
+        append_checksum(partial, timed=False)
+
+
+def read_weights(network: Pretrained, path: Path | str, group: str = "/") -> dict[str, Array]:
+    """From a weights file, or from a group of a model."""
+    weights, name = read_part(path, group), network.name
+    if f"{name}_version" not in weights:
+        raise SepcoreError(f"{path}: holds no weights of a {name} model; `sepcore train-{name}` makes those")
+    if (version := int(weights[f"{name}_version"][0])) != network.version:
+        raise SepcoreError(
+            f"{path}: its {name} model has version {version}, and this sepcore {network.version}; upgrade sepcore"
+        )
+    return weights

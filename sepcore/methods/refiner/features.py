@@ -1,0 +1,171 @@
+"""What the refiner sees of each frame and band. Every feature is a ratio, so none depends on the level."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, compress
+
+import numpy as np
+
+from sepcore.dsp.bands import Bands
+from sepcore.dsp.blocks import Array
+from sepcore.dsp.compiling import use_kernels
+from sepcore.dsp.grid import Grid
+from sepcore.dsp.stft import analyse
+from sepcore.methods.refiner.loss import voice_ratio
+from sepcore.methods.speech.features import mean_around
+
+# No feature depends on a frame further away than this.
+REACH = 128
+MARGIN = 2
+_NEAR = 32
+# Frames this close share samples, so their likeness says nothing new.
+_OVERLAPPING = 3
+_LIKENESS = 15
+# For a run of `_ROWS` frames, which of those from `REACH` before it to `REACH` after it may count as alike.
+_ROWS = 64
+_APART = np.abs(np.arange(_ROWS)[:, None] - np.arange(-REACH, _ROWS + REACH))
+_COUNTED = ((_APART > _OVERLAPPING) & (_APART <= REACH)).astype(np.float32)
+_FLOOR = 2e-3
+_EMPTY = np.float32(1e-20)
+
+
+def measure_count(sources: int, with_speech: bool) -> int:
+    return 4 * sources + (12 if with_speech else 9)
+
+
+def band_means(channels: Iterable[Array], grid: Grid, bands: Bands, voices: Sequence[int] = ()) -> tuple[Array, Array]:
+    """(measure, frame, band): powers and products of spectra, averaged within bands and over channels.
+
+    Each channel is its initial estimates as (sample, source), with `MARGIN` frames to spare at each end. If any sources
+    are `voices`, one more column has the pretrained model's voice. The second result is then the `voice_ratio`.
+    """
+    for count, columns in enumerate(channels, start=1):
+        stems = columns[:, :-1] if voices else columns
+        spectra, mixture = analyse(columns, grid), sum(stems.T[1:], stems[:, 0])
+        short = tuple(_short_spectra(mixture, grid, factor) for factor in (2, 4))
+        if count == 1:
+            frames, sources = len(spectra) - 2 * MARGIN, stems.shape[1]
+            total = np.zeros((measure_count(sources, bool(voices)), frames, len(bands)), np.float32)
+            overlap = np.zeros((frames, 3, grid.bins if voices else 0), np.float32)
+        _add_measures(total, overlap, spectra, short, np.isin(np.arange(sources), voices), grid, bands)
+    total /= (count * bands.widths).astype(np.float32)
+    return total, voice_ratio(overlap)
+
+
+def _add_measures(
+    total: Array, overlap: Array, spectra: Array, short: tuple[Array, ...], is_voice: Array, grid: Grid, bands: Bands
+) -> None:
+    advance = np.exp(-2j * np.pi * grid.hop / grid.fft * np.arange(grid.bins)).astype(np.complex64)
+    if use_kernels():
+        from sepcore.methods.refiner import kernels
+
+        edges = np.append(0, np.cumsum(bands.widths)).astype(np.uint64)
+        kernels.add_band_measures(
+            np.ascontiguousarray(spectra), short, is_voice, advance, edges, _EMPTY, total, overlap
+        )
+        return
+    stems, voice = list(spectra.swapaxes(0, 1)[: len(is_voice)]), spectra[:, -1]
+    mixture = sum(stems[1:], stems[0])
+    pretrained = []
+    if is_voice.any():
+        pretrained, shared = [voice, mixture - voice, voice - sum(compress(stems, is_voice))], voice * mixture.conj()
+        overlap += np.stack([shared.real, shared.imag, np.abs(mixture) ** 2], axis=1)[MARGIN:-MARGIN]
+    powers = (np.abs(own) ** 2 for own in (mixture, *stems, *short, *pretrained))
+    parts = (part for own in _products(mixture, stems, advance) for part in (own.real, own.imag, np.abs(own)))
+    for sums, measure in zip(total, chain(powers, parts), strict=True):
+        sums += bands.sums(measure[MARGIN:-MARGIN])
+
+
+def features_of(means: Array, sources: int, with_speech: bool = False, wanted: slice = slice(None)) -> Array:
+    """(frame, band, feature) for the `wanted` frames, from the `band_means` of audio that peaks at about one.
+
+    The first features are where the network's outputs start: the sources' log magnitudes over the mixture's, in order,
+    and `with_speech` a zero for the gate. In memory, each feature is a plane of its own.
+    """
+    (mixture,), stems, short, pretrained, products = np.split(means, np.cumsum([1, sources, 2, 3 * with_speech]))
+    magnitude = np.sqrt(mixture)
+    sounding = (mixture.max(1, keepdims=True) > _EMPTY).astype(np.float32)
+
+    def nearby(values: Array) -> Array:
+        return mean_around(values, sounding, _NEAR)[wanted]
+
+    level = nearby(magnitude.mean(1, keepdims=True)) + np.float32(1e-9)
+    floor = _FLOOR * level
+    floored = magnitude[wanted] + floor
+
+    def over_mixture(other: Array) -> Array:
+        return np.log((other + floor) / floored)
+
+    def over_level(other: Array) -> Array:
+        return np.log(other.mean(1, keepdims=True) / level + _FLOOR)
+
+    def planes() -> Iterator[Array]:
+        yield from (over_mixture(np.sqrt(power[wanted])) for power in stems)
+        yield from [np.zeros_like(level)] * with_speech
+        yield from (over_mixture(np.sqrt(power[wanted])) for power in short)
+        for share in (stems + _EMPTY) / (stems + _EMPTY).sum(0):
+            own = share * magnitude
+            yield over_level(own[wanted])
+            yield over_mixture(nearby(own))
+            yield over_mixture(_in_like_frames(own, share * sounding, range(len(own))[wanted]))
+        if with_speech:
+            # Its voice, its rest, and how far its voice is from the initial one: here, in this frame, and around it.
+            for own in np.sqrt(pretrained):
+                yield from (over_mixture(own[wanted]), over_level(own[wanted]))
+            yield over_level(nearby(own.mean(1, keepdims=True)))
+        angles = products.reshape(-1, 3, *mixture.shape)[:, :, wanted]
+        for place, (cosine, sine, size) in enumerate(angles, start=1):
+            size = size + floor**2
+            # A steady partial's frequency changes very little, so the cosine of that change is telling only near one.
+            yield np.log(1.003 - cosine / size) if place == len(angles) else cosine / size
+            yield sine / size
+        yield over_mixture(level)
+
+    features = np.empty((6 * sources + (15 if with_speech else 7), *floored.shape), np.float32)
+    for feature, plane in zip(features, planes(), strict=True):
+        feature[:] = plane
+    return np.moveaxis(features, 0, 2)
+
+
+def relative_power(features: Array) -> Array:
+    """(frame, band, 1): the mixture's power over that of its surroundings, from the last feature."""
+    return np.exp(-2 * features[..., -1:])
+
+
+def _short_spectra(samples: Array, grid: Grid, factor: int) -> Array:
+    """The same frames through a window `factor` times shorter, which shows onsets."""
+    short = Grid(grid.window // factor, grid.hop, grid.fft, grid.shape)
+    first = grid.window // 2 - short.window // 2
+    return analyse(samples[first : first + len(samples) - grid.window + short.window], short)
+
+
+def _products(spectra: Array, stems: list[Array], advance: Array) -> Iterator[Array]:
+    """Their angles tell steady partials from gliding ones and from noise, whatever a channel's polarity."""
+    conjugate = spectra.conj()
+    # How far each initial estimate's phase is from the mixture's. The last follows from the others.
+    for stem in stems[:-1]:
+        yield stem * (conjugate - stem.conj())
+    padded = np.pad(spectra, ((MARGIN, MARGIN), (0, 1)))
+    # Instantaneous frequency, less the bin's own.
+    yield padded[3:-1, :-1] * conjugate * advance
+    # Group delay.
+    yield padded[2:-2, 1:] * conjugate
+    # The change of instantaneous frequency.
+    yield padded[4:, :-1] * padded[:-4, :-1] * (conjugate * conjugate / (np.abs(spectra) ** 2 + _EMPTY))
+
+
+def _in_like_frames(own: Array, trust: Array, frames: range) -> Array:
+    """A source's magnitude in other frames where it sounds alike, counting most where it is least covered.
+
+    Notes, beats and hums recur, so this often shows what another source hides in the frame itself.
+    """
+    shapes = np.sqrt(own / (own.sum(1, keepdims=True) + _EMPTY))
+    evidence = np.hstack([own * trust, trust])
+    means = []
+    for start in frames[::_ROWS]:
+        stop = min(start + _ROWS, frames.stop)
+        first, last = max(start - REACH, 0), min(stop + REACH, len(own))
+        weights = np.exp(_LIKENESS * (shapes[start:stop] @ shapes[first:last].T - 1))
+        weights *= _COUNTED[: stop - start, first - start + REACH : last - start + REACH]
+        total, count = np.hsplit(weights @ evidence[first:last], 2)
+        means.append(total / (count + 1e-12))
+    return np.vstack(means)

@@ -1,0 +1,114 @@
+"""Fitting the network to training mixtures, whose sources are known."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sepcore.dsp.bands import Bands
+from sepcore.dsp.blocks import TINY, Array, ordered_map
+from sepcore.dsp.grid import Grid
+from sepcore.methods.refiner.features import relative_power
+from sepcore.methods.refiner.loss import waveform_loss
+from sepcore.methods.refiner.network import Weights, forward, gradients, initial_weights
+
+_CROP_FRAMES = 40
+_CROPS_A_STEP = 2
+_EVENNESS = 0.3
+_SCALING_MIXTURES = 32
+_MATRICES = ("input", "layers")
+_RATE = 5e-3
+_DECAY = 0.1
+_WARM_UP = 30
+_MOMENTUM = 0.9
+_MEMORY = 0.99
+
+
+@dataclass(frozen=True)
+class TrainingMixture:
+    """A mixture's (frame, band, feature) features, and its (sample, source) sources over just those frames' samples.
+
+    `voice` is the pretrained model's, and `voices` are the sources that are speech.
+    """
+
+    features: Array
+    sources: Array
+    voice: Array | None = None
+    voices: Sequence[int] = ()
+
+
+def fitted_weights(
+    mixtures: Sequence[TrainingMixture],
+    grid: Grid,
+    bands: Bands,
+    width: int,
+    steps: int,
+    rng: np.random.Generator,
+    threads: int = 1,
+    on_progress: Callable[[float], None] = lambda _: None,
+) -> Weights:
+    sample = np.vstack([mixture.features[::8] for mixture in mixtures[:_SCALING_MIXTURES]])
+    weights = initial_weights(sample, mixtures[0].sources.shape[1] + bool(mixtures[0].voices), width, rng)
+    optimiser = Optimiser(weights, steps)
+    for step in range(steps):
+        crops = [_crop(mixtures[index], grid, rng) for index in rng.integers(len(mixtures), size=_CROPS_A_STEP)]
+        parts = list(ordered_map(lambda crop: _crop_gradients(weights, crop, grid, bands), crops, threads))
+        optimiser.step({name: np.sum([part[name] for part in parts], axis=0) for name in parts[0]})
+        on_progress((step + 1) / steps)
+    return weights
+
+
+def _crop(mixture: TrainingMixture, grid: Grid, rng: np.random.Generator) -> TrainingMixture:
+    start = int(rng.integers(len(mixture.features) - _CROP_FRAMES + 1))
+    samples = slice(start * grid.hop, (start + _CROP_FRAMES - 1) * grid.hop + grid.window)
+    voice = None if mixture.voice is None else mixture.voice[samples]
+    return TrainingMixture(
+        mixture.features[start : start + _CROP_FRAMES], mixture.sources[samples], voice, mixture.voices
+    )
+
+
+def _crop_gradients(weights: Weights, crop: TrainingMixture, grid: Grid, bands: Bands) -> Weights:
+    features = crop.features.astype(np.float32)
+    done = forward(weights, features)
+    _, by_masks = waveform_loss(done.masks, crop.sources, grid, bands, crop.voice, crop.voices)
+    # A few loud bands make nearly all of the loss. Lifting the others gives each step more to learn from.
+    by_masks *= (relative_power(features) + 0.02) ** -_EVENNESS
+    # Halfway to unit length, so that one crop with a steep loss does not steer the step alone.
+    steepness = float(np.linalg.norm(by_masks * done.masks * (1 - done.masks)))
+    return gradients(weights, done, by_masks / (steepness + TINY) ** 0.5)
+
+
+class Optimiser:
+    """Changes `weights` in place, at a learning rate that falls to zero over `steps`.
+
+    Matrices take orthogonalised momentum (Muon), which gets further in a few thousand steps. The rest take Adam.
+    """
+
+    def __init__(self, weights: Weights, steps: int) -> None:
+        self._weights = weights
+        self._steps = steps
+        self._taken = 0
+        self._means = {name: np.zeros_like(values) for name, values in weights.items()}
+        self._squares = {name: np.zeros_like(values) for name, values in weights.items()}
+
+    def step(self, gradients: Weights) -> None:
+        rate = _RATE * min((self._taken + 1) / _WARM_UP, 1) * (1 - self._taken / self._steps)
+        self._taken += 1
+        for name, gradient in gradients.items():
+            weights, mean, square = self._weights[name], self._means[name], self._squares[name]
+            mean += (1 - _MOMENTUM) * (gradient - mean)
+            if name in _MATRICES:
+                # Scaled to the size of a typical Adam step, so that one rate serves both.
+                weights -= rate * (0.2 * max(mean.shape[-2:]) ** 0.5 * orthogonalised(mean) + _DECAY * weights)
+            else:
+                square += (1 - _MEMORY) * (gradient**2 - square)
+                weights -= rate * mean / (np.sqrt(square / (1 - _MEMORY**self._taken)) + TINY)
+
+
+def orthogonalised(matrices: Array) -> Array:
+    """The same singular vectors, with the singular values brought near one by Newton-Schulz iterations."""
+    result = matrices / (np.linalg.norm(matrices, axis=(-2, -1), keepdims=True) + TINY)
+    for _ in range(4):
+        gram = result.mT @ result
+        result = 3.4445 * result + result @ (2.0315 * gram @ gram - 4.775 * gram)
+    return result

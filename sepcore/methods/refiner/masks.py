@@ -1,0 +1,122 @@
+"""The stage `masks` with a refiner, which leans on the speech model wherever the examples do not fit the recording."""
+
+from collections.abc import Iterator, Sequence
+from itertools import compress
+
+import numpy as np
+
+from sepcore.dsp.bands import Bands
+from sepcore.dsp.blocks import TINY, Array, Frames, ordered_map, spans
+from sepcore.methods.masks.ratio import with_power
+from sepcore.methods.masks.settings import Resolutions
+from sepcore.methods.masks.stage import AXES, estimates_of, mask_blocks
+from sepcore.methods.masks.supervised import all_bases
+from sepcore.methods.nmf.context import source_estimates
+from sepcore.methods.refiner.network import Weights
+from sepcore.methods.refiner.refining import refined_blocks, refiner_of
+from sepcore.methods.refiner.settings import RefinedMaskSettings
+from sepcore.methods.speech.masks import with_voice
+from sepcore.methods.speech.shape import SPEECH_GRID, SPEECH_RATE
+from sepcore.stage.task import Task, item_signal, usable_items
+from sepcore.store.artefact import Item
+from sepcore.store.cache import FILE, SOURCE
+
+_AROUND_SECONDS = 4
+# For the voice and for the rest: the misses, in times those in training, over which doubt grows from none to all.
+# A background varies more than a voice, and the voice's examples still help where it is another one.
+_DOUBTFUL = ((1.2, 1.55), (1.4, 2.0))
+_MOST_LEAN = np.array([1, 0.75])
+# A side with less than this share of the sound is mostly the pretrained model's own error.
+_PRESENT = (0.03, 0.1)
+
+
+def run(task: Task[RefinedMaskSettings]) -> None:
+    (weights,), masking = task.trained("refiner"), task.settings.masking
+    with task.writing() as out:
+        if "voices" in weights:
+            voices = refiner_of(task.settings, weights["voices"].tolist()).speaking_sources
+            out.add_array("voices", voices, "the sources that are speech")
+        if "tones" in weights:
+            out.add_array("tones", weights["tones"], "tone, lowest and highest", "Hz")
+        for item in usable_items(task.readers("features")[0], out.items):
+            blocks = (with_power(block, masking.power) for block in _refined(task, item, out.items[item], weights))
+            # Of complex masks, the last is not stored.
+            masks = (block[:, :-1] if np.iscomplexobj(block) else block for block in task.counted(blocks))
+            with task.working_on(item):
+                out.add_frames(item, masks, AXES, "share", masking.adds_up)
+
+
+def _refined(task: Task[RefinedMaskSettings], item: str, facts: Item, weights: Weights) -> Iterator[Array]:
+    settings, threads = task.settings, task.threads
+    initial = mask_blocks(task, item, estimates_of(task, item), 1, power=2)
+    if "voices" not in weights:
+        return refined_blocks(item_signal(task, item), initial, weights, refiner_of(settings), threads)
+    refiner = refiner_of(settings, weights["voices"].tolist())
+    magnitude, activations, mask = (task.readers(own)[0].frames(item) for own in ("features", "activations", "speech"))
+    voices = facts["voices"] = refiner.speaking_sources
+    found = evidence(magnitude, activations, all_bases(task, item)[0], mask, settings, threads)
+    sides = [voices, [source for source in range(settings.sources) if source not in voices]]
+    examples = [[source for source in side if task.inputs["bases"][source]] for side in sides]
+    fit = Fit(found, weights["usual_fit"], [bool(own) for own in examples], settings)
+    for own in compress(examples, fit.unfit):
+        names = " and ".join(map(SOURCE.format, own))
+        facts["warnings"] = [
+            *facts.get("warnings", ()),
+            f"{FILE}: the examples of {names} do not fit it, so the stems lean on the pretrained speech model",
+        ]
+    signal = with_voice(item_signal(task, item), settings.sample_rate, mask)
+    return refined_blocks(signal, initial, weights, refiner, threads, fit.lean)
+
+
+def evidence(
+    magnitude: Frames,
+    activations: Frames,
+    bases: Sequence[Array],
+    mask: Frames,
+    settings: Resolutions,
+    threads: int = 1,
+) -> Array:
+    """(frame, side, 2) at the first resolution: how much there is of the voice or the rest, and how much is missed."""
+    grid, estimates = settings.grids[0], source_estimates(activations, bases, settings.context)
+    widths = Bands(grid.bins, settings.knee).widths if settings.knee else np.ones(grid.bins)
+    hertz = (np.cumsum(widths) - (widths + 1) / 2) * settings.sample_rate / grid.fft
+    bins = np.rint(hertz * SPEECH_GRID.fft / SPEECH_RATE).astype(int).clip(0, SPEECH_GRID.bins - 1)
+    step = grid.hop / settings.sample_rate * SPEECH_RATE / SPEECH_GRID.hop
+
+    def measured(span: tuple[int, int]) -> Array:
+        rows = np.rint(np.arange(*span) * step).astype(int).clip(0, len(mask) - 1)
+        share = mask[rows[0] : rows[-1] + 1][rows - rows[0], 0][:, bins].real.clip(0, 1)
+        data, whole = magnitude[span[0] : span[1]], estimates[span[0] : span[1]].sum(1)
+        size = data.mean(1, keepdims=True) + 1e-30
+        # Sparsity shrinks the estimates, so each frame's are scaled to fit.
+        data, whole = data / size, whole / (whole.mean(1, keepdims=True) + 1e-30)
+        missed = np.square((data - whole) / (data + whole + TINY))
+        sums = [[own.sum(1), (own * missed).sum(1)] for own in (data * share**2, data * (1 - share) ** 2)]
+        return np.moveaxis(np.array(sums), 2, 0) * size[..., None].astype(np.float64)
+
+    return np.concatenate(list(ordered_map(measured, spans(len(magnitude)), threads)))
+
+
+def share_missed(sums: Array) -> Array:
+    """For each side, from `evidence` added up over some frames."""
+    return sums[..., 1] / (sums[..., 0] + 1e-300)
+
+
+class Fit:
+    """`usual` is the `share_missed` in training. `unfit` says of each side whether most of it is in doubt."""
+
+    def __init__(self, found: Array, usual: Array, has_examples: Sequence[bool], settings: Resolutions) -> None:
+        self._step = settings.grid.hop / settings.grids[0].hop
+        reach = round(_AROUND_SECONDS * settings.sample_rate / settings.grids[0].hop)
+        running = np.cumsum(np.pad(found, ((reach + 1, reach), (0, 0), (0, 0))), axis=0)
+        around = running[2 * reach + 1 :] - running[: len(found)]
+        present = np.interp(around[..., 0] / (around[..., 0].sum(1, keepdims=True) + 1e-300), _PRESENT, (0, 1))
+        times = (share_missed(around) / (usual + TINY)).T
+        doubt = np.stack([np.interp(own, ends, (0, 1)) for own, ends in zip(times, _DOUBTFUL, strict=True)], axis=1)
+        doubt *= present * has_examples
+        self.unfit = ((doubt * found[..., 0]).sum(0) > 0.5 * found[..., 0].sum(0)).tolist()
+        self._lean = 1 - (1 - doubt * _MOST_LEAN).prod(1)
+
+    def lean(self, frames: range) -> Array:
+        """How far each of the refiner's frames should go over to the pretrained model, 0 to 1."""
+        return np.interp(np.array(frames) * self._step, np.arange(len(self._lean)), self._lean)

@@ -1,0 +1,1 @@
+"""The pretrained model that tells speech from everything else."""

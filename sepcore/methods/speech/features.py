@@ -1,0 +1,68 @@
+"""The speech model's input features for each frame and bin. None depends on level, polarity or absolute phase."""
+
+import numpy as np
+
+from sepcore.dsp.blocks import Array
+from sepcore.dsp.compiling import use_kernels
+from sepcore.methods.speech.shape import SPEECH_GRID as GRID
+
+# The top bin has no features, and takes the mask of the one below.
+BINS = 384
+FEATURE_COUNT = 8
+# The level and the usual spectrum are taken over this many frames to either side.
+_AROUND = 128
+# No feature depends on a frame further away than this.
+REACH = _AROUND + 1
+_COMPRESSION = 0.3
+_EMPTY = np.float32(1e-30)
+_ADVANCE = np.exp(-2j * np.pi * GRID.hop / GRID.fft * np.arange(BINS)).astype(np.complex64)
+
+
+def features_of(spectra: Array) -> Array:
+    """(frame, channel, bin) spectra of audio that peaks at about one, to (frame, feature, bin)."""
+    power = _over_channels(np.square(np.abs(spectra)))[:, :BINS]
+    sounding = (power.max(1, keepdims=True) > 1e-24).astype(np.float32)
+    level = mean_around(power.mean(1, keepdims=True), sounding, _AROUND) + _EMPTY
+    # Digital silence and empty bands would otherwise stand far below anything that was trained on.
+    logs = np.log(power + np.maximum(level * np.float32(1e-7), _EMPTY))
+    features = np.empty((len(power), FEATURE_COUNT, BINS), np.float32)
+    size = features[:, 0] = np.exp((logs - np.log(level)) * np.float32(_COMPRESSION / 2)) * sounding
+    features[:, 1] = (logs - mean_around(logs, sounding, _AROUND)) * (sounding / 4)
+    if use_kernels():
+        from sepcore.methods.speech import kernels
+
+        kernels.phase_features(np.ascontiguousarray(spectra), _ADVANCE, _EMPTY, features)
+        return features
+
+    own = spectra[..., :BINS]
+    steps = np.zeros((len(power) + 1, BINS), np.complex64)
+    steps[1:-1] = _unit(_over_channels(own[1:] * own[:-1].conj())) * _ADVANCE
+    delays = _unit(_over_channels(spectra[..., 1:] * own.conj()))
+    # Instantaneous frequency, group delay, and the change of that frequency, which tells notes from voices.
+    for index, turn in enumerate((steps[:-1], delays, steps[1:] * steps[:-1].conj()), start=1):
+        np.multiply(turn.real, size, out=features[:, 2 * index])
+        np.multiply(turn.imag, size, out=features[:, 2 * index + 1])
+    return features
+
+
+def _over_channels(values: Array) -> Array:
+    return values[:, 0] if values.shape[1] == 1 else values.mean(1)
+
+
+def _unit(values: Array) -> Array:
+    return values * (1 / (np.abs(values) + _EMPTY))
+
+
+def mean_around(values: Array, sounding: Array, reach: int) -> Array:
+    """The mean of (frame, column) values over the frames within `reach` where the (frame, 1) `sounding` is one."""
+    if use_kernels():
+        from sepcore.methods.speech import kernels
+
+        kernels.mean_around(np.ascontiguousarray(values), sounding, reach, means := np.empty(values.shape, np.float32))
+        return means
+
+    def sums(columns: Array) -> Array:
+        running = np.cumsum(np.pad(columns, ((reach + 1, reach), (0, 0))), axis=0, dtype=np.float64)
+        return (running[2 * reach + 1 :] - running[: len(columns)]).astype(np.float32)
+
+    return sums(values * sounding) / np.maximum(sums(sounding), 1)

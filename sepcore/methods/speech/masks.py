@@ -1,0 +1,109 @@
+"""The stage `speech`: the voice's mask by the pretrained model."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import count, tee
+
+import numpy as np
+
+from sepcore.dsp.blocks import Array, Frames, Tape, View, ordered_map
+from sepcore.dsp.filtering import masked_blocks
+from sepcore.dsp.resample import resample
+from sepcore.dsp.stft import analyse
+from sepcore.methods.pretrained.weights import read_weights
+from sepcore.methods.speech import features as features
+from sepcore.methods.speech.network import Network
+from sepcore.methods.speech.settings import SPEECH, SpeechSettings
+from sepcore.methods.speech.shape import SPEECH_GRID, SPEECH_RATE
+from sepcore.stage.task import Task, analyse_items
+from sepcore.store.cache import FILE
+
+_NO_SPEECH = (
+    f"{FILE}: holds next to no speech, so the speech stem is nearly silent. "
+    "For other sounds, give examples, or try the preset `modulation`"
+)
+# Each block is seen with all that can change it, so short ones waste work. Those of many channels must be short.
+_FEWEST_FRAMES, _MOST_FRAMES, _CHANNEL_FRAMES = 400, 3000, 6000
+# A frame holds speech if the voice has this share of its power, and it is not this far below the loudest nearby.
+_SPEAKING, _AUDIBLE = 0.5, 1e-4
+
+
+def speech_network(task: Task) -> Network:
+    (weights,) = task.inputs["weights"]
+    assert weights
+    return Network(read_weights(SPEECH, weights.path, weights.group))
+
+
+def run(task: Task[SpeechSettings]) -> None:
+    network = speech_network(task)
+
+    def masks(signal: Iterable[Array], warn: Callable[[str], None]) -> Iterator[Array]:
+        presence = Presence()
+        yield from (mask[:, None] for mask in voice_masks(signal, network, task.threads, presence))
+        if presence.is_scarce:
+            warn(_NO_SPEECH)
+
+    analyse_items(task, masks, "frame, source, bin", "share", voices=[0])
+
+
+class Presence:
+    """Counts the frames that hold speech, and those that hold any sound."""
+
+    def __init__(self) -> None:
+        self.speaking = self.sounding = 0
+
+    @property
+    def is_scarce(self) -> bool:
+        return self.speaking < min(0.04 * self.sounding, 10 * SPEECH_RATE / SPEECH_GRID.hop)
+
+
+def voice_masks(
+    signal: Iterable[Array], network: Network, threads: int = 1, presence: Presence | None = None
+) -> Iterator[Array]:
+    """(sample, channel) blocks at the model's rate, to the voice's complex (frame, bin) mask for all channels."""
+    tape, grid = Tape(signal), SPEECH_GRID
+    size = min(max(_CHANNEL_FRAMES // tape.read(0, 1).shape[1], _FEWEST_FRAMES), _MOST_FRAMES)
+    margin = features.REACH + network.reach
+
+    def pieces() -> Iterator[tuple[Array, slice]]:
+        for start in count(0, size):
+            ahead = start + size + margin
+            frames = min(ahead, grid.frame_count(tape.length_up_to(ahead * grid.hop)))
+            if frames <= start:
+                return
+            first = max(start - margin, 0)
+            yield tape.read(*grid.samples_of(first, frames)), slice(start - first, min(start + size, frames) - first)
+
+    for mask, speaking, sounding in ordered_map(lambda piece: _mask(network, *piece), pieces(), threads):
+        if presence:
+            presence.speaking += speaking
+            presence.sounding += sounding
+        yield mask
+
+
+def _mask(network: Network, audio: Array, wanted: slice) -> tuple[Array, int, int]:
+    spectra = analyse(audio / (np.abs(audio).max() or np.float32(1)), SPEECH_GRID)
+    near = max(wanted.start - network.reach, 0)
+    mask = network.mask(features.features_of(spectra)[near : wanted.stop + network.reach])
+    mask = mask[wanted.start - near : wanted.stop - near]
+    mask = np.hstack([mask, mask[:, -1:]])
+    power = np.square(np.abs(spectra[wanted]).max(1))
+    total, voice = power.sum(1), np.einsum("tb,tb->t", power, mask.real**2)
+    sounding = total > _AUDIBLE * total.max()
+    return mask, int(np.count_nonzero(sounding & (voice > _SPEAKING * total))), int(np.count_nonzero(sounding))
+
+
+def with_voice(signal: Iterable[Array], rate: int, masks: Frames) -> Iterator[Array]:
+    """(sample, channel) blocks at any rate, with as many channels again that hold the first mask's voice."""
+    original, analysed = tee(signal)
+    own = View((len(masks), 1, masks.shape[2]), lambda start, stop: masks[start:stop][:, :1])
+    masked = masked_blocks(resample(analysed, rate, SPEECH_RATE), own, SPEECH_GRID, 1)
+    voice, first = Tape(resample((block[:, 0] for block in masked), SPEECH_RATE, rate)), 0
+    for block in original:
+        yield np.stack([*block.T, *voice.read(first, first + len(block)).T], axis=1)
+        first += len(block)
+
+
+def voice_in(mono: Array, rate: int, network: Network) -> tuple[Array, Array]:
+    """The voice of a short (sample,) signal, and its (frame, 1, bin) mask."""
+    mask = np.vstack(list(voice_masks(resample([mono[:, None]], rate, SPEECH_RATE), network)))[:, None]
+    return np.vstack(list(with_voice([mono[:, None]], rate, mask)))[:, 1], mask

@@ -1,0 +1,54 @@
+"""The nodes of the speech model, alone or beside a refiner."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sepcore.errors import SepcoreError, errors_at
+from sepcore.methods.chain import Chain, Masker
+from sepcore.methods.masks.plan import mask_settings
+from sepcore.methods.masks.settings import Masking, SharpenedSettings
+from sepcore.methods.speech.settings import SPEECH, SpeechSettings
+from sepcore.methods.speech.shape import SPEECH_GRID, SPEECH_RATE
+from sepcore.stage.graph import ModelPart, Node, Shard
+
+
+def is_one_voice_and_the_rest(marks: Sequence[bool | None]) -> bool:
+    return len(marks) == 2 and marks[0] is not False and not marks[1]
+
+
+def add_speech_model(chain: Chain) -> None:
+    """A saved model has its own copy."""
+    if chain.variant.model:
+        return
+    if path := chain.method.speech_model:
+        from sepcore.methods.pretrained.weights import read_weights  # Late, so that planning imports no numerics.
+
+        with errors_at(f"methods.{chain.variant.family}.speech_model"):
+            read_weights(SPEECH, path)
+    chain.parts[SPEECH.name] = ModelPart(chain.file(path or SPEECH.weights), "/")
+
+
+def speech_node(chain: Chain, shard: Shard) -> Node | None:
+    if not (weights := chain.parts.get(SPEECH.name)):
+        return None
+    settings = SpeechSettings(sample_rate=SPEECH_RATE, grid=SPEECH_GRID)
+    return chain.graph.node(settings, {"weights": [weights]}, shard=shard, reads_audio=True)
+
+
+def speech_masker(chain: Chain) -> Masker:
+    if not is_one_voice_and_the_rest(chain.marks):
+        raise SepcoreError(
+            "the speech model separates two sources, one of them speech; for others, use `best`", at=chain.where
+        )
+    if (power := chain.method.mask.power) == "none":
+        raise SepcoreError("the speech model makes masks; set a power", at=f"{chain.where}.mask.power")
+    chain.sample_rate = SPEECH_RATE
+    add_speech_model(chain)
+    sharpened = SharpenedSettings(**vars(replace(mask_settings(chain, SPEECH_GRID), masking=Masking(power))))
+
+    def masks(shard: Shard) -> Node:
+        speech = speech_node(chain, shard)
+        assert speech
+        return speech if power == 2 else chain.graph.node(sharpened, {"speech": [speech]}, shard=shard)
+
+    return Masker(SPEECH_GRID, masks)

@@ -1,1 +1,0 @@
-"""Measures of a separation, and statistics over them."""

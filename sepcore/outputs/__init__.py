@@ -1,1 +1,0 @@
-"""The named outputs, which are made from the keyed artefacts."""

@@ -1,0 +1,1 @@
+"""From a config to named outputs. It knows stages in general, and no method by name."""

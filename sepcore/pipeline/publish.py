@@ -1,0 +1,80 @@
+"""The command of the rules that write named outputs: `python -m sepcore.pipeline.publish OUTPUT...`."""
+
+import os
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+from sepcore.errors import ERROR, WARNING, Message, SepcoreError, pass_on, record_messages, told_plainly
+from sepcore.limits import BLAS_THREADS
+from sepcore.paths import KEYED, LAST_RUN, RESULTS, STATE, UNFINISHED
+from sepcore.pipeline.outputs import Named, unwanted_outputs
+from sepcore.pipeline.run import FINAL_MESSAGES, RUN_VARIABLE, RunRecord, messages_in
+from sepcore.store.files import read_json, replacing, write_json
+from sepcore.store.ledger import Ledger, unlink_artefact
+from sepcore.store.sharing import locked, refer_to, remove_unreferenced
+
+
+def publish(run: Path, record: RunRecord, path: str) -> None:
+    """`path` is a named output, or the receipt of several."""
+    named, ledger, forced = Named(record.manifest), Ledger(), set(record.forced)
+    together = [output for output in named.outputs.values() if output.receipt == path]
+    outputs = together or list(filter(None, [named.find(path)]))
+    due = [
+        output
+        for output in outputs
+        if not ledger.is_current(output.path, output.origin)
+        # Another job of this run may have written it for a user's rule, which must not see it change again.
+        or (output.path in forced and ledger.records[output.path].get("run") != run.name)
+    ]
+    ledger.write(due, run.name, declared=[path, os.path.abspath(path)])
+    if together:
+        with replacing(Path(path)) as receipt:
+            receipt.write_text("".join(f"{output.path}\n" for output in together), errors="replace")
+    elif not Path(path).exists():
+        raise SepcoreError(ledger.messages(outputs)[0].text)
+
+
+def finish(run: Path, record: RunRecord) -> None:
+    named, ledger, cache = Named(record.manifest), Ledger(), Path(record.cache)
+    ledger.prune(unwanted_outputs(named, ledger), set(record.manifest.inputs))
+    kept = {path.stem for path in run.glob("kept/*")}
+    if dropped := set(record.dropped) - kept:
+        refer_to(cache, set(record.keys) - dropped)
+        remove_unreferenced(cache, record.manifest.stages, dropped)
+    wanted = set(record.keys) - dropped
+    for link in [path for path in KEYED.glob("*/*.*") if path.stem not in wanted]:
+        unlink_artefact(link)
+    named.link_artefacts(ledger)
+    messages = [Message(ERROR, problem) for problem in record.problems] + ledger.messages(named.of_recordings())
+    # A job on a cluster has told only its own files.
+    warnings = [message for message in messages_in(run) if record.on_cluster and message.kind == WARNING]
+    for message in dict.fromkeys(warnings + messages):
+        pass_on(message)
+    write_json(LAST_RUN, read_json(run / LAST_RUN.name))
+    UNFINISHED.unlink(missing_ok=True)
+
+
+def publishing(path: Path | None = None) -> ExitStack:
+    """The locks for writing one output, or with none, for pruning. A job of a run that was killed lives on."""
+    locks = ExitStack()
+    locks.enter_context(locked(STATE / "publishing", shared=bool(path)))
+    if path:
+        # Several rules can write the same stem or model. Each table has only its own.
+        locks.enter_context(locked(STATE / f"publishing-{path.stem if path.parent == RESULTS else 'others'}"))
+    return locks
+
+
+def main() -> None:
+    run, outputs = Path(os.environ[RUN_VARIABLE]), sys.argv[1:]
+    os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))
+    is_last = outputs == [str(LAST_RUN)]
+    record_messages(*[run / FINAL_MESSAGES] * is_last)
+    with told_plainly(1), publishing(None if is_last else Path(outputs[0])):
+        record = RunRecord.of(run)
+        for output in outputs:
+            finish(run, record) if is_last else publish(run, record, output)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,179 @@
+"""What the rules ask for: the plan of this run, and the inputs and resources of each job."""
+
+import os
+import shutil
+import sys
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+from sepcore.config_file import plain_mapping
+from sepcore.errors import ERROR, SOME_UNREADABLE, WARNING, SepcoreError, pass_on, record_messages, tell, told_plainly
+from sepcore.paths import KEYED, RECEIPTS, UNFINISHED
+from sepcore.pipeline.config import STAGES, Config, checked_config, load_config
+from sepcore.pipeline.engine import Engine, notice_ended_jobs
+from sepcore.pipeline.outputs import Named, can_be_input
+from sepcore.pipeline.plan import Plan, changes, make_plan
+from sepcore.pipeline.publish import publishing
+from sepcore.pipeline.rules import JobGraph
+from sepcore.pipeline.run import FINAL_MESSAGES, PYTHON, RUN_VARIABLE, RunRecord, messages_in, new_run
+from sepcore.pipeline.schedule import Work
+from sepcore.pipeline.start import start_run, take_project
+from sepcore.store.files import read_json, write_json
+from sepcore.store.ledger import Ledger
+from sepcore.store.sharing import refer_to
+
+_PUBLISHING = ("stem", "model", "method", "scores", "summary", "table", "timing", "report", "artefact")
+_RULES = [*STAGES, *(f"compute_{stage}" for stage in STAGES), *(f"publish_{own}" for own in _PUBLISHING), "finish_run"]
+
+
+class Session:
+    """The main Snakemake process plans, as late as it can. Any other reads what that left in the run's folder."""
+
+    python = PYTHON
+
+    @told_plainly()
+    def __init__(self, workflow: Any) -> None:
+        record_messages()
+        self._engine = engine = Engine(workflow)
+        self.folder = new_run() if engine.plans else Path(os.environ.get(RUN_VARIABLE) or new_run())
+        engine.pass_to_jobs(RUN_VARIABLE, str(self.folder))
+        self._record = RunRecord.of(self.folder) if not engine.plans and self.folder.exists() else None
+        self.extra = self._record.extra if self._record else self._config.extra
+
+    @told_plainly()
+    def artefacts(self, stage: str, *, set: str | None = None, method: str | None = None) -> list[str]:
+        """Paths for `input:`: a stage's artefacts, a shard after another. None stands for all."""
+        return self._named.artefacts(stage, set, method)
+
+    @told_plainly()
+    def stems(self, *, set: str | None = None, method: str | None = None, source: str | None = None) -> list[str]:
+        """Paths for `input:`: a stem of each item. None stands for all."""
+        return self._named.stems(set, method, source)
+
+    @told_plainly()
+    def sources(self, *, set: str | None = None, method: str | None = None) -> list[str]:
+        """The sources in the order that masks and activations hold them."""
+        return self._named.sources(set, method)
+
+    def out_folders(self) -> list[str]:
+        """What precedes an item's name in the stems of each set that has an `out`. No node makes these."""
+        outs = [entry.out for entry in self._config.recordings.values() if entry.out] if self._engine.plans else []
+        folders = {os.path.join(os.path.normpath(out), "").removeprefix("./") for out in outs}
+        return sorted(filter(can_be_input, folders))
+
+    def reads(self, wildcards: Any) -> dict[str, list[str]]:
+        """A stage rule's inputs, by their stage."""
+        return self._facts(wildcards)["inputs"]
+
+    def about(self, wildcards: Any) -> str:
+        return self._facts(wildcards)["about"]
+
+    def about_receipt(self, wildcards: Any) -> str:
+        return self._named.receipts.get(str(RECEIPTS / f"{wildcards.receipt}.txt"), "") if self._engine.plans else ""
+
+    def threads(self, wildcards: Any) -> int:
+        return self._facts(wildcards)["threads"]
+
+    def memory_mb(self, wildcards: Any, attempt: int) -> int:
+        return self._facts(wildcards)["mem_mb"] * 2 ** (attempt - 1)
+
+    def minutes(self, wildcards: Any, attempt: int) -> int:
+        return self._facts(wildcards)["minutes"] * 2 ** (attempt - 1)
+
+    def behind(self, output: str) -> Callable[[Any], list[str]]:
+        """The artefacts that a named output is made from."""
+        return self._planned(lambda wildcards: self._graph.inputs_of(output.format(**wildcards)))
+
+    def all_of(self, stage: str) -> Callable[[Any], list[str]]:
+        return self._planned(lambda _: self._graph.stage(stage))
+
+    def results(self) -> Callable[[Any], list[str]]:
+        return self._planned(lambda _: self._graph.results)
+
+    def ended(self, succeeded: bool) -> None:
+        """Adds what the rules cannot: exit code 3, the errors of jobs on a cluster, and the names of a partial run."""
+        for message in messages_in(self.folder) if not succeeded and self._engine.queue_slots else ():
+            pass_on(message)
+        if succeeded and self.folder.exists() and UNFINISHED.exists():
+            with told_plainly(1), publishing():
+                self._named.link_artefacts(Ledger())
+        if succeeded and any(message.kind == ERROR for message in messages_in(self.folder, FINAL_MESSAGES)):
+            sys.exit(SOME_UNREADABLE)
+
+    def _planned(self, inputs: Callable[[Any], list[str]]) -> Callable[[Any], list[str]]:
+        def told(wildcards: Any) -> list[str]:
+            with told_plainly():
+                return inputs(wildcards) if self._engine.plans else []
+
+        return told
+
+    @told_plainly()
+    def _facts(self, wildcards: Any) -> dict[str, Any]:
+        if self._engine.plans:
+            return self._graph.facts(wildcards.key)
+        for spec in self.folder.glob(f"*/{wildcards.key}.json"):
+            return read_json(spec)["rule"]
+        raise SepcoreError(f"{self.folder}: has no job {wildcards.key}; nodes must see the project at the same path")
+
+    @cached_property
+    def _config(self) -> Config:
+        if (given := self._engine.module_config) is not None:
+            return checked_config(plain_mapping(given))
+        # Read here, since Snakemake's reader takes `no` for false, and would merge the demo's entries in.
+        return load_config(*self._engine.config_sources())
+
+    @cached_property
+    def _plan(self) -> Plan:
+        plan = make_plan(self._config)
+        for warning in plan.warnings if self._engine.plans else ():
+            tell(WARNING, warning)
+        return plan
+
+    @cached_property
+    def _named(self) -> Named:
+        return Named(self._record.manifest if self._record else self._plan.manifest)
+
+    @cached_property
+    def _graph(self) -> JobGraph:
+        engine = self._engine
+        engine.refuse_batches([*_RULES, "all"])
+        engine.take_over()
+        engine.explain([*_RULES, "all"])
+        if engine.executes:
+            self._lock = take_project(self._plan)
+        work = Work(self._plan, self._named, *engine.forced(_RULES))
+        engine.on_list_changes(partial(_changed_outputs, work))
+        engine.on_delete_all_output(partial(_delete_outputs, work))
+        graph = JobGraph(work, engine, self.folder if engine.executes else None)
+        if engine.executes:
+            notice_ended_jobs(engine.executor_settings)
+            start_run(work, self.folder, bool(engine.queue_slots))
+            jobs = [[job.nodes[0].stage, job.nodes[0].key, job.seconds] for job in graph.jobs]
+            write_json(self.folder / "jobs.json", jobs)
+        return graph
+
+
+def _changed_outputs(work: Work, kind: str) -> list[str]:
+    """All that is out of date, if anything of that kind has changed: a key does not tell its causes apart."""
+    return sorted(work.outdated & work.named.outputs.keys()) if (changes(work.plan) or {}).get(kind) else []
+
+
+@told_plainly(1)
+def _delete_outputs(work: Work, dry_run: bool) -> None:
+    """Stems under an `out` are the user's. The cache may be shared, so it is only let go of."""
+    with nullcontext() if dry_run else take_project(work.plan):
+        ledger, inputs = Ledger(), set(work.plan.manifest.inputs)
+        paths = ledger.unwanted(())
+        for path in filter(os.path.lexists, paths):
+            print("Would delete" if dry_run else "Deleting", path, file=sys.stderr)
+        if dry_run:
+            return
+        ledger.prune(paths, inputs)
+        Named(replace(work.plan.manifest, stages=[])).link_artefacts(ledger)
+        shutil.rmtree(KEYED, ignore_errors=True)
+        refer_to(Path(work.plan.config.cache), ())
+    print("The cache is kept, and `sepcore clean` now empties it.", file=sys.stderr)

@@ -1,0 +1,55 @@
+"""What comes before a run's first job: its locks, its references to the cache, and its record."""
+
+import os
+from pathlib import Path
+from typing import IO
+
+from sepcore.errors import SepcoreError, pass_on
+from sepcore.paths import LAST_RUN, STATE, UNFINISHED
+from sepcore.pipeline.destinations import check_destinations
+from sepcore.pipeline.plan import Plan, snapshot
+from sepcore.pipeline.run import RunRecord, remove_old_runs
+from sepcore.pipeline.schedule import Work
+from sepcore.store.code import remember_code
+from sepcore.store.files import read_json, write_json
+from sepcore.store.sharing import locked, refer_to
+
+
+def take_project(plan: Plan) -> IO[bytes]:
+    """Returns the project's lock. It must be held before the cache is looked at."""
+    lock = locked(STATE / "lock", "another run in this folder")
+    try:
+        check_destinations(plan.manifest)
+        refer_to(Path(plan.config.cache), plan.graph.nodes)
+    except BaseException:
+        lock.close()
+        raise
+    plan.audio.inventory.save()
+    remember_code()
+    return lock
+
+
+def start_run(work: Work, folder: Path, on_cluster: bool = False) -> RunRecord:
+    plan, config, outputs = work.plan, work.plan.config, work.named.outputs
+    inputs = set(plan.manifest.inputs)
+    for path in outputs.keys() & work.outdated if inputs else ():
+        if os.path.realpath(path) in inputs:
+            raise SepcoreError(f"{path}: is an input, and would be overwritten; copy it elsewhere and use that")
+    remove_old_runs()
+    forced = [path for path in outputs.keys() & work.outdated if work.is_forced(outputs[path])]
+    keys, dropped = list(plan.graph.nodes), sorted(plan.dropped)
+    record = RunRecord(
+        plan.manifest, config.extra, config.cache, on_cluster, forced, keys, dropped, plan.audio.problems
+    )
+    record.save(folder)
+    if str(LAST_RUN) in work.outdated:
+        UNFINISHED.touch()
+        write_json(folder / LAST_RUN.name, snapshot(plan))
+        return record
+    for message in work.messages:
+        pass_on(message)
+    if read_json(LAST_RUN) != (now := snapshot(plan)):
+        write_json(LAST_RUN, now)
+    if dropped:
+        refer_to(Path(config.cache), set(keys) - plan.dropped | {own.key for own in work.linked()})
+    return record

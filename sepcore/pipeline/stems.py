@@ -1,0 +1,81 @@
+"""Stems under their names. They are copies, so that editing one cannot harm the cache."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import lru_cache, partial
+from pathlib import Path
+
+from sepcore.errors import SepcoreError
+from sepcore.paths import RESULTS
+from sepcore.store.cache import FILE, read_index, require_whole_wav, wav_path
+from sepcore.store.ledger import Output, UnreadableRecording
+from sepcore.store.manifest import ItemEntry, Manifest, MethodEntry, SetEntry
+
+
+def stem_paths(entry: SetEntry, method: MethodEntry, source: str, encoding: str) -> list[str]:
+    """One for each item, or none if this source's stems are not wanted."""
+    root = os.path.normpath(entry.out) if entry.out else str(RESULTS / "stems" / entry.name / method.name)
+    return [
+        f"{root}{os.sep}{item.name}{os.sep}{source}{item.stem_form(encoding).suffix}".removeprefix("./")
+        for item in entry.items
+        if entry.writes(source)
+    ]
+
+
+def stem_outputs(entry: SetEntry, method: MethodEntry, manifest: Manifest, receipt: str) -> Iterator[Output]:
+    encoding = manifest.stem_format
+    order = [method.sources.index(source) for source in method.precedence]
+    reduced = "" if entry.reduce_db is None else f" reduced {entry.reduce_db} {order}"
+    for place, source in enumerate(method.sources):
+        for item, path in zip(entry.items, stem_paths(entry, method, source, encoding), strict=False):
+            path = os.path.abspath(path) if entry.out else path
+            index = method.stems[item.shard]
+            # A recording's stems stay the same when others join its shard.
+            maker = index[-37:] if entry.truth or method.is_external else method.fingerprint
+            origin = f"{encoding} {maker} {item.id} {place}{reduced}"
+            write = partial(_write_stem, entry, method, item, place, path, manifest)
+            named = (item.audio + item.segment, bool(entry.out), method.sources, method.name * method.is_external)
+            yield Output("publish_stem", path, origin, (index,), write, receipt, *named)
+
+
+def _took_over(cached: str, target: Path) -> bool:
+    """A second name for a file that the cache is about to drop. If it is edited first, its checksum shows that."""
+    with suppress(OSError):
+        if (status := os.stat(cached)).st_nlink == 1 and status.st_uid == os.getuid():
+            os.link(cached, target)
+            return True
+    return False
+
+
+_remembered_index = lru_cache(maxsize=4096)(read_index)
+
+
+def _write_stem(
+    entry: SetEntry, method: MethodEntry, item: ItemEntry, place: int, name: str, manifest: Manifest, target: Path
+) -> list[str]:
+    index = method.stems[item.shard]
+    facts = _remembered_index(index)["items"][item.id]
+    if "error" in facts:
+        raise UnreadableRecording(facts["error"])
+    cached, warnings = [wav_path(index, item.id, own) for own in range(len(method.sources))], facts.get("warnings", [])
+    form = item.stem_form(manifest.stem_format)
+    warnings = warnings + [f"{FILE}: {form.note}"] * bool(form.note)
+    require_whole_wav(cached[place])
+    if (form.writer, form.codec) == ("own", "float") and entry.reduce_db is None:
+        if manifest.keeps_stems or not _took_over(cached[place], target):
+            shutil.copyfile(cached[place], target)
+        return warnings
+    from sepcore.audio.export import export
+    from sepcore.audio.reading import probe, read_marks
+    from sepcore.pipeline.reduction import first_source, reduced_blocks
+
+    info, marks = probe(Path(cached[place])), read_marks(Path(cached[place]))
+    blocks = reduced_blocks(cached, place, first_source(method, facts), entry.reduce_db)
+    try:
+        count = export(target, form, blocks, info, marks, item.clip(entry.track))
+    except SepcoreError as error:
+        raise SepcoreError(str(error).replace(str(target), name)) from None
+    clipped = f"{name}: {count:,} samples were beyond full scale and are clipped; float WAV keeps them"
+    return warnings + [clipped] * bool(count)

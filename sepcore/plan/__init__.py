@@ -1,1 +1,0 @@
-"""From a config to keyed artefacts and jobs. Imports no numerics."""

@@ -1,1 +1,0 @@
-"""The refiner: its cues, its network, and how it is fitted."""

@@ -1,1 +1,0 @@
-"""table.md and table.tex: methods by metrics, for a paper."""

@@ -1,1 +1,0 @@
-"""A run of the workflow: its locks, its folder, and what the Snakefile asks of it."""

@@ -1,1 +1,0 @@
-"""The general model of speech: its cues, its network and its weights."""

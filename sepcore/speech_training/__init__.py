@@ -1,1 +1,0 @@
-"""Training the general model of speech. Only this package needs torch."""

@@ -1,0 +1,103 @@
+"""How a stage is declared: its name, the settings that it reads, the function that computes it, and its cost.
+
+No module named `settings` is in a key, so that a new setting or a better estimate empties no cache. Such a module
+must therefore hold nothing that decides a result. The values of its fields are in the key.
+"""
+
+from dataclasses import dataclass, is_dataclass
+from types import UnionType
+from typing import Any, ClassVar, get_args, get_origin, get_type_hints
+
+from pydantic import BaseModel
+
+from sepcore.dsp.grid import Grid
+
+FLOPS = 40e9
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A stage reads only those of a lower `order`. `activity` is for the progress bar.
+
+    With the suffix ".json", an artefact is a folder of WAV files and an index. It leaves the cache when `drop` names
+    any of `dropped_with`. One that `churns` makes and frees many large arrays.
+    """
+
+    name: str
+    order: int
+    activity: str
+    suffix: str = ".h5"
+    dropped_with: tuple[str, ...] = ()
+    trains: bool = False
+    churns: bool = False
+
+
+@dataclass(frozen=True)
+class Load:
+    """Seconds of audio, and values in all that was trained."""
+
+    seconds: float
+    basis_values: float
+
+
+class Settings:
+    """All that the function `runs`, written "module:name", reads. `pace` is seconds of work for a second of audio."""
+
+    stage: ClassVar[Stage]
+    runs: ClassVar[str]
+    pace: ClassVar[float] = 0.01
+    uses_threads: ClassVar[bool] = True
+    declared: ClassVar[set[Stage]] = set()
+
+    def __init_subclass__(cls, stage: Stage | None = None, runs: str = "") -> None:
+        if stage:
+            cls.stage, cls.runs = stage, f"sepcore.{runs}"
+            cls.declared.add(stage)
+
+    def modules(self) -> list[str]:
+        """Those whose code, with all that they import, is in the key."""
+        return [self.runs.partition(":")[0]]
+
+    def work(self, load: Load) -> float:
+        """Seconds on one core, to within a factor of a few."""
+        return self.pace * load.seconds
+
+    def further_mb(self, load: Load) -> float:
+        """Memory beyond what any job gets. Most stages stream their audio, so only the bases grow."""
+        return load.basis_values / 5000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Framed(Settings):
+    """For what runs along frames. Above the bin `knee`, if any, bins are pooled into bands."""
+
+    sample_rate: int
+    grid: Grid
+    knee: float | None = None
+
+
+def plain(value: Any) -> Any:
+    """As JSON holds it. A field that is None is left out, so that a new optional setting changes no key."""
+    if isinstance(value, BaseModel):
+        fields = type(value).model_fields
+        return {fields[name].serialization_alias or name: plain(own) for name, own in value if own is not None}
+    if is_dataclass(value):
+        return {name: plain(own) for name, own in vars(value).items() if own is not None}
+    return [plain(own) for own in value] if isinstance(value, list | tuple) else value
+
+
+def typed(kind: Any, value: Any) -> Any:
+    """Undo `plain`. Of a union, only the first member may have fields."""
+    if value is None:
+        return None
+    if get_origin(kind) is UnionType:
+        return typed(get_args(kind)[0], value)
+    if isinstance(kind, type) and not get_origin(kind) and issubclass(kind, BaseModel):
+        fields = kind.model_fields
+        return kind.model_construct(
+            **{name: value.get(own.serialization_alias or name) for name, own in fields.items()}
+        )
+    if isinstance(kind, type) and is_dataclass(kind):
+        kinds = get_type_hints(kind)
+        return kind(**{name: typed(kinds[name], own) for name, own in value.items()})
+    return [typed(get_args(kind)[0], own) for own in value] if isinstance(value, list) else value

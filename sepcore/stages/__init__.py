@@ -1,1 +1,0 @@
-"""A module for each rule: read, call the numerics, write."""

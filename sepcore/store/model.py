@@ -1,0 +1,73 @@
+"""Model files: a header, and the arrays of each trained part, such as `bases/0/1`."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from sepcore.dsp.blocks import Array
+from sepcore.errors import SepcoreError
+from sepcore.names import checked_name
+from sepcore.store.artefact import arrays_in, open_hdf5, read_part
+from sepcore.store.cache import FORMAT_VERSION, Part
+from sepcore.store.checksums import append_checksum
+from sepcore.store.manifest import ModelHeader
+
+Parts = dict[str, dict[str, Array]]
+# A refiner's weights mean something only to the code in refiner/features.py and refiner/network.py that trained them.
+# Raise a version when that code changes what it computes. A model that records none has version 1.
+REFINER_VERSIONS = {"cues": 1, "network": 1}
+
+
+def write_model(path: Path, header: Mapping[str, Any], parts: Parts) -> None:
+    with h5py.File(path, "w", locking=False) as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        if "refiner" in parts:
+            file.attrs.update({f"{name}_version": version for name, version in REFINER_VERSIONS.items()})
+        file["model"] = json.dumps(header)
+        file["part_names"] = json.dumps(list(parts))
+        for part, arrays in parts.items():
+            for name, values in arrays.items():
+                file[f"parts/{part}/{name}"] = values
+    append_checksum(path, timed=False)
+
+
+def check_refiner_versions(file: h5py.File, path: Path) -> None:
+    for name, known in REFINER_VERSIONS.items() if "parts/refiner" in file else ():
+        version = file.attrs.get(f"{name}_version", 1)
+        if str(version) != str(known):
+            raise SepcoreError(
+                f"{path}: its refiner was trained for version {version} of the {name}, and this sepcore has version "
+                f"{known}; use the sepcore that wrote it, or train it again"
+            )
+
+
+def gathered(parts: Mapping[str, Part]) -> Parts:
+    """What a model file holds. A refiner that found no speech in its examples needs no pretrained model."""
+    arrays = {name: read_part(part.path, part.group) for name, part in parts.items()}
+    if "refiner" in arrays and "voices" not in arrays["refiner"]:
+        arrays.pop("speech", None)
+    return arrays
+
+
+def read_parts(path: Path) -> Parts:
+    with open_hdf5(path) as file:
+        return {part: arrays_in(file[f"parts/{part}"]) for part in json.loads(file["part_names"][()])}
+
+
+def read_model_header(path: Path) -> ModelHeader:
+    with open_hdf5(path) as file:
+        check_refiner_versions(file, path)
+        try:
+            header = json.loads(file["model"][()])
+            sources = [checked_name(name) for name in header["sources"]]
+            parts = json.loads(file["part_names"][()])
+            # The first models had neither.
+            order = sorted(sources, key=header.get("precedence", sources).index), header.get("speech", [])
+            return ModelHeader(
+                path, header["sample_rate"], sources, header["trained"], header["settings"], parts, *order
+            )
+        except (KeyError, TypeError, ValueError):
+            raise SepcoreError(f"{path}: not a model; a run leaves its models in results/models/") from None

@@ -1,1 +1,0 @@
-"""The numerics of each stage, streamed in blocks. The workflow and the Python API both call these."""

@@ -1,0 +1,98 @@
+"""Turn a speech corpus into one clean file for each speaker, as the training workflows expect.
+
+    python prepare_voices.py librispeech LibriSpeech/train-clean-5 voices/librispeech --speakers SPEAKERS.TXT
+    python prepare_voices.py commonvoice cv-corpus voices/commonvoice
+    python prepare_voices.py speechocean speechocean762/WAVE voices/speechocean
+
+Clipped and noisy utterances are dropped, pauses are shortened, and the rest are levelled and joined.
+"""
+
+import argparse
+import csv
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import soundfile
+import soxr
+from scipy import ndimage, signal
+
+RATE, FRAME = 16000, 320
+PAUSE_FRAMES = 15
+SHORTEST_SECONDS = 2.5
+HIGH_PASS = signal.butter(4, 50, "highpass", fs=RATE, output="sos")
+
+
+def librispeech(folders: list[Path], speakers: Path) -> Iterator[tuple[str, Path]]:
+    """Only the speakers of its training parts: the others are everyone's test audio."""
+    rows = (line.split("|") for line in speakers.read_text().splitlines() if not line.startswith(";"))
+    allowed = {row[0].strip() for row in rows if row[2].strip().startswith("train")}
+    for path in (path for folder in folders for path in folder.rglob("*.flac")):
+        if (speaker := path.name.split("-")[0]) in allowed:
+            yield speaker, path
+
+
+def commonvoice(folders: list[Path]) -> Iterator[tuple[str, Path]]:
+    for table in (table for folder in folders for table in folder.rglob("validated.tsv")):
+        with table.open(encoding="utf-8") as file:
+            for row in csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE):
+                if (path := table.parent / "clips" / row["path"]).exists():
+                    yield row["client_id"][:10], path
+
+
+def speechocean(folders: list[Path]) -> Iterator[tuple[str, Path]]:
+    for path in (path for folder in folders for path in folder.rglob("*.WAV")):
+        yield path.parent.name.removeprefix("SPEAKER"), path
+
+
+def cleaned(path: Path, floor_db: float) -> np.ndarray | None:
+    samples, rate = soundfile.read(path, dtype="float32", always_2d=True)
+    if len(samples) < rate // 2 or np.mean(np.abs(samples) > 0.99) > 1e-4:
+        return None
+    sound = signal.sosfilt(HIGH_PASS, soxr.resample(samples[:, 0], rate, RATE))
+    frames = sound[: len(sound) // FRAME * FRAME].reshape(-1, FRAME)
+    power = np.square(frames).mean(1)
+    active = power > 0.003 * np.percentile(power, 95)
+    if not (power > 1e-11).any():
+        return None
+    level = power[active].mean()
+    if np.percentile(power[power > 1e-11], 5) > level * 10 ** (-floor_db / 10):
+        return None
+    kept = ndimage.maximum_filter1d(active, PAUSE_FRAMES)
+    fades = ndimage.uniform_filter1d(np.repeat(kept, FRAME).astype(float), FRAME, mode="constant") * 2 - 1
+    return (frames.ravel() * fades)[np.repeat(kept, FRAME)] * 0.05 / np.sqrt(level)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("corpus", choices=["librispeech", "commonvoice", "speechocean"])
+    parser.add_argument("folders", nargs="+", type=Path)
+    parser.add_argument("out", type=Path)
+    parser.add_argument("--speakers", type=Path, help="LibriSpeech's SPEAKERS.TXT")
+    parser.add_argument("--floor", type=float, default=32, help="how far the noise must lie under the speech, in dB")
+    arguments = parser.parse_args()
+    if arguments.corpus == "librispeech" and not arguments.speakers:
+        parser.error("librispeech needs --speakers, to leave out the speakers of its dev and test parts")
+    found = (
+        librispeech(arguments.folders, arguments.speakers)
+        if arguments.corpus == "librispeech"
+        else {"commonvoice": commonvoice, "speechocean": speechocean}[arguments.corpus](arguments.folders)
+    )
+    utterances: dict[str, dict[str, Path]] = defaultdict(dict)
+    for speaker, path in found:
+        utterances[speaker][path.name] = path
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    lengths = []
+    for speaker, paths in utterances.items():
+        parts = [part for name in sorted(paths) if (part := cleaned(paths[name], arguments.floor)) is not None]
+        if sum(map(len, parts)) >= SHORTEST_SECONDS * RATE:
+            joined = np.concatenate(parts)
+            joined /= max(np.abs(joined).max() / 0.99, 1)
+            soundfile.write(arguments.out / f"{arguments.corpus}_{speaker}.flac", joined, RATE)
+            lengths.append(len(joined))
+    print(f"{len(lengths)} of {len(utterances)} speakers, {sum(lengths) / RATE / 3600:.1f} hours")
+
+
+if __name__ == "__main__":
+    main()
