@@ -4,6 +4,7 @@ Every scalar stays text, and the schema turns it into a number or a flag where i
 `2024` work as names, and `1e-5` and "128" work as numbers.
 """
 
+import copy
 import json
 import os
 import re
@@ -18,6 +19,8 @@ from sepcore.errors import SepcoreError
 _NULLS = ("", "~", "null", "Null", "NULL")
 _MOST_VALUES = 2_000_000
 _DEEPEST = 20
+# The keys, with null characters between them, of a section's `arguments` or of a sweep over them.
+_ARGUMENTS = re.compile(r"methods\0[^\0]*\0(\w+\0arguments|sweep\0\w+\.arguments[^\0]*)")
 
 
 def read_config(path: Path) -> dict[str, Any]:
@@ -99,6 +102,8 @@ class _Reader:
             value = self.plain(child, (*keys, key.value))
             if (*keys, key.value) == ("extra",):
                 value = self._typed(child)
+            elif _ARGUMENTS.fullmatch("\0".join(own for own in (*keys, key.value) if own != "<<")):
+                value = self._argument(child)
             if key.tag != "tag:yaml.org,2002:merge":
                 own[key.value] = value
                 continue
@@ -107,6 +112,22 @@ class _Reader:
                     raise self._refusal(key, "<< must name a set of keys")
                 inherited = parent | inherited
         return inherited | own
+
+    def _argument(self, node: yaml.Node) -> Any:
+        """A function's arguments have no schema, so they go by YAML 1.2: 1e-5 is a number, and `no` is text."""
+        if isinstance(node, yaml.SequenceNode):
+            return [self._argument(child) for child in node.value]
+        if isinstance(node, yaml.MappingNode):
+            yaml.SafeLoader("").flatten_mapping(node := copy.deepcopy(node))
+            return {key.value: self._argument(child) for key, child in node.value}
+        text = node.value
+        if getattr(node, "style", None):
+            return text
+        if re.fullmatch(r"[-+]?\d+", text):
+            return int(text)
+        if re.fullmatch(r"(?i)[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|\.inf)", text):
+            return float(text.lower().replace(".inf", "inf"))
+        return None if text in _NULLS else {"true": True, "false": False}.get(text.lower(), text)
 
     def _typed(self, node: yaml.Node) -> Any:
         """The user's own values have no schema, so they are read as Snakemake would read them."""

@@ -16,6 +16,7 @@ MESSAGES_VARIABLE = "SEPCORE_MESSAGES"
 # Exit codes. 1 is any other failure.
 BAD_INPUT = 2
 SOME_UNREADABLE = 3
+TERMINATED = 143
 
 
 class SepcoreError(Exception):

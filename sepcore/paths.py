@@ -13,6 +13,7 @@ STATE = RESULTS / ".state"
 PUBLISHED = STATE / "published.json"
 RECEIPTS = STATE / "methods"
 LAST_RUN = STATE / "last-run.json"
+GIVEN_STEMS = STATE / "given-stems"
 UNFINISHED = STATE / "unfinished"
 # The project that `sepcore separate` keeps in the working directory.
 SEPARATE_PROJECT = Path(".sepcore")

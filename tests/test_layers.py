@@ -5,6 +5,7 @@ import graphlib
 import subprocess
 import sys
 from collections import defaultdict
+from functools import cache
 
 from sepcore.store.code import _source
 from tests.support.project import REPO
@@ -23,12 +24,18 @@ LAYERS = [
 METHODS = {path.parent.name for path in REPO.glob("sepcore/methods/*/settings.py")}
 
 
+@cache
 def modules():
-    for path in sorted((REPO / "sepcore").rglob("*.py")):
-        yield ".".join(path.relative_to(REPO).with_suffix("").parts), ast.parse(path.read_text())
+    paths = sorted((REPO / "sepcore").rglob("*.py"))
+    return [(".".join(path.relative_to(REPO).with_suffix("").parts), ast.parse(path.read_text())) for path in paths]
 
 
+@cache
 def imports():
+    return list(_imports())
+
+
+def _imports():
     known = dict(modules())
     for module, tree in known.items():
         for node in ast.walk(tree):

@@ -4,7 +4,8 @@ import copy
 import logging
 import os
 import tempfile
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from sepcore.audio.writing import StemWriter
 from sepcore.errors import SepcoreError, require_known
 from sepcore.limits import MAX_CHANNELS, MAX_RATE, MIN_RATE
+from sepcore.methods.functions.modules import CALLABLES
 from sepcore.pipeline.config import checked_config
 from sepcore.pipeline.job import compute_all, one_blas_thread
 from sepcore.pipeline.plan import Plan, make_plan
@@ -29,9 +31,11 @@ _LOG = logging.getLogger("sepcore")
 class Model:
     """What a method has learned about some sources. Get one from `train` or `load_model`."""
 
-    def __init__(self, header: dict[str, Any], parts: Parts) -> None:
+    def __init__(self, header: dict[str, Any], parts: Parts, changes: Mapping[str, Any] | None = None) -> None:
         self._header = header
         self._parts = parts
+        # Settings on top of the stored ones. They may hold functions, which no file does.
+        self._changes = dict(changes or {})
 
     def __repr__(self) -> str:
         return f"Model(sources={self.sources}, sample_rate={self.sample_rate})"
@@ -63,11 +67,11 @@ class Model:
         With `reduce_db`, the stem of the speech, or else of the first source, keeps the others that much lower.
         With `channels="separate"`, each channel gets masks of its own.
         """
-        with tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory() as scratch, _named_functions(self._changes) as changes:
             folder = Path(scratch)
             self.save(folder / "model.h5")
             recording = _stored(audio, rate, folder / "audio.wav", "audio")
-            config = {"methods": {"method": {"model": str(folder / "model.h5")}}}
+            config = {"methods": {"method": changes | {"model": str(folder / "model.h5")}}}
             plan = _planned(folder, recording, config, reduce_db=reduce_db, channels=channels)
             _compute(plan, plan.graph.nodes, cores)
             (entry,) = plan.manifest.sets
@@ -110,7 +114,7 @@ def train(
         raise SepcoreError(f"method.{key}: `train` learns one model; use a loop, or `load_model`")
     if speech is not None:
         require_known([speech], examples, "speech", "source")
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, _named_functions(entry) as written:
         folder = Path(scratch)
         sources = {}
         for place, (name, given) in enumerate(examples.items()):
@@ -119,7 +123,7 @@ def train(
             sources[name] = {"train": files or None, "speech": name == speech or None}
         # A plan needs something to separate, though only its training is computed.
         placeholder = _stored(np.zeros(1), rate, folder / "audio.wav", "audio")
-        config = {"sources": sources, "methods": {"method": entry}, "sample_rate": sample_rate, "seed": seed}
+        config = {"sources": sources, "methods": {"method": written}, "sample_rate": sample_rate, "seed": seed}
         plan = _planned(folder, placeholder, config)
         (learned,) = plan.manifest.sets[0].methods
         _compute(plan, [part.key for part in learned.parts.values()], cores)
@@ -130,14 +134,47 @@ def train(
         "precedence": learned.precedence,
         "speech": [speech] if speech else [],
     }
-    return Model(learned.model or untrained, parts)
+    header: dict[str, Any] = learned.model or untrained
+    functions = _functions_in(entry)
+    for section, function in functions.items():
+        header["settings"][section]["function"] = _name_of(function)
+    return Model(header, parts, {own: {"function": function} for own, function in functions.items() if own != "bases"})
 
 
-def load_model(path: str | os.PathLike[str]) -> Model:
+def load_model(path: str | os.PathLike[str], *, method: Mapping[str, Any] | None = None) -> Model:
+    """`method` has settings on top of the model's own. It is where a function that the model needs is named again."""
     header = read_model_header(Path(path))
-    return Model(
-        {key: value for key, value in vars(header).items() if key not in ("path", "parts")}, read_parts(Path(path))
-    )
+    own = {key: value for key, value in vars(header).items() if key not in ("path", "parts")}
+    for key in (method or {}).keys() & {"sweep", "model"}:
+        raise SepcoreError("`load_model` gives one model; use a loop", at=f"method.{key}")
+    return Model(own, read_parts(Path(path)), method)
+
+
+def _functions_in(method: Mapping[str, Any]) -> dict[str, Any]:
+    sections = ((name, own) for name, own in method.items() if isinstance(own, Mapping))
+    return {name: own["function"] for name, own in sections if own.get("function") is not None}
+
+
+def _name_of(function: Any) -> str:
+    """As a model records it, for people to read."""
+    if not callable(function):
+        return function
+    module, name = getattr(function, "__module__", None) or "python", getattr(function, "__name__", "")
+    module = module if module.replace(".", "_").isidentifier() else "python"
+    return f"{module}:{name if name.isidentifier() else 'function'}"
+
+
+@contextmanager
+def _named_functions(method: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """The method as a config would hold it, with a name in place of each callable."""
+    functions = {section: own for section, own in _functions_in(method).items() if callable(own)}
+    names = {section: f"python:function_{os.urandom(8).hex()}" for section in functions}
+    CALLABLES.update({names[section]: function for section, function in functions.items()})
+    try:
+        yield dict(method) | {section: {**method[section], "function": name} for section, name in names.items()}
+    finally:
+        for name in names.values():
+            del CALLABLES[name]
 
 
 def _stored(audio: ArrayLike, rate: int, path: Path, what: str) -> str:

@@ -160,8 +160,9 @@ def train(options: Namespace) -> int:
     out = Path(read_settings(PRETRAINED[name], [options.configfile]).out)
     if not (find_spec("torch") and find_spec("matplotlib")):
         raise SepcoreError(f'{options.command} needs an optional extra; in the checkout, pip install ".[train]"')
-    snakefile = PROJECT_FILES / "workflow" / name / "Snakefile"
+    snakefile = PROJECT_FILES / "workflow" / "training" / "Snakefile"
     arguments = ["--snakefile", str(snakefile), "--quiet", "all", "--config", f"training={options.configfile}"]
+    arguments.append(f"network={name}")
     code, _ = run_snakemake(arguments, Path(), options.cores, verbose=True)
     if not code:
         print(f"Weights: {out / 'weights.h5'}\nLearning curve: {out / 'curve.png'}")

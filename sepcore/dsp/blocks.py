@@ -128,3 +128,11 @@ def blocks_of(frames: Frames, threads: int = 1, size: int = BLOCK_FRAMES) -> Ite
 def generator(seed: int, *names: object) -> np.random.Generator:
     digest = hashlib.sha256(repr((seed, *names)).encode()).digest()
     return np.random.default_rng(int.from_bytes(digest[:16]))
+
+
+def whole(frames: Frames) -> Array:
+    """Read a block at a time, since a view may need several times its size to compute."""
+    values = np.empty(frames.shape, np.float32)
+    for start, stop in spans(len(frames)):
+        values[start:stop] = frames[start:stop]
+    return values

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from sepcore.dsp.grid import Grid
 from sepcore.errors import SepcoreError, require_known
 from sepcore.limits import MAX_SOURCES
+from sepcore.methods.functions.settings import Call
 from sepcore.methods.settings import Method, Source
 from sepcore.methods.variants import Variant
 from sepcore.names import folded
@@ -123,6 +124,11 @@ class Chain:
     @property
     def where(self) -> str:
         return f"methods.{self.variant.name}"
+
+    def label(self, *calls: Call | None) -> str:
+        """The config key for the errors of a node that makes these calls."""
+        made = [call.where for call in calls if call]
+        return f"{self.where}.{made[0]}.function" if len(made) == 1 else self.where * bool(made)
 
     def file(self, path: str) -> InputFile:
         return self.inventory.file(path, is_audio=False)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, product
 from typing import NamedTuple
 
 from sepcore.errors import SepcoreError
@@ -57,6 +57,10 @@ class MethodPlanner:
     seed: int
     corpus: str
 
+    def __post_init__(self) -> None:
+        for item in self.entry.items if not self.shards[0].names else ():
+            self.shards[item.shard].names.setdefault(item.id, item.name)
+
     def method(self, variant: Variant) -> Planned:
         return self._external(variant, variant.external) if variant.external else self._ours(variant)
 
@@ -85,7 +89,7 @@ class MethodPlanner:
             entry.model = {"sample_rate": chain.sample_rate, "sources": sources, "trained": chain.trained}
             entry.model |= {"settings": entry.settings, "precedence": entry.precedence, "speech": voices}
         untrained = [source for source, known in zip(sources, chain.trained, strict=True) if not known]
-        unordered = {"blind": sources, "supervised": untrained}.get(chain.kind, [])
+        unordered = sources if chain.method.permute else {"blind": sources, "supervised": untrained}.get(chain.kind, [])
         return Planned(entry, stems, unordered if len(unordered) > 1 else [])
 
     def _chain(self, variant: Variant) -> Chain:
@@ -151,6 +155,11 @@ def _resolved(variant: Variant, has_examples: bool, marks: Sequence[bool | None]
     if kind == "supervised" and not has_examples:
         method = _without_examples(variant, marks)
         kind = "speech" if method.kind == "speech" else "blind"
+        for section, key in product(("bases", "decompose"), ("function", "beta")):
+            if variant.given.get(section, {}).get(key) not in (None, 1):
+                raise SepcoreError(
+                    "with no examples, nothing reads this; give a source `train`", at=f"{where}.{section}.{key}"
+                )
     if (
         variant.given.get("speech")
         and kind not in ("speech", "blind")

@@ -8,6 +8,7 @@ from sepcore.methods.masks.settings import Blend, Mask, Smooth
 from sepcore.methods.modulation.settings import Blind, Modulation
 from sepcore.methods.nmf.settings import Bases, Context, Decompose, Features
 from sepcore.methods.refiner.settings import Refine
+from sepcore.methods.speakers.settings import EMBEDDING, SEPARATOR
 from sepcore.methods.speech.settings import SPEECH
 from sepcore.values import Paths, PathText, Section, Seed, Word
 
@@ -33,6 +34,7 @@ class Method(Section):
         "`speech` is the pretrained speech model alone. `ideal` masks by the true sources. `mixture` does nothing.",
     )
     seed: Seed | None = Field(None, description="This method's own seed, in place of the config's.")
+    permute: bool = Field(False, description="Whether its stems are matched to the true sources in the best order.")
     speech: bool = Field(False, description="Whether the refiner uses the pretrained speech model. True in `best`.")
     speech_model: PathText | None = Field(None, description="A weights file, in place of the one that is built in.")
     features: Features = Field(default_factory=Features)
@@ -92,4 +94,4 @@ WITHOUT_EXAMPLES: dict[str, tuple[str, str]] = {"best": ("speech", "modulation")
 
 
 DEFAULT_PRESET = "best"
-PRETRAINED = {own.name: own for own in (SPEECH,)}
+PRETRAINED = {own.name: own for own in (SPEECH, SEPARATOR, EMBEDDING)}

@@ -115,6 +115,13 @@ def _variant(
         for key in ["preset"] * bool(preset) + [key for key in _FIXED_BY_A_MODEL if key in given]:
             raise SepcoreError("the model has fixed this; remove it, or train from examples", at=f"{where}.{key}")
         stored = validated(Method, model.settings, str(model.path)).model_dump()
+        for section in (own for own in Method.sections() if stored[own].get("function")):
+            if section not in _FIXED_BY_A_MODEL and "function" not in given.get(section, {}):
+                raise SepcoreError(
+                    f"the model was made with {stored[section]['function']!r:.200}, and never runs code by itself; "
+                    "name the function here if you trust it, or set this to null to go without",
+                    at=f"{where}.{section}.function",
+                )
         method = validated(Method, merged(stored, given), where)
         return Variant(name, family, swept, given, method, [], model.sample_rate, model)
     preset = preset or "plain"
@@ -171,4 +178,6 @@ def _label(value: Any) -> Any:
         return _label(value[0]) if len(value) == 1 else "+".join(str(_label(part)) for part in value)
     if isinstance(value, bool) or value is None:
         return str(value).lower()
+    if isinstance(value, str):
+        return value.replace("/", "_")
     return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -12,6 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from snakemake.io import is_flagged
+
 from sepcore.errors import SepcoreError
 from sepcore.paths import WORKFLOW
 from sepcore.pipeline.config import STAGES
@@ -92,6 +94,18 @@ class Engine:
     def pass_to_jobs(self, name: str, value: str) -> None:
         os.environ[name] = value
         self._workflow.register_envvars(name)
+
+    def made_by_rules(self, paths: Iterable[str]) -> list[str]:
+        """The outputs of the user's rules among `paths`, or among the folders that hold them."""
+        rules = [rule for rule in self._workflow.rules if not _is_our_rule(rule)]
+        files = [output for rule in rules for output in rule.output]
+        folders = [output for output in files if is_flagged(output, "directory")]
+        made = []
+        for path in paths if files else ():
+            parents = (str(parent) for parent in Path(path).parents) if folders else ()
+            outer = (parent for parent in parents if any(output.match(parent) for output in folders))
+            made.append(path if any(output.match(path) for output in files) else next(outer, ""))
+        return list(filter(None, dict.fromkeys(made)))
 
     def forced(self, rules: Iterable[str]) -> tuple[set[str], set[str]]:
         """Which of our `rules`, and which files, the user has forced."""
@@ -187,7 +201,11 @@ class Engine:
 
 
 def _is_ours(job: Any) -> bool:
-    return str(job.rule.snakefile).startswith(os.path.dirname(WORKFLOW) + os.sep + "rules" + os.sep)
+    return _is_our_rule(job.rule)
+
+
+def _is_our_rule(rule: Any) -> bool:
+    return str(rule.snakefile).startswith(os.path.dirname(WORKFLOW) + os.sep + "rules" + os.sep)
 
 
 def _unless_ours(trigger: Callable[..., Any]) -> Callable[..., Any]:

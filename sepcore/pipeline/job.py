@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from sepcore.audio.segments import Clip
-from sepcore.errors import SepcoreError, errors_at, record_messages, told_plainly
+from sepcore.errors import TERMINATED, SepcoreError, errors_at, record_messages, told_plainly
 from sepcore.limits import BLAS_THREADS
 from sepcore.pipeline.run import RUN_VARIABLE, RunRecord, job_file
 from sepcore.store.cache import Part, has_failed, is_whole, require_whole
@@ -101,7 +101,7 @@ def guarded(work: str) -> Iterator[None]:
     with ExitStack() as restoring:
         if threading.current_thread() is threading.main_thread():
             # Unwinding removes partial files.
-            before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+            before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))
             restoring.callback(signal.signal, signal.SIGTERM, before)
         try:
             yield

@@ -34,20 +34,27 @@ _NO_SUCH_OUTPUT = "(the config has no such output)"
 
 
 class JobGraph:
-    """`run` is the folder for the jobs' specs, or None if nothing will be executed."""
+    """`run` is the folder for the jobs' specs, or None if nothing will be executed.
 
-    def __init__(self, work: Work, engine: Engine, run: Path | None) -> None:
+    The jobs of an `earlier` graph of this run that Snakemake has been told of stay as they are.
+    """
+
+    def __init__(self, work: Work, engine: Engine, run: Path | None, earlier: "JobGraph | None" = None) -> None:
         self._work, self._engine, self._run = work, engine, run
         self._nodes = work.plan.graph.nodes
         self._shows_finished = len(self._nodes) <= _MOST_ARTEFACTS_SHOWN
         slots, length = (engine.queue_slots, QUEUED) if engine.queue_slots else (engine.cores, LOCAL)
-        self.jobs = jobs_for(work.pending, slots, length, engine.keeps_going)
-        self._job_of = {node.key: job for job in self.jobs for node in job.nodes}
-        self._facts: dict[str, dict[str, Any]] = {}
+        self._facts: dict[str, dict[str, Any]] = earlier._facts if earlier else {}
+        told = earlier._job_of.items() if earlier else ()
+        self._job_of: dict[str, Job] = {key: job for key, job in told if job.nodes[0].key in self._facts}
+        pending = [node for node in work.pending if node.key not in self._job_of]
+        self.jobs = jobs_for(pending, slots, length, engine.keeps_going)
+        self._job_of |= {node.key: job for job in self.jobs for node in job.nodes}
         self._shown = [node for node in self._nodes.values() if self._shows_finished and work.is_whole(node)]
         for node in self._shown:
             link_artefact(node.path, Path(keyed_link(node.path)))
-        self._stamp = self._new_stamp()
+        self._earlier = earlier  # It keeps a dry run's stamp.
+        self._stamp: Path = earlier._stamp if earlier else self._new_stamp()
         engine.files_changed()
 
     def facts(self, key: str) -> dict[str, Any]:
@@ -73,7 +80,11 @@ class JobGraph:
         due = [own for own in outputs if own.path in work.outdated or (outdated and not own.receipt)]
         needed = self._inputs((read for own in due for read in own.reads), needed=True)
         in_place = self._inputs((read for own in outputs for read in own.reads), needed=False)
-        return list(dict.fromkeys([*needed, *in_place, *(self._stamped(path) if outdated else ())]))
+        return list(dict.fromkeys([*needed, *in_place, *(self.stamped(path) if outdated else ())]))
+
+    def reads_of(self, path: str) -> list[str]:
+        outputs = self._work.receipts.get(path) or filter(None, [self._work.named.find(path)])
+        return [read for output in outputs for read in output.reads]
 
     def stage(self, stage: str) -> list[str]:
         return self._inputs((node.path for node in self._nodes.values() if node.stage == stage), needed=True)
@@ -93,7 +104,7 @@ class JobGraph:
         )
         others = (link for link in own if link not in reached)
         return [
-            *(self._stamped(str(LAST_RUN)) if str(LAST_RUN) in work.outdated else ()),
+            *(self.stamped(str(LAST_RUN)) if str(LAST_RUN) in work.outdated else ()),
             *(path if path in work.outdated else ancient(path) for path in paths),
             *(link if Path(link).stem in self._job_of else ancient(link) for link in others),
         ]
@@ -103,7 +114,7 @@ class JobGraph:
             return {"inputs": {"other": [_NO_SUCH_OUTPUT]}, "threads": 1, "mem_mb": 1, "minutes": 1, "about": ""}
         job, due = self._job(node) or Job([node]), not self._work.is_whole(node)
         parents = [parent.path for own in job.nodes for parent in own.upstream()]
-        if only_links := job.nodes[0] is not node:
+        if only_links := job.nodes[0].key != node.key:
             # Asked for by its own path, though another job computes it: only its link is left to make.
             job, parents = Job([node]), [job.nodes[0].path]
         inputs = defaultdict(list)
@@ -117,7 +128,7 @@ class JobGraph:
             "about": job.about,
         }
         if due:
-            inputs["stamp"] = self._stamped(keyed_link(node.path))
+            inputs["stamp"] = self.stamped(keyed_link(node.path))
         elif not self._shows_finished:
             link_artefact(node.path, Path(keyed_link(node.path)))
             self._engine.files_changed()
@@ -156,7 +167,7 @@ class JobGraph:
         os.utime(stamp, (_FAR_AHEAD, _FAR_AHEAD))
         return stamp
 
-    def _stamped(self, output: str) -> list[str]:
+    def stamped(self, output: str) -> list[str]:
         """The input that has an output made again."""
         if self._engine.touches:
             raise SepcoreError(

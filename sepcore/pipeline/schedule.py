@@ -132,6 +132,8 @@ class Work:
     """`rules` and `files` are those that the user has forced. `receipts` has the outputs that are written together."""
 
     def __init__(self, plan: Plan, named: Named, rules: Collection[str] = (), files: Collection[str] = ()) -> None:
+        for problem in plan.graph.problems:
+            raise problem
         self.plan, self.named, self.ledger = plan, named, Ledger()
         self._rules, self._files = rules, files
         self.by_path = {node.path: node for node in plan.graph.nodes.values()}

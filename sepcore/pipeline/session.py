@@ -6,13 +6,13 @@ import sys
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from sepcore.config_file import plain_mapping
 from sepcore.errors import ERROR, SOME_UNREADABLE, WARNING, SepcoreError, pass_on, record_messages, tell, told_plainly
-from sepcore.paths import KEYED, RECEIPTS, UNFINISHED
+from sepcore.paths import GIVEN_STEMS, KEYED, RECEIPTS, UNFINISHED
 from sepcore.pipeline.config import STAGES, Config, checked_config, load_config
 from sepcore.pipeline.engine import Engine, notice_ended_jobs
 from sepcore.pipeline.outputs import Named, can_be_input
@@ -21,13 +21,19 @@ from sepcore.pipeline.publish import publishing
 from sepcore.pipeline.rules import JobGraph
 from sepcore.pipeline.run import FINAL_MESSAGES, PYTHON, RUN_VARIABLE, RunRecord, messages_in, new_run
 from sepcore.pipeline.schedule import Work
-from sepcore.pipeline.start import start_run, take_project
+from sepcore.pipeline.start import claim, record_run, start_run, take_project
 from sepcore.store.files import read_json, write_json
 from sepcore.store.ledger import Ledger
 from sepcore.store.sharing import refer_to
 
 _PUBLISHING = ("stem", "model", "method", "scores", "summary", "table", "timing", "report", "artefact")
-_RULES = [*STAGES, *(f"compute_{stage}" for stage in STAGES), *(f"publish_{own}" for own in _PUBLISHING), "finish_run"]
+_RULES = [
+    *STAGES,
+    *(f"compute_{stage}" for stage in STAGES),
+    *(f"publish_{own}" for own in _PUBLISHING),
+    "finish_run",
+    "given_stems",
+]
 
 
 class Session:
@@ -42,6 +48,10 @@ class Session:
         self.folder = new_run() if engine.plans else Path(os.environ.get(RUN_VARIABLE) or new_run())
         engine.pass_to_jobs(RUN_VARIABLE, str(self.folder))
         self._record = RunRecord.of(self.folder) if not engine.plans and self.folder.exists() else None
+        self._jobs: JobGraph | None = None
+        # While the user's rules have yet to make a method's stems: the stage of each artefact that waits, by path.
+        self._postponed: dict[str, str] = {}
+        self.checkpoint: Any = None
         self.extra = self._record.extra if self._record else self._config.extra
 
     @told_plainly()
@@ -86,19 +96,31 @@ class Session:
 
     def behind(self, output: str) -> Callable[[Any], list[str]]:
         """The artefacts that a named output is made from."""
-        return self._planned(lambda wildcards: self._graph.inputs_of(output.format(**wildcards)))
+        return self._planned(lambda wildcards: self._inputs_of(output.format(**wildcards)))
+
+    @property
+    def takes_stems(self) -> bool:
+        """Whether a method's stems are files, which a rule of the user's may make."""
+        return self._engine.plans and any("stems" in (method or {}) for method in self._config.methods.values())
+
+    @told_plainly()
+    def awaited(self, wildcards: Any) -> list[str]:
+        """The checkpoint's inputs. Snakemake would not make one that is missing unless something else were new."""
+        graph = self._graph
+        lacking = not all(map(os.path.exists, self._awaited))
+        return [*self._awaited, *(graph.stamped(str(GIVEN_STEMS)) if lacking else ())]
 
     def all_of(self, stage: str) -> Callable[[Any], list[str]]:
-        return self._planned(lambda _: self._graph.stage(stage))
+        return self._planned(lambda _: self._graph_for(lambda postponed: stage in postponed.values()).stage(stage))
 
     def results(self) -> Callable[[Any], list[str]]:
-        return self._planned(lambda _: self._graph.results)
+        return self._planned(lambda _: self._graph_for(bool).results)
 
     def ended(self, succeeded: bool) -> None:
         """Adds what the rules cannot: exit code 3, the errors of jobs on a cluster, and the names of a partial run."""
         for message in messages_in(self.folder) if not succeeded and self._engine.queue_slots else ():
             pass_on(message)
-        if succeeded and self.folder.exists() and UNFINISHED.exists():
+        if succeeded and self.folder.exists() and UNFINISHED.exists() and not self._postponed:
             with told_plainly(1), publishing():
                 self._named.link_artefacts(Ledger())
         if succeeded and any(message.kind == ERROR for message in messages_in(self.folder, FINAL_MESSAGES)):
@@ -137,23 +159,52 @@ class Session:
     def _named(self) -> Named:
         return Named(self._record.manifest if self._record else self._plan.manifest)
 
-    @cached_property
+    def _inputs_of(self, path: str) -> list[str]:
+        return self._graph_for(lambda postponed: not postponed.keys().isdisjoint(self._graph.reads_of(path))).inputs_of(
+            path
+        )
+
+    def _graph_for(self, waits: Callable[[dict[str, str]], bool]) -> JobGraph:
+        """Keys follow from content, so what `waits` for the user's rules is planned only once they have run."""
+        earlier = self._graph
+        if self._postponed and waits(self._postponed):
+            self.checkpoint.get()  # Until then this raises, and Snakemake asks again.
+            self._postponed, warned = {}, self._plan.warnings
+            self._plan = make_plan(self._config)
+            self._named = Named(self._plan.manifest)
+            for warning in (own for own in self._plan.warnings if own not in warned):
+                tell(WARNING, warning)
+            if self._engine.executes:
+                claim(self._plan)
+            self._jobs = self._new_graph(earlier)
+        return self._graph
+
+    @property
     def _graph(self) -> JobGraph:
+        if not self._jobs:
+            engine, graph = self._engine, self._plan.graph
+            engine.refuse_batches([*_RULES, "all"])
+            engine.take_over()
+            engine.explain([*_RULES, "all"])
+            engine.on_list_changes(lambda kind: _changed_outputs(self._work, kind))
+            engine.on_delete_all_output(lambda dry_run: _delete_outputs(self._work, dry_run))
+            if engine.executes:
+                self._lock = take_project(self._plan)
+                notice_ended_jobs(engine.executor_settings)
+            self._awaited = engine.made_by_rules(path for paths in graph.given.values() for path in paths)
+            if self._awaited:
+                self._postponed = graph.postpone_given()
+            self._jobs = self._new_graph(None)
+        return self._jobs
+
+    def _new_graph(self, earlier: JobGraph | None) -> JobGraph:
         engine = self._engine
-        engine.refuse_batches([*_RULES, "all"])
-        engine.take_over()
-        engine.explain([*_RULES, "all"])
+        self._work = work = Work(self._plan, self._named, *engine.forced(_RULES))
+        graph = JobGraph(work, engine, self.folder if engine.executes else None, earlier)
         if engine.executes:
-            self._lock = take_project(self._plan)
-        work = Work(self._plan, self._named, *engine.forced(_RULES))
-        engine.on_list_changes(partial(_changed_outputs, work))
-        engine.on_delete_all_output(partial(_delete_outputs, work))
-        graph = JobGraph(work, engine, self.folder if engine.executes else None)
-        if engine.executes:
-            notice_ended_jobs(engine.executor_settings)
-            start_run(work, self.folder, bool(engine.queue_slots))
+            (record_run if self._postponed else start_run)(work, self.folder, bool(engine.queue_slots))
             jobs = [[job.nodes[0].stage, job.nodes[0].key, job.seconds] for job in graph.jobs]
-            write_json(self.folder / "jobs.json", jobs)
+            write_json(self.folder / "jobs.json", jobs * (not self._postponed))
         return graph
 
 

@@ -19,17 +19,21 @@ def take_project(plan: Plan) -> IO[bytes]:
     """Returns the project's lock. It must be held before the cache is looked at."""
     lock = locked(STATE / "lock", "another run in this folder")
     try:
-        check_destinations(plan.manifest)
-        refer_to(Path(plan.config.cache), plan.graph.nodes)
+        claim(plan)
     except BaseException:
         lock.close()
         raise
-    plan.audio.inventory.save()
-    remember_code()
     return lock
 
 
-def start_run(work: Work, folder: Path, on_cluster: bool = False) -> RunRecord:
+def claim(plan: Plan) -> None:
+    check_destinations(plan.manifest)
+    refer_to(Path(plan.config.cache), plan.graph.nodes)
+    plan.audio.inventory.save()
+    remember_code()
+
+
+def record_run(work: Work, folder: Path, on_cluster: bool = False) -> RunRecord:
     plan, config, outputs = work.plan, work.plan.config, work.named.outputs
     inputs = set(plan.manifest.inputs)
     for path in outputs.keys() & work.outdated if inputs else ():
@@ -42,6 +46,12 @@ def start_run(work: Work, folder: Path, on_cluster: bool = False) -> RunRecord:
         plan.manifest, config.extra, config.cache, on_cluster, forced, keys, dropped, plan.audio.problems
     )
     record.save(folder)
+    return record
+
+
+def start_run(work: Work, folder: Path, on_cluster: bool = False) -> RunRecord:
+    """With the whole plan."""
+    plan, record = work.plan, record_run(work, folder, on_cluster)
     if str(LAST_RUN) in work.outdated:
         UNFINISHED.touch()
         write_json(folder / LAST_RUN.name, snapshot(plan))
@@ -50,6 +60,6 @@ def start_run(work: Work, folder: Path, on_cluster: bool = False) -> RunRecord:
         pass_on(message)
     if read_json(LAST_RUN) != (now := snapshot(plan)):
         write_json(LAST_RUN, now)
-    if dropped:
-        refer_to(Path(config.cache), set(keys) - plan.dropped | {own.key for own in work.linked()})
+    if plan.dropped:
+        refer_to(Path(record.cache), set(record.keys) - plan.dropped | {own.key for own in work.linked()})
     return record

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from sepcore.audio.segments import Clip, channel_item
+from sepcore.errors import SepcoreError
 from sepcore.stage.inputs import InputFile
 from sepcore.stage.settings import Load, Settings, plain
 from sepcore.store.cache import MIXTURE, Part, wav_path
@@ -27,6 +28,8 @@ class Shard:
     mixtures: "Node | None" = None
     track: int | None = None
     channels_apart: bool = False
+    # What the user calls each item. It is for messages, and in no key.
+    names: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def masked(self) -> "Shard":
@@ -40,6 +43,10 @@ class Shard:
         ]
         seconds = sum(file.seconds for file in files)
         return Shard(digest_of([self.key, "apart"]), [file.digest for file in files], seconds, files, track=self.track)
+
+    def subjects(self) -> dict[str, str]:
+        """What messages call each item."""
+        return self.names | {file.digest: file.path + file.segment for file in self.files}
 
     def clips(self) -> dict[str, Clip]:
         if self.mixtures:
@@ -113,6 +120,7 @@ class Node:
             "clips": {file.digest: file.clip for file in self.files}
             | {item: clip for shard in named for item, clip in shard.clips().items()},
             "names": {file.digest: file.path + file.segment for file in files},
+            "subjects": self.shard.subjects() if self.shard else {},
             "files": {file.digest: [file.path, file.stamp] for file in opened},
             "audio_seconds": self.load.seconds,
             "seconds": self.seconds,
@@ -129,6 +137,10 @@ class Graph:
 
     cache: str
     nodes: dict[str, Node] = field(default_factory=dict)
+    # The nodes that are made from other tools' files, with the paths at which they look for those.
+    given: dict[str, list[str]] = field(default_factory=dict)
+    # Of such files. They are raised only before any work, since a rule of the user's may yet make the files.
+    problems: list[SepcoreError] = field(default_factory=list)
     _user: tuple[str, str, str] = ("", "", "")
 
     @contextmanager
@@ -139,6 +151,15 @@ class Graph:
             yield
         finally:
             self._user = before
+
+    def postpone_given(self) -> dict[str, str]:
+        """Take out the `given` nodes and all that follows from them. Returns the stage of each by its path."""
+        postponed: dict[str, str] = {}
+        for key, node in list(self.nodes.items()):
+            if key in self.given or any(parent.path in postponed for parent in node.upstream()):
+                postponed[self.nodes.pop(key).path] = node.stage
+        self.problems.clear()
+        return postponed
 
     @contextmanager
     def aside(self) -> Iterator[None]:
@@ -159,6 +180,7 @@ class Graph:
         files: Sequence[InputFile] = (),
         seconds: float = 0,
         basis_values: float = 0,
+        whole_values: float = 0,
         label: str = "",
     ) -> Node:
         """`seconds` is of the audio that a node with no shard works on."""
@@ -176,7 +198,7 @@ class Graph:
         )
         if key not in self.nodes:
             path = os.path.join(self.cache, settings.stage.name, key + settings.stage.suffix)
-            load = Load(shard.seconds if shard else seconds, basis_values)
+            load = Load(shard.seconds if shard else seconds, basis_values, whole_values)
             self.nodes[key] = Node(key, path, settings, inputs, files, shard, reads_audio, load, label)
         self.nodes[key].users[self._user] = None
         return self.nodes[key]

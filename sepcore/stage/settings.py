@@ -34,10 +34,11 @@ class Stage:
 
 @dataclass(frozen=True)
 class Load:
-    """Seconds of audio, and values in all that was trained."""
+    """Seconds of audio, values in all that was trained, and values that are held at once for a user's function."""
 
     seconds: float
     basis_values: float
+    whole_values: float = 0
 
 
 class Settings:
@@ -64,7 +65,8 @@ class Settings:
 
     def further_mb(self, load: Load) -> float:
         """Memory beyond what any job gets. Most stages stream their audio, so only the bases grow."""
-        return load.basis_values / 5000
+        # A function gets a copy of its input, and makes a few arrays of that size.
+        return load.basis_values / 5000 + load.whole_values * 32e-6
 
 
 @dataclass(frozen=True, kw_only=True)

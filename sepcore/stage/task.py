@@ -29,7 +29,7 @@ Own = TypeVar("Own", bound=Settings, covariant=True)
 class Task(Generic[Own]):
     """`clips` has what to read of each item, through `audio`, and `names` what messages call those of the user's.
 
-    `files` has the path and stamp of each user's file, by digest.
+    `subjects` has the same for every item of the shard. `files` has the path and stamp of each user's file, by digest.
     """
 
     key: str
@@ -41,6 +41,7 @@ class Task(Generic[Own]):
     inputs: dict[str, list[Part | None]]
     clips: dict[str, Clip]
     names: dict[str, str]
+    subjects: dict[str, str]
     files: dict[str, tuple[str, list[int]]]
     audio_seconds: float
     threads: int

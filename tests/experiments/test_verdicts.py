@@ -54,6 +54,6 @@ def test_the_oracle_is_the_factorisation_of_rank_one_and_bleed_is_the_other_orac
     oracles = [oracle(own, "tensor") for own in (one, other)]
     shape = np.outer(found.bands, found.spectra)
     np.testing.assert_allclose(oracles[0].shape, shape / shape.sum(), rtol=1e-4)
-    np.testing.assert_allclose(oracles[0].gains, found.gains[:, 0] / found.gains.mean(), rtol=1e-4)
+    np.testing.assert_allclose(oracles[0].activations, found.activations[:, 0] / found.activations.mean(), rtol=1e-4)
     mixed = oracles[0]._replace(shape=0.75 * oracles[0].shape + 0.25 * oracles[1].shape)
     np.testing.assert_allclose(bleed(mixed, oracles), [0.75, 0.25], atol=1e-5)

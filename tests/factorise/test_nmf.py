@@ -10,7 +10,7 @@ from sepcore.methods.nmf.activations import (
     plain_activations,
     squared_activations,
 )
-from sepcore.methods.nmf.bases import basis_statistics, unit_bases, within_unit_norm
+from sepcore.methods.nmf.bases import unit_bases, within_unit_norm
 from sepcore.methods.nmf.objective import divergence, roughness, roughness_gradient
 
 RNG = np.random.default_rng(0)
@@ -41,7 +41,7 @@ def test_the_gain_update_is_the_naive_formula(sparsity):
 
 
 def test_the_basis_update_is_the_naive_formula():
-    demand, use = basis_statistics(DATA, GAINS, BASES)
+    demand, use = Objective(BASES).statistics(DATA, GAINS)
     np.testing.assert_allclose(demand / use, (G.T @ (V / (G @ B))) / (G.T @ np.ones_like(V)), rtol=1e-5)
 
 
@@ -49,7 +49,7 @@ def test_the_sparse_basis_update_splits_the_gradient_with_the_norm_inside():
     def cost(bases):
         return kl_div(V, G @ (bases / np.linalg.norm(bases, axis=1, keepdims=True))).sum()
 
-    numerator, denominator = within_unit_norm(B, *basis_statistics(V, G, B))
+    numerator, denominator = within_unit_norm(B, *Objective(B).statistics(V, G))
     np.testing.assert_allclose(denominator - numerator, finite_differences(cost, B), atol=0.02, rtol=1e-3)
 
 
@@ -73,7 +73,7 @@ def test_alternating_updates_agree_with_scikit_learn_from_the_same_start():
     activations, bases = GAINS, BASES
     for _ in range(25):
         activations = plain_activations(DATA, Objective(bases), activations, 1)
-        demand, use = basis_statistics(DATA, activations, bases)
+        demand, use = Objective(bases).statistics(DATA, activations)
         bases = bases * demand / use
     np.testing.assert_allclose(activations @ bases, peer_activations @ peer_bases, rtol=1e-3, atol=1e-5)
 

@@ -50,7 +50,7 @@ def test_model_cost_and_residual_match_their_formulas(shape):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("name", ["bands", "spectra", "gains"])
+@pytest.mark.parametrize("name", ["bands", "spectra", "activations"])
 def test_each_update_matches_the_naive_rule(shape, name):
     data, factors = problem(*shape)
     updated = getattr(getattr(tensor, f"update_{name}")(data, factors), name)

@@ -4,7 +4,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 
 from sepcore.methods.masks.ratio import hard_masks, masks_of, ratio_masks
 from sepcore.methods.masks.settings import Smooth
-from sepcore.methods.masks.smoothing import smoothed_masks
+from sepcore.methods.masks.smoothing import smoothed, to_smooth
 from sepcore.methods.masks.stage import masks_after
 
 ESTIMATES = np.random.default_rng(0).random((9, 3, 6), np.float32) + np.float32(0.01)
@@ -19,7 +19,9 @@ def eq_11(power):
 def finished(power, **smooth):
     masks = masks_of(ESTIMATES, MIXTURE, power)
     if smooth:
-        masks = masks_after(smooth["target"], smoothed_masks(masks, MIXTURE, Smooth(**smooth)), MIXTURE)
+        masks = masks_after(
+            smooth["target"], smoothed(to_smooth(smooth["target"], masks, MIXTURE), Smooth(**smooth)), MIXTURE
+        )
     return masks[:]
 
 

@@ -110,7 +110,7 @@ def test_a_legacy_code_page_is_refused_and_not_guessed(project):
         ({"preset": "smothed"}, 'did you mean "smoothed"?'),
         ({"bases": {"rank": 10_000}}, "bases.rank: 10000 is past the limit of 8192"),
         ({"context": {"frames": 4}}, "context.frames: a stack is centred"),
-        ({"smooth": {"bins": 3}}, "smooth.bins: gains have no frequency axis"),
+        ({"smooth": {"bins": 3}}, "smooth.bins: activations have no frequency axis"),
         ({"smooth": {"target": "mask", "frames": 3}, "mask": {"power": "none"}}, "there is no mask to smooth"),
         ({"preset": "modulation"}, "bases: a method of kind `blind` does not read this"),
         ({"decompose": {"tolerance": 1e-3}}, "needs `solver: batch`"),

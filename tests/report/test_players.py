@@ -103,7 +103,7 @@ def test_a_long_recording_gives_a_loud_excerpt_without_being_read_through(monkey
 
 def test_the_recording_itself_is_played_when_no_stems_add_up_to_it():
     entry = recording_set({"a": LOW, "b": LOW})
-    entry.methods[0].settings["mask"]["power"] = "none"
+    entry.methods[0].adds_up = False
     write("take.wav", LOW + HIGH)
     assert si_sdr(LOW + HIGH, heard(entry)[1][0]) > 60
 

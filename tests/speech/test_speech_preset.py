@@ -75,7 +75,7 @@ def test_the_speech_is_the_marked_source_or_else_the_first(voice):
     for names, marked, speaker in (("za", None, "z"), ("za", "a", "a")):
         stems = sepcore.train(dict.fromkeys(names), RATE, speech=marked).separate(MIXTURE, RATE)
         np.testing.assert_array_equal(stems[speaker], voice)
-    with pytest.raises(sepcore.SepcoreError, match="parts two sources"):
+    with pytest.raises(sepcore.SepcoreError, match="separates two sources"):
         sepcore.train(dict.fromkeys("abc"), RATE, method="speech")
 
 

@@ -3,6 +3,7 @@
 import re
 import shutil
 
+import pandas as pd
 import pytest
 import yaml
 from PIL import Image
@@ -147,3 +148,31 @@ def test_a_second_rule_sees_that_an_artefact_has_gone_back_to_an_earlier_one(pro
     project.run("my_masks")
     assert rerun(project, "my_other_masks") == {"other_masks"}
     assert (project.folder / "results/masks_other.bin").read_bytes() == first
+
+
+OWN_STEMS = """
+rule own:
+    input: "results/stems/duet/mine/{item}/{source}.wav"
+    output: "own/{item}/{source}.wav"
+    params: taken=lambda wildcards, input: TAKEN
+    shell: "cp {params.taken} {output}"
+"""
+
+
+def test_stems_from_a_users_rule_are_scored_in_one_cold_run_and_follow_an_edit_to_that_rule(fresh):
+    def means():
+        return pd.read_csv(fresh.folder / "results/scores.csv").groupby("method")["si_sdr"].mean()
+
+    del fresh.config["recordings"]
+    fresh.config["methods"]["theirs"] = {"stems": "own/{item}/{source}.wav"}
+    fresh.with_rules(OWN_STEMS.replace("TAKEN", "input[0]")).run("--cores", 2)
+    assert means()["theirs"] == pytest.approx(means()["mine"]) and means()["mine"] > 10
+    assert "Nothing to be done" in fresh.run().stderr
+
+    fresh.with_rules(OWN_STEMS.replace("TAKEN", "input[0].replace(wildcards.source, 'low')"))
+    assert fresh.computed("results/scores.csv") == {"stems": 1, "scores": 1}
+    assert means()["theirs"] < 0
+
+    (fresh.folder / "own/0dB_000/high.wav").unlink()
+    assert fresh.computed() == {}
+    assert means()["theirs"] < 0

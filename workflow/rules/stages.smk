@@ -30,3 +30,24 @@ for _stage in STAGES.values():
             "rule {rule}: {params.about}"
         shell:
             "{params.python} -m sepcore.pipeline.job {output:q} {threads} 2>&1 | tee {log:q} >&2"
+
+
+if session.takes_stems:
+
+    checkpoint given_stems:
+        """Wait for the user's rules that make a method's `stems`, whose content then gives the keys."""
+        input:
+            session.awaited,
+        output:
+            "results/.state/given-stems",
+        log:
+            session.folder / "given_stems.log",
+        localrule: True
+        conda:
+            "../envs/jobs.yaml"
+        message:
+            "rule {rule}: the stems that your rules make"
+        shell:
+            "touch {output:q}"
+
+    session.checkpoint = checkpoints.given_stems

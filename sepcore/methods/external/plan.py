@@ -56,20 +56,33 @@ class ExternalChain:
         # With no {source}, the one file is the first source's, as an enhancer leaves it.
         named = sources if "{source}" in pattern else sources[:1]
         for shard, own in zip(shards, names, strict=True):
-            found = {}
+            paths = {}
             for item, name in own.items():
                 values = method.arguments | {"set": self._entry.name, "item": name}
-                paths = [os.path.normpath(os.path.join(corpus, filled(pattern, values | {"source": s}))) for s in named]
-                files = [self._inventory.file(path) if os.path.lexists(path) else None for path in paths]
-                found[item] = files + [None] * (len(sources) - len(named))
-                if found[item].count(None) > 1:
-                    missing = [path for path, file in zip(paths, files, strict=True) if not file] or ["{source} in it"]
-                    raise SepcoreError(f"there is no {listed(missing)}; only one source may be left out, as the rest")
+                paths[item] = [
+                    os.path.normpath(os.path.join(corpus, filled(pattern, values | {"source": s}))) for s in named
+                ]
+            try:
+                found = {item: self._stem_files(each) for item, each in paths.items()}
+            except SepcoreError as error:
+                self._graph.problems.append(SepcoreError(error, at=f"{self._where}.stems"))
+                found = {}
             digests: dict[str, Sequence[str | None]] = {
                 item: [file.digest if file else None for file in files] for item, files in found.items()
             }
-            given = [file for files in found.values() for file in files if file]
-            yield self._node(GivenSettings(stems=digests), shard, given)
+            node = self._node(
+                GivenSettings(stems=digests), shard, [file for files in found.values() for file in files if file]
+            )
+            self._graph.given.setdefault(node.key, []).extend(path for each in paths.values() for path in each)
+            yield node
+
+    def _stem_files(self, paths: list[str]) -> list[InputFile | None]:
+        files = [self._inventory.file(path) if os.path.lexists(path) else None for path in paths]
+        found = files + [None] * (len(self._examples) - len(paths))
+        if found.count(None) > 1:
+            missing = [path for path, file in zip(paths, files, strict=True) if not file] or ["{source} in it"]
+            raise SepcoreError(f"there is no {listed(missing)}; only one source may be left out, as the rest")
+        return found
 
     def _node(self, settings: CommandSettings | GivenSettings, shard: Shard, files: Sequence[InputFile]) -> Node:
         return self._graph.node(settings, shard=shard, reads_audio=True, files=files, label=self._where)

@@ -1,35 +1,48 @@
 """The nodes from a method's activations to its masks, by way of any smoothing."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from sepcore.dsp.grid import Grid
 from sepcore.errors import SepcoreError
 from sepcore.methods.chain import Chain, Masker
+from sepcore.methods.functions.plan import held_whole, lengths_in, planned_call, without_function
+from sepcore.methods.functions.settings import Call
 from sepcore.methods.masks.settings import (
     ActivationSmoothingSettings,
     Masking,
     MaskSettings,
     MaskSmoothingSettings,
+    Smooth,
     UntouchedSettings,
 )
 from sepcore.methods.nmf.plan import Nmf, features_node, only_grid
 from sepcore.methods.nmf.settings import Context
-from sepcore.methods.settings import Method
 from sepcore.stage.graph import Inputs, Node, Shard
 
 
-def masking_of(method: Method, where: str) -> Masking:
-    smooth, power = method.smooth, method.mask.power
-    if smooth.target == "none" or smooth.frames * smooth.bins == 1:
-        return Masking(power, power != "none")
+def masking_of(chain: Chain) -> Masking:
+    smooth, power, where = chain.method.smooth, chain.method.mask.power, chain.where
+    function, smoothing_function = planned_call(chain, "mask"), planned_call(chain, "smooth")
+    masking = Masking("none", False, function=function) if function else Masking(power, power != "none")
+    if smooth.target == "none" and smoothing_function:
+        raise SepcoreError("`target: none` smooths nothing; choose another target", at=f"{where}.smooth.function")
+    if smoothing_function:
+        smooth = Smooth(target=smooth.target)
+    elif smooth.target == "none" or smooth.frames * smooth.bins == 1:
+        return masking
     if smooth.target == "gains" and smooth.bins > 1:
         raise SepcoreError("activations have no frequency axis; use 1, or `target: mask`", at=f"{where}.smooth.bins")
-    if smooth.target == "gains" and method.kind == "ideal":
+    if smooth.target == "gains" and chain.kind == "ideal":
         raise SepcoreError("the ideal mask has no activations; use `mask`", at=f"{where}.smooth.target")
-    if smooth.target == "mask" and power == "none":
+    if smooth.target == "mask" and power == "none" and not function:
         raise SepcoreError("there is no mask to smooth; set mask.power, or another target", at=f"{where}.smooth.target")
-    return Masking(power, power != "none" and smooth.target != "magnitudes", smooth.target, smooth)
+    adds_up = {"gains": masking.adds_up, "mask": True, "magnitudes": False}[smooth.target]
+    smoother = without_function(smooth)
+    return replace(
+        masking, adds_up=adds_up, target=smooth.target, smoother=smoother, smoothing_function=smoothing_function
+    )
 
 
 def mask_settings(chain: Chain, grid: Grid, estimator: str = "", **others: Any) -> MaskSettings:
@@ -41,7 +54,7 @@ def mask_settings(chain: Chain, grid: Grid, estimator: str = "", **others: Any) 
         grid=grid,
         kind=chain.kind,
         sources=len(chain.sources),
-        masking=masking_of(chain.method, chain.where),
+        masking=masking_of(chain),
         estimator=estimator and f"sepcore.methods.{estimator}",
         **others,
     )
@@ -49,22 +62,35 @@ def mask_settings(chain: Chain, grid: Grid, estimator: str = "", **others: Any) 
 
 def smoothing_nodes(chain: Chain, shard: Shard, settings: MaskSettings, inputs: Inputs) -> Inputs:
     """As an input of the masks; none if nothing is smoothed."""
-    if not (smoother := settings.masking.smoother):
+    masking = settings.masking
+    if not masking.smoother:
         return {}
-    if smoother.target != "gains":
-        return {"smoothing": [_node(chain, shard, MaskSmoothingSettings(**vars(settings)), inputs)]}
-    own = (
-        ActivationSmoothingSettings(sample_rate=chain.sample_rate, grid=grid, smoother=smoother)
-        for grid in settings.grids
-    )
-    pairs = zip(own, inputs["activations"], strict=True)
-    return {"smoothing": [chain.graph.node(each, {"activations": [parent]}, shard=shard) for each, parent in pairs]}
+    if masking.target != "gains":
+        smoothing = MaskSmoothingSettings(**vars(settings))
+        return {"smoothing": [_node(chain, shard, smoothing, inputs, masking.function, masking.smoothing_function)]}
+    call, nodes = masking.smoothing_function, []
+    rank = chain.basis_values / (settings.grid.bins * settings.context.frames) + 1
+    for grid, parent in zip(settings.grids, inputs["activations"], strict=True):
+        own = ActivationSmoothingSettings(
+            sample_rate=chain.sample_rate, grid=grid, smoother=masking.smoother, function=call
+        )
+        whole = held_whole(chain, call, lengths_in(shard), grid, rank)
+        nodes.append(
+            chain.graph.node(own, {"activations": [parent]}, shard=shard, whole_values=whole, label=chain.label(call))
+        )
+    return {"smoothing": nodes}
 
 
 def ratio_masker(chain: Chain, settings: MaskSettings, inputs_of: Callable[[Shard], Inputs]) -> Masker:
     def masks(shard: Shard) -> Node:
         inputs = inputs_of(shard)
-        return _node(chain, shard, settings, {**inputs, **smoothing_nodes(chain, shard, settings, inputs)})
+        return _node(
+            chain,
+            shard,
+            settings,
+            {**inputs, **smoothing_nodes(chain, shard, settings, inputs)},
+            settings.masking.function,
+        )
 
     return Masker(settings.grid, masks, settings.masking.adds_up)
 
@@ -92,7 +118,14 @@ def untouched_masker(chain: Chain) -> Masker:
     )
 
 
-def _node(chain: Chain, shard: Shard, settings: MaskSettings, inputs: Inputs) -> Node:
+def _node(chain: Chain, shard: Shard, settings: MaskSettings, inputs: Inputs, *calls: Call | None) -> Node:
+    lengths, width = lengths_in(shard), settings.sources * settings.grid.bins
     return chain.graph.node(
-        settings, inputs, shard=shard, reads_audio=bool(settings.blend), basis_values=chain.basis_values
+        settings,
+        inputs,
+        shard=shard,
+        reads_audio=bool(settings.blend),
+        basis_values=chain.basis_values,
+        whole_values=sum(held_whole(chain, call, lengths, settings.grid, width) for call in calls),
+        label=chain.label(*calls),
     )

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PlainValidator
 
 from sepcore.dsp.grid import Grid
+from sepcore.methods.functions.settings import Call, Replaceable
 from sepcore.methods.nmf.settings import Context
 from sepcore.stage.settings import Framed, Load, Stage
 from sepcore.values import Section, Whole, Word
@@ -32,14 +33,16 @@ def _mask_power(value: Any) -> float | str:
     return "hard" if power > 1e6 else power
 
 
-class Mask(Section):
+class Mask(Replaceable):
     power: Annotated[Any, PlainValidator(_mask_power)] = Field(
         3.0,
         description="Exponent of the ratio mask, `hard` for a binary mask, or `none` for the estimates as they are.",
     )
 
 
-class Smooth(Section):
+class Smooth(Replaceable):
+    BESIDE_A_FUNCTION = ("target",)
+
     target: Word[Literal["gains", "mask", "magnitudes", "none"]] = Field(
         "gains", description="What is smoothed: the activations, the masks, or the masked magnitudes."
     )
@@ -60,12 +63,17 @@ class Blend(Section):
 
 @dataclass(frozen=True)
 class Masking:
-    """`power` is a number, "hard" or "none". `target` is what `smoother` smooths, or "none"."""
+    """`power` is a number, "hard" or "none". `target` is what `smoother` smooths, or "none".
+
+    `function` takes the place of the power, and `smoothing_function` of the filter.
+    """
 
     power: float | str
     adds_up: bool = True
     target: str = "none"
     smoother: Smooth | None = None
+    function: Call | None = None
+    smoothing_function: Call | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,6 +120,7 @@ class MaskSmoothingSettings(MaskSettings, stage=SMOOTHING, runs="methods.masks.s
 @dataclass(frozen=True, kw_only=True)
 class ActivationSmoothingSettings(Framed, stage=SMOOTHING, runs="methods.masks.smoothing:run_activations"):
     smoother: Smooth
+    function: Call | None = None
     pace = 0.002
 
 

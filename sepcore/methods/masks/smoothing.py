@@ -3,19 +3,23 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sepcore.dsp.blocks import Array, Frames, View, blocks_of, read_padded, spans
+from sepcore.dsp.blocks import Array, Frames, View, blocks_of, read_padded, spans, whole
+from sepcore.methods.functions.calling import called
+from sepcore.methods.functions.settings import Call
 from sepcore.methods.masks.settings import ActivationSmoothingSettings, MaskSmoothingSettings, Smooth
-from sepcore.methods.masks.stage import AXES, estimates_of
+from sepcore.methods.masks.stage import AXES, estimates_of, unsmoothed_masks
 from sepcore.stage.task import Task, usable_items
 
 _MEDIAN_VALUES_AT_ONCE = 4_000_000
 
 
 def run_activations(task: Task[ActivationSmoothingSettings]) -> None:
-    (activations,) = task.readers("activations")
+    (activations,), settings = task.readers("activations"), task.settings
     with task.writing() as out:
         for item in usable_items(activations, out.items):
-            blocks = blocks_of(smoothed(activations.frames(item), task.settings.smoother), task.threads)
+            blocks = blocks_of(
+                _filtered(task, item, activations.frames(item), settings.smoother, settings.function), task.threads
+            )
             out.add_frames(item, task.counted(blocks), "frame, basis", "gain")
 
 
@@ -25,15 +29,22 @@ def run_masks(task: Task[MaskSmoothingSettings]) -> None:
     with task.writing() as out:
         for item in usable_items(task.readers("features")[0], out.items):
             found = estimates_of(task, item)
-            values = smoothed_masks(found.masks(masking.power), found.mixture, masking.smoother)
+            values = to_smooth(masking.target, unsmoothed_masks(task, item, found), found.mixture)
+            values = _filtered(task, item, values, masking.smoother, masking.smoothing_function)
             blocks = blocks_of(values, 1 if found.in_order else task.threads)
             out.add_frames(item, task.counted(blocks), AXES, "share" if masking.target == "mask" else "magnitude")
 
 
-def smoothed_masks(masks: Frames, mixture: Frames, smoother: Smooth) -> Frames:
+def to_smooth(target: str, masks: Frames, mixture: Frames) -> Frames:
     """The masks themselves (eq. 13), or the magnitudes that they leave (eq. 18)."""
-    masked = View(masks.shape, lambda start, stop: masks[start:stop] * mixture[start:stop][:, None])
-    return smoothed(masks if smoother.target == "mask" else masked, smoother)
+    return masks if target == "mask" else View(masks.shape, lambda a, b: masks[a:b] * mixture[a:b][:, None])
+
+
+def _filtered(task: Task, item: str, values: Frames, smoother: Smooth, call: Call | None) -> Frames:
+    if not call:
+        return smoothed(values, smoother)
+    # Many a filter rings below zero.
+    return called(call, item, task.subjects[item], [whole(values)], values.shape).clip(0)
 
 
 def smoothed(values: Frames, smoother: Smooth) -> Frames:

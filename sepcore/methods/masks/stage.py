@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from sepcore.dsp.bands import Bands
-from sepcore.dsp.blocks import Array, Frames, View, blocks_of
+from sepcore.dsp.blocks import Array, Frames, View, blocks_of, whole
+from sepcore.methods.functions.calling import called
 from sepcore.methods.masks.ratio import masks_of, normalised, with_power
 from sepcore.methods.masks.settings import MaskSettings
 from sepcore.stage.task import Task, usable_items
@@ -24,9 +25,6 @@ class Estimates:
     mixture: Frames
     bands: Bands | None = None
     in_order: bool = False
-
-    def masks(self, power: float | str) -> Frames:
-        return masks_of(self.values, self.mixture, power)
 
 
 def run(task: Task[MaskSettings]) -> None:
@@ -63,8 +61,15 @@ def mask_blocks(
     """`power` takes the place of the settings' own."""
     masking = task.settings.masking
     if masking.target not in ("mask", "magnitudes"):
-        return blocks_of(found.masks(power or masking.power), 1 if found.in_order else threads)
+        return blocks_of(unsmoothed_masks(task, item, found, power), 1 if found.in_order else threads)
     return blocks_of(masks_after(masking.target, task.readers("smoothing")[0].frames(item), found.mixture), threads)
+
+
+def unsmoothed_masks(task: Task[MaskSettings], item: str, found: Estimates, power: float | None = None) -> Frames:
+    if call := task.settings.masking.function:
+        values, mixture = whole(found.values), whole(found.mixture)
+        return called(call, item, task.subjects[item], [values], values.shape, mixture=mixture)
+    return masks_of(found.values, found.mixture, power or task.settings.masking.power)
 
 
 def masks_after(target: str, smoothed: Frames, mixture: Frames) -> Frames:

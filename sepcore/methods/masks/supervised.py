@@ -23,7 +23,7 @@ def estimates(task: Task[MaskSettings], item: str) -> Estimates:
         lambda: item_signal(task, item),
         settings,
         task.threads,
-        may_be_pooled=masking.adds_up and not masking.smoother,
+        may_be_pooled=masking.adds_up and not masking.smoother and not masking.function,
     )
 
 

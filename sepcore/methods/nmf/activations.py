@@ -1,10 +1,12 @@
-"""Activations for fixed bases, by multiplicative updates that lower KL + sparsity·Σg + continuity·roughness."""
+"""Activations for fixed bases, by multiplicative updates that lower divergence + sparsity·Σg + continuity·roughness."""
 
 import numpy as np
 
 from sepcore.dsp.blocks import TINY, Array
 from sepcore.methods.nmf.objective import (
     ACTIVATION_FLOOR,
+    beta_divergences,
+    beta_weights,
     data_over_model,
     frame_divergences,
     roughness,
@@ -17,7 +19,10 @@ _ROUNDING = 1e-4
 
 
 class Objective:
-    """Fixed bases and the weights of the penalties, each one number or one for each basis."""
+    """The KL divergence. It holds fixed bases and the weights of the penalties, each one number or one a basis."""
+
+    # What an update's factor is raised to, so that it cannot overshoot.
+    exponent = 1.0
 
     def __init__(self, bases: Array, sparsity: Array | float = 0.0, continuity: Array | float = 0.0) -> None:
         self.bases = bases
@@ -30,6 +35,15 @@ class Objective:
     def start(self, data: Array) -> Array:
         """Equal shares of each frame's sum. Without continuity the cost is convex: any start would do."""
         return np.maximum(data.sum(1, keepdims=True) / (len(self.price) * self.price), ACTIVATION_FLOOR)
+
+    def compared(self, data: Array, activations: Array, earlier: Array | None = None) -> Array:
+        """What an update and a cost need of the data and the model, a row for each frame. It overwrites `earlier`."""
+        return data_over_model(data, activations, self.bases, earlier)
+
+    def statistics(self, data: Array, activations: Array, bases: slice = slice(None)) -> tuple[Array, Array]:
+        """The numerator and denominator of some bases' update (Abdali and NaserSharif, eq. 9). Both add over frames."""
+        own = activations[:, bases]
+        return own.T @ data_over_model(data, activations, self.bases), own.sum(0)[:, None]
 
     def multiplier(self, ratio: Array, activations: Array, out: Array | None = None, damped: bool = False) -> Array:
         """The factor of one plain update (Abdali and NaserSharif, eq. 10, with the penalties' gradients)."""
@@ -51,9 +65,50 @@ class Objective:
         return costs
 
     def cost(self, data: Array, activations: Array) -> float:
-        return float(
-            self.costs(data, data_over_model(data, activations, self.bases), activations).sum(dtype=np.float64)
-        )
+        return float(self.costs(data, self.compared(data, activations), activations).sum(dtype=np.float64))
+
+
+class BetaObjective(Objective):
+    """Any other beta-divergence from 0 to 2, by the updates of Févotte and Idier 2011. It has no continuity term."""
+
+    def __init__(self, beta: float, bases: Array, sparsity: Array | float = 0.0) -> None:
+        super().__init__(bases, sparsity)
+        self.exponent = 1 / (2 - beta) if beta < 1 else 1.0
+        self._beta, self._sparsity = beta, np.asarray(sparsity, bases.dtype)
+        self._columns = np.ascontiguousarray(bases.T)
+        self._gram = bases @ bases.T if beta == 2 else None
+
+    def compared(self, data: Array, activations: Array, earlier: Array | None = None) -> Array:
+        """(frame, 2, basis): the update's numerator and denominator."""
+        parts = np.empty((len(data), 2, len(self.bases)), data.dtype) if earlier is None else earlier
+        if self._gram is None:
+            for place, weights in enumerate(beta_weights(data, activations @ self.bases, self._beta)):
+                np.matmul(weights, self._columns, out=parts[:, place])
+            return parts
+        # The Euclidean numerator never changes, and its denominator needs no model.
+        if earlier is None:
+            np.matmul(data, self._columns, out=parts[:, 0])
+        np.matmul(activations, self._gram, out=parts[:, 1])
+        return parts
+
+    def statistics(self, data: Array, activations: Array, bases: slice = slice(None)) -> tuple[Array, Array]:
+        above, below = beta_weights(data, activations @ self.bases, self._beta)
+        return activations[:, bases].T @ above, activations[:, bases].T @ below
+
+    def multiplier(self, ratio: Array, activations: Array, out: Array | None = None, damped: bool = False) -> Array:
+        """The strides of `accelerated_activations` are checked, so those updates need no exponent."""
+        factor = np.add(ratio[:, 1], self._sparsity + np.float32(TINY), out=out)
+        np.divide(ratio[:, 0], factor, out=factor)
+        return factor if damped or self.exponent == 1 else np.power(factor, np.float32(self.exponent), out=factor)
+
+    def costs(self, data: Array, ratio: Array, activations: Array) -> Array:
+        return beta_divergences(data, activations @ self.bases, self._beta) + (activations * self._sparsity).sum(1)
+
+
+def objective_of(
+    beta: float, bases: Array, sparsity: Array | float = 0.0, continuity: Array | float = 0.0
+) -> Objective:
+    return Objective(bases, sparsity, continuity) if beta == 1 else BetaObjective(beta, bases, sparsity)
 
 
 def has_settled(costs: list[float], tolerance: float) -> bool:
@@ -72,9 +127,9 @@ def plain_activations(
 ) -> Array:
     """The papers' updates."""
     costs: list[float] = []
-    ratio = np.empty_like(data)
+    ratio = None
     for _ in range(updates):
-        data_over_model(data, activations, objective.bases, ratio)
+        ratio = objective.compared(data, activations, ratio)
         if tolerance:
             costs.append(float(objective.costs(data, ratio, activations).sum(dtype=np.float64)))
             if has_settled(costs, tolerance):
@@ -89,12 +144,12 @@ def accelerated_activations(data: Array, objective: Objective, activations: Arra
     Strides do not guarantee descent. A frame whose cost has risen since the last check goes back to where it
     was then, and starts its strides afresh.
     """
-    ratio, factor, stride = np.empty_like(data), np.empty_like(activations), np.ones_like(activations)
+    ratio, factor, stride = None, np.empty_like(activations), np.ones_like(activations)
     kept, kept_costs = activations, np.full(1, np.inf, data.dtype)
     allowance = _ROUNDING * (data.sum(keepdims=True)[0] if objective.couples_frames else data.sum(1))
     activations = activations.copy()
     for index in range(updates):
-        data_over_model(data, activations, objective.bases, ratio)
+        ratio = objective.compared(data, activations, ratio)
         last = index == updates - 1
         if last or index % _UPDATES_BETWEEN_CHECKS == 1:
             costs = objective.costs(data, ratio, activations)
@@ -102,7 +157,7 @@ def accelerated_activations(data: Array, objective: Objective, activations: Arra
             if risen.any():
                 rows = np.broadcast_to(risen, len(data))
                 activations[rows], stride[rows] = kept[rows], 1
-                ratio[rows] = data_over_model(data[rows], activations[rows], objective.bases)
+                ratio[rows] = objective.compared(data[rows], activations[rows])
             kept, kept_costs = activations.copy(), np.where(risen, kept_costs, costs)
         factor = objective.multiplier(ratio, activations, factor, damped=True)
         activations *= factor
@@ -134,6 +189,9 @@ def squared_activations(data: Array, objective: Objective, updates: int) -> Arra
     Squaring can overshoot, so the first and last updates are plain ones, which cannot.
     """
     activations = objective.start(data)
+    if isinstance(objective, BetaObjective):
+        # Only under KL does a frame's model keep its sum.
+        return accelerated_activations(data, objective, activations, updates)
     totals = data.sum(1)
     ratio = np.empty_like(data)
     for index in range(updates):

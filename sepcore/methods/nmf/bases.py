@@ -3,30 +3,29 @@
 import numpy as np
 
 from sepcore.dsp.blocks import TINY, Array
-from sepcore.methods.nmf.activations import Objective, plain_activations
-from sepcore.methods.nmf.objective import ACTIVATION_FLOOR, BASIS_FLOOR, data_over_model
+from sepcore.methods.nmf.activations import Objective, objective_of, plain_activations
+from sepcore.methods.nmf.objective import ACTIVATION_FLOOR, BASIS_FLOOR
 
 
 def lengths(bases: Array) -> Array:
     return np.sqrt(np.vecdot(bases, bases))
 
 
+def raised(values: Array, exponent: float) -> Array:
+    return values if exponent == 1 else values ** np.float32(exponent)
+
+
 def unit_bases(bases: Array) -> Array:
     return np.maximum(bases / (lengths(bases)[:, None] + TINY), BASIS_FLOOR)
 
 
-def basis_statistics(data: Array, activations: Array, bases: Array) -> tuple[Array, Array]:
-    """The numerator and denominator of the update (Abdali and NaserSharif, eq. 9). Both add over frames."""
-    return activations.T @ data_over_model(data, activations, bases), activations.sum(0)[:, None]
-
-
 def within_unit_norm(bases: Array, demand: Array, use: Array) -> tuple[Array, Array]:
-    """`basis_statistics` with the norm inside the objective, as sparse NMF needs.
+    """`Objective.statistics` with the norm inside the objective, as sparse NMF needs.
 
     Le Roux, Weninger and Hershey, "Sparse NMF: half-baked or well done?".
     """
     return (
-        demand + bases * (use * bases.sum(1, keepdims=True)),
+        demand + bases * (use * bases.sum(1, keepdims=True) if use.shape[1] == 1 else np.vecdot(use, bases)[:, None]),
         use + bases * np.vecdot(demand, bases)[:, None],
     )
 
@@ -40,7 +39,7 @@ def example_bases(frames: Array, rank: int, rng: np.random.Generator) -> Array:
     return unit_bases(chosen + 1e-3 * chosen.mean(1, keepdims=True))
 
 
-def free_bases(data: Array, known: Array, rank: int, updates: int, rng: np.random.Generator) -> Array:
+def free_bases(data: Array, known: Array, rank: int, updates: int, rng: np.random.Generator, beta: float = 1) -> Array:
     """Start from the spectrum of the quietest frames, and stop early: converged, they take every source."""
     quiet = data[np.argsort(data.sum(1), kind="stable")[: max(1, len(data) // 4)]].mean(0)
     noise = rng.uniform(0.5, 1.5, (rank, data.shape[1])).astype(np.float32)
@@ -48,9 +47,10 @@ def free_bases(data: Array, known: Array, rank: int, updates: int, rng: np.rando
     activations = Objective(bases).start(data)
     free = slice(len(known), None)
     for _ in range(updates):
-        activations = plain_activations(data, Objective(bases), activations, 1)
-        demand = activations[:, free].T @ data_over_model(data, activations, bases)
-        grown = bases[free] * demand / activations[:, free].sum(0)[:, None]
+        objective = objective_of(beta, bases)
+        activations = plain_activations(data, objective, activations, 1)
+        demand, use = objective.statistics(data, activations, free)
+        grown = raised(raised(bases[free], 1 / objective.exponent) * demand / use, objective.exponent)
         activations[:, free] = np.maximum(activations[:, free] * lengths(grown), ACTIVATION_FLOOR)
         bases[free] = unit_bases(grown)
     return bases[free]

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sepcore.dsp.blocks import BLOCK_FRAMES, Array, Frames, generator, ordered_map, spans
-from sepcore.methods.nmf.activations import Objective, accelerated_activations, plain_activations
+from sepcore.dsp.blocks import BLOCK_FRAMES, Array, Frames, blocks_of, generator, ordered_map, spans, whole
+from sepcore.methods.functions.calling import called, non_negative
+from sepcore.methods.functions.settings import Call
+from sepcore.methods.nmf.activations import Objective, accelerated_activations, objective_of, plain_activations
 from sepcore.methods.nmf.bases import free_bases
 from sepcore.methods.nmf.context import stacked
 from sepcore.methods.nmf.objective import SEGMENT_FRAMES, segment_level
@@ -33,6 +35,8 @@ def run(task: Task[ActivationSettings]) -> None:
         width = max((sum(map(len, own)) for own in bases.values()), default=0)
         for item, own in bases.items():
             activations = activation_blocks(features.frames(item), own, context, decomposition, task.threads)
+            if call := task.settings.function:
+                activations = own_activations(call, item, task.subjects[item], features.frames(item), own, context)
             padded = (np.pad(block, ((0, 0), (0, width - block.shape[1]))) for block in activations)
             out.add_frames(item, task.counted(padded), "frame, basis", "gain")
 
@@ -63,8 +67,17 @@ def learn_missing(
     known = np.vstack([known for known in bases if known is not None])
     # A longer recording holds more kinds of sound.
     rank = round(settings.free_rank * max(1, len(sample) / _FREE_RANK_FRAMES) ** 0.5) * len(missing)
-    learned = free_bases(sample / segment_level(sample), known, rank, settings.free_iterations, rng)
+    learned = free_bases(sample / segment_level(sample), known, rank, settings.free_iterations, rng, settings.beta)
     return dict(zip(missing, np.split(learned, len(missing)), strict=True))
+
+
+def own_activations(
+    call: Call, item: str, subject: str, magnitude: Frames, bases: Sequence[Array], context: Context
+) -> Iterator[Array]:
+    """By a user's function, which sees the whole item."""
+    data, dictionary = whole(stacked(magnitude, context)), np.vstack(bases)
+    found = called(call, item, subject, [data, dictionary], (len(data), len(dictionary)), ranks=list(map(len, bases)))
+    return blocks_of(non_negative(call, subject, found))
 
 
 def activation_blocks(
@@ -81,7 +94,8 @@ def activation_blocks(
     widths = [max(ranks)] * len(ranks) if settings.tile else ranks
     firsts = np.cumsum([0, *widths[:-1]])
     kept = np.concatenate([first + np.arange(rank) for first, rank in zip(firsts, ranks, strict=True)])
-    objective = Objective(
+    objective = objective_of(
+        settings.beta,
         np.vstack([part[np.arange(width) % len(part)] for part, width in zip(bases, widths, strict=True)]),
         np.repeat(settings.sparsity, widths),
         np.repeat(settings.continuity, widths),

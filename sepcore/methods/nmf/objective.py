@@ -1,4 +1,4 @@
-"""What NMF lowers: the generalised Kullback-Leibler divergence, and the temporal continuity term.
+"""What NMF lowers: the generalised Kullback-Leibler divergence or another of its family, and the continuity term.
 
 Everywhere, data (frame, bin) ≈ activations @ bases. For the term, see Abdali and NaserSharif, eqs. 11 and 12, and
 Grais and Erdogan 2012, eq. 16.
@@ -11,6 +11,8 @@ from sepcore.dsp.blocks import TINY, Array
 # Floors keep products clear of float32's denormals, which slow BLAS down, and let a factor grow back.
 ACTIVATION_FLOOR = 1e-12
 BASIS_FLOOR = 1e-9
+# Added to data whose mean is about one, and to its model. Itakura-Saito is infinite at a zero.
+_QUIETEST = np.float32(1e-7)
 # The term spans a whole row of activations, so it is defined over fixed segments: about 8 s at the presets' hops.
 SEGMENT_FRAMES = 512
 
@@ -29,6 +31,30 @@ def frame_divergences(data: Array, ratio: Array, model_sums: Array) -> Array:
 def divergence(data: Array, activations: Array, bases: Array) -> float:
     ratio = data_over_model(data, activations, bases)
     return float(frame_divergences(data, ratio, activations @ bases.sum(1)).sum(dtype=np.float64))
+
+
+def beta_weights(data: Array, model: Array, beta: float) -> tuple[Array, Array]:
+    """data·model^(β − 2) and model^(β − 1), whose difference is the divergence's gradient. It overwrites `model`."""
+    if beta == 2:
+        return data, model
+    model += _QUIETEST
+    below = np.reciprocal(model) if beta == 0 else model ** np.float32(beta - 1)
+    above = np.divide(data + _QUIETEST, model, out=model)
+    above *= below
+    return above, below
+
+
+def beta_divergences(data: Array, model: Array, beta: float) -> Array:
+    """Each frame's, for any β but 1."""
+    if beta == 2:
+        return np.vecdot(data - model, data - model) / 2
+    data, model = data + _QUIETEST, model + _QUIETEST
+    if beta == 0:
+        ratio = data / model
+        return (ratio - np.log(ratio) - 1).sum(1)
+    data, model = data.astype(np.float64), model.astype(np.float64)
+    terms = data**beta + (beta - 1) * model**beta - beta * data * model ** (beta - 1)
+    return (terms.sum(1) / (beta * (beta - 1))).astype(np.float32)
 
 
 def roughness(activations: Array) -> Array:

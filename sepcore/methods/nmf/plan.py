@@ -8,6 +8,7 @@ from typing import Any
 from sepcore.dsp.grid import Grid
 from sepcore.errors import SepcoreError
 from sepcore.methods.chain import Chain
+from sepcore.methods.functions.plan import held_whole, lengths_in, planned_call, without_function
 from sepcore.methods.nmf.settings import (
     MAX_BASIS_VALUES,
     MAX_WINDOW,
@@ -61,14 +62,17 @@ class Nmf:
         self.grids = grids_of(method.features, chain.where)
         self.grid = self.grids[len(self.grids) // 2]
         self._check()
+        self.bases_function = None if chain.variant.model else planned_call(chain, "bases")
+        self.decomposing_function = planned_call(chain, "decompose")
         pool_hz = method.features.pool_hz
         self.knee = pool_hz * self.grid.fft / chain.sample_rate if pool_hz else None
         self.context = method.context if method.context.frames > 1 else Context()
         self.training = [
-            method.bases.for_source(source) if known else None
+            without_function(method.bases).for_source(source) if known else None
             for source, known in zip(chain.sources, chain.trained, strict=True)
         ]
         self.decomposition = self._decomposition()
+        self._rank = sum(own.rank for own in self.training if own)
         if not chain.variant.model:
             self._train()
 
@@ -86,6 +90,9 @@ class Nmf:
         with self._chain.graph.used_by(source=source):
             return [features_node(self._chain, shard, grid, self.knee) for shard in self._chain.cast.examples(source)]
 
+    def _bases_seed(self) -> int:
+        return self.bases_function.seed or 0 if self.bases_function else self._chain.seed
+
     def _framed(self, grid: Grid) -> dict[str, Any]:
         return {"sample_rate": self._chain.sample_rate, "grid": grid, "knee": self.knee, "context": self.context}
 
@@ -96,13 +103,22 @@ class Nmf:
         for name, section in (("bases", method.bases), ("decompose", method.decompose)):
             if section.tolerance and section.solver != "batch":
                 raise SepcoreError("the stopping rule needs `solver: batch`", at=f"{where}.{name}.tolerance")
+            if section.beta != 1 and not section.function and any(section.by_source()["continuity"].values()):
+                raise SepcoreError(
+                    "the continuity term is weighed against the KL divergence; use 1, or `continuity: 0`",
+                    at=f"{where}.{name}.beta",
+                )
+        if method.bases.beta != 1 and method.bases.solver == "exemplar":
+            raise SepcoreError(
+                "`exemplar` keeps frames as they are, and lowers no divergence", at=f"{where}.bases.beta"
+            )
         if max(method.bases.by_source()["rank"].values()) * method.context.frames * self.grid.bins > MAX_BASIS_VALUES:
             raise SepcoreError(
                 f"rank x stacked frames x bins is past the limit of {MAX_BASIS_VALUES:,}", at=f"{where}.bases.rank"
             )
 
     def _decomposition(self) -> Decompose:
-        chain, decompose = self._chain, self._chain.method.decompose
+        chain, decompose = self._chain, without_function(self._chain.method.decompose)
         each, by_source = [decompose.for_source(source) for source in chain.sources], decompose.by_source()
         lists: dict[str, Any] = {key: [getattr(own, key) for own in each] for key in by_source}
         # Free bases are learned without sparsity, so only a weight that names their source applies to them.
@@ -121,12 +137,20 @@ class Nmf:
             for place, (source, training) in enumerate(zip(chain.sources, self.training, strict=True)):
                 if not training:
                     continue
+                seconds = sum(shard.seconds for shard in chain.cast.examples(source))
+                used = {f"the examples of {source}": min(seconds, training.max_seconds or seconds)}
                 chain.basis_values += training.rank * width / len(self.grids)
                 with chain.graph.used_by(source=source):
                     bases = chain.graph.node(
-                        BasesSettings(**self._framed(grid), seed=chain.seed, training=training),
+                        BasesSettings(
+                            **self._framed(grid),
+                            seed=self._bases_seed(),
+                            training=training,
+                            function=self.bases_function,
+                        ),
                         {"features": self.example_features(source, grid)},
-                        seconds=sum(shard.seconds for shard in chain.cast.examples(source)),
+                        seconds=seconds,
+                        whole_values=held_whole(chain, self.bases_function, used, grid, width),
                         basis_values=training.rank * width,
                         label=f"sources.{source}.train",
                     )
@@ -138,6 +162,16 @@ class Nmf:
             **self._framed(self.grids[resolution]),
             decomposition=self.decomposition,
             seed=0 if all(chain.trained) else chain.seed,
+            function=self.decomposing_function,
         )
         inputs: dict[str, Any] = {"features": [features], "bases": self.bases(resolution)}
-        return chain.graph.node(settings, inputs, shard=shard, basis_values=chain.basis_values)
+        width = max(self.grid.bins * self.context.frames, self._rank)
+        whole = held_whole(chain, self.decomposing_function, lengths_in(shard), self.grid, width)
+        return chain.graph.node(
+            settings,
+            inputs,
+            shard=shard,
+            basis_values=chain.basis_values,
+            whole_values=whole,
+            label=chain.label(self.decomposing_function),
+        )

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from sepcore.methods.functions.settings import Call, Replaceable
 from sepcore.stage.settings import FLOPS, Framed, Load, Stage
 from sepcore.values import BySource, OneOrMore, Real, Section, Whole, Word, for_all
 
@@ -21,6 +22,7 @@ MAX_BASIS_VALUES = 2**28
 Samples = Annotated[Whole, Field(ge=16, le=MAX_WINDOW)]
 Rank = Annotated[Whole, Field(ge=1, le=MAX_RANK)]
 Updates = Annotated[Whole, Field(ge=1, le=MAX_ITERATIONS)]
+Beta = Annotated[Real, Field(ge=0, le=2)]
 Weight = Annotated[Real, Field(ge=0, le=1e6)]
 
 
@@ -45,13 +47,16 @@ class Context(Section):
     stride: Whole = Field(1, ge=1, le=64, description="Frames from one stacked frame to the next.")
 
 
-class Bases(Section):
+class Bases(Replaceable):
+    BESIDE_A_FUNCTION = ("rank", "normalise", "max_seconds", "frames_per_basis")
+
     rank: BySource[Rank] = Field(for_all(128), description="How many bases a source gets.")
     solver: Word[Literal["fast", "batch", "exemplar"]] = Field(
         "fast",
         description="`fast` learns from shuffled batches of 1,024 frames, `batch` runs the papers' updates over "
         "all frames, and `exemplar` keeps example frames as they are.",
     )
+    beta: Beta = Field(1.0, description="The divergence: 0 for Itakura-Saito, 1 for Kullback-Leibler, 2 for Euclidean.")
     iterations: Updates = Field(4, description="Updates of the bases: the training effort.")
     tolerance: Weight = Field(
         0.0, description="`batch` stops once the cost changes by less than this share of its first value."
@@ -70,10 +75,13 @@ class Bases(Section):
     )
 
 
-class Decompose(Section):
+class Decompose(Replaceable):
+    BESIDE_A_FUNCTION = ("free_rank", "free_iterations")
+
     solver: Word[Literal["fast", "batch"]] = Field(
         "fast", description="`fast` extrapolates between updates; `batch` runs the papers' updates."
     )
+    beta: Beta = Field(1.0, description="As `bases.beta`.")
     iterations: Updates = Field(30, description="Updates of the activations.")
     tolerance: Weight = Field(0.0, description="As `bases.tolerance`, for each segment of 512 frames.")
     sparsity: BySource[Weight] = Field(for_all(0.0), description="Weight of the sum of the activations.")
@@ -103,6 +111,7 @@ class BasesSettings(Framed, stage=BASES, runs="methods.nmf.training:run"):
     seed: int
     context: Context
     training: Bases
+    function: Call | None = None
 
     def work(self, load: Load) -> float:
         frames = 2 * load.seconds * self.sample_rate / self.grid.hop if self.training.solver == "batch" else 17_000
@@ -116,6 +125,7 @@ class ActivationSettings(Framed, stage=ACTIVATIONS, runs="methods.nmf.decomposit
     context: Context
     decomposition: Decompose
     seed: int = 0
+    function: Call | None = None
 
     def work(self, load: Load) -> float:
         # Missing bases are learned from a sample of a long recording.

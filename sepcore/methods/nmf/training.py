@@ -9,14 +9,17 @@ import numpy as np
 
 from sepcore.dsp.blocks import TINY, Array, generator, ordered_map, spans
 from sepcore.errors import WARNING, SepcoreError, tell
+from sepcore.methods.functions.calling import called, failure, non_negative
+from sepcore.methods.functions.settings import Call
 from sepcore.methods.nmf.activations import (
     Objective,
     advance_stride,
     has_settled,
+    objective_of,
     plain_activations,
     squared_activations,
 )
-from sepcore.methods.nmf.bases import basis_statistics, example_bases, lengths, unit_bases, within_unit_norm
+from sepcore.methods.nmf.bases import example_bases, lengths, raised, unit_bases, within_unit_norm
 from sepcore.methods.nmf.examples import Example, Runs, first_frames, ordered_examples
 from sepcore.methods.nmf.objective import ACTIVATION_FLOOR, SEGMENT_FRAMES
 from sepcore.methods.nmf.settings import Bases, BasesSettings, Context
@@ -50,6 +53,7 @@ def run(task: Task[BasesSettings]) -> None:
             settings.sample_rate / settings.grid.hop,
             generator(settings.seed, "bases"),
             task.threads,
+            settings.function,
         )
     with task.writing() as out:
         out.add_array("bases", bases, "basis, stacked frame x bin", "magnitude, each basis of unit length")
@@ -62,12 +66,16 @@ def train_bases(
     frames_a_second: float,
     rng: np.random.Generator,
     threads: int = 1,
+    call: Call | None = None,
 ) -> Array:
     """(basis, stacked frame x bin), each of unit length."""
     limit = None if training.max_seconds is None else round(training.max_seconds * frames_a_second)
     examples = first_frames(examples, limit)
-    rank = _affordable_rank(sum(example.sounding for example in examples), training, frames_a_second)
+    frames = sum(example.sounding for example in examples)
     runs = partial(Runs, examples, context, normalise=training.normalise)
+    if call and frames:
+        return _own_bases(call, runs(SEGMENT_FRAMES), _wanted_rank(frames, training))
+    rank = _affordable_rank(frames, training, frames_a_second)
     if training.solver == "batch":
         return _batch_bases(runs(SEGMENT_FRAMES), rank, training, rng, threads)
     bases = example_bases(np.vstack(next(runs(1).batches(4 * rank, rng))), rank, rng)
@@ -77,10 +85,22 @@ def train_bases(
     return _online_bases(runs(length).batches(_BATCH_FRAMES, rng), bases, training, threads)
 
 
+def _own_bases(call: Call, runs: Runs, rank: int) -> Array:
+    data, subject = np.vstack([runs[index] for index in range(len(runs))]), "the examples"
+    bases = called(call, str(data.shape), subject, [data], (None, data.shape[1]), rank=rank)
+    if not (bases := non_negative(call, subject, bases)).any():
+        raise failure(call, subject, "returned only zeros")
+    return unit_bases(bases / bases.max())
+
+
+def _wanted_rank(frames: int, training: Bases) -> int:
+    return (
+        max(1, min(training.rank, frames // training.frames_per_basis)) if training.frames_per_basis else training.rank
+    )
+
+
 def _affordable_rank(frames: int, training: Bases, frames_a_second: float) -> int:
-    rank = training.rank
-    if training.frames_per_basis:
-        rank = max(1, min(rank, frames // training.frames_per_basis))
+    rank = _wanted_rank(frames, training)
     if frames < rank:
         found = f"hold {frames / frames_a_second:.2f} s of sound" if frames else "are all silence"
         raise SepcoreError(
@@ -90,35 +110,37 @@ def _affordable_rank(frames: int, training: Bases, frames_a_second: float) -> in
     return rank
 
 
-def _fraction(bases: Array, parts: list[tuple[Array, Array]], training: Bases) -> tuple[Array, Array]:
-    """The parts' statistics as one update: new bases = numerator / denominator."""
+def _fraction(objective: Objective, parts: list[tuple[Array, Array]], training: Bases) -> tuple[Array, Array]:
+    """The parts' statistics as one update: new bases = (numerator / denominator) ^ the objective's exponent."""
+    bases = objective.bases
     demand, use = (np.sum(values, axis=0) for values in zip(*parts, strict=True))
     if training.sparsity:
         demand, use = within_unit_norm(bases, demand, use)
-    return bases * demand, use
+    return raised(bases, 1 / objective.exponent) * demand, use
 
 
 def _online_bases(batches: Iterator[list[Array]], bases: Array, training: Bases, threads: int) -> Array:
     """One update for each batch. Earlier batches fade, so a basis that one batch does not use survives."""
 
     def statistics(objective: Objective, data: Array) -> tuple[Array, Array]:
-        return basis_statistics(data, squared_activations(data, objective, _ACTIVATION_UPDATES), objective.bases)
+        return objective.statistics(data, squared_activations(data, objective, _ACTIVATION_UPDATES))
 
-    numerator, denominator = bases * 1e-3, np.full((len(bases), 1), 1e-3, np.float32)
+    exponent = objective_of(training.beta, bases).exponent
+    numerator, denominator = raised(bases, 1 / exponent) * 1e-3, np.full((len(bases), 1), 1e-3, np.float32)
     stride = np.ones_like(bases)
     for done, runs in enumerate(islice(batches, training.iterations)):
         if not training.continuity:
             frames = np.vstack(runs)
             runs = np.array_split(frames, max(1, round(len(frames) / _PART_FRAMES)))
-        objective = Objective(bases, training.sparsity, training.continuity)
-        above, below = _fraction(bases, list(ordered_map(partial(statistics, objective), runs, threads)), training)
+        objective = objective_of(training.beta, bases, training.sparsity, training.continuity)
+        above, below = _fraction(objective, list(ordered_map(partial(statistics, objective), runs, threads)), training)
         memory = _GENTLE_MEMORY if done < _GENTLE_UPDATES else _LATER_MEMORY
         numerator, denominator = memory * numerator + above, memory * denominator + below + TINY
-        updated = numerator / denominator
+        updated = raised(numerator / denominator, exponent)
         if done >= _GENTLE_UPDATES:
             updated *= advance_stride(stride, updated / bases, _MOMENTUM)
         bases = unit_bases(updated)
-        numerator = bases * denominator
+        numerator = raised(bases, 1 / exponent) * denominator
     return bases
 
 
@@ -132,7 +154,7 @@ def _batch_bases(runs: Runs, rank: int, training: Bases, rng: np.random.Generato
         place, data, activations = part
         cost = objective.cost(data, activations) if training.tolerance else 0.0
         activations = plain_activations(data, objective, activations, 1)
-        return place, activations, cost, basis_statistics(data, activations, objective.bases)
+        return place, activations, cost, objective.statistics(data, activations)
 
     # Every frame's activations must outlast each pass, so they wait on disk.
     with tempfile.TemporaryFile() as scratch:
@@ -150,14 +172,14 @@ def _batch_bases(runs: Runs, rank: int, training: Bases, rng: np.random.Generato
                 place += activations.nbytes
 
         while len(costs) < training.iterations and not (training.tolerance and has_settled(costs, training.tolerance)):
-            objective = Objective(bases, training.sparsity, training.continuity)
+            objective = objective_of(training.beta, bases, training.sparsity, training.continuity)
             demand, use, total = np.zeros_like(bases), np.zeros((rank, 1), np.float32), 0.0
             updates = ordered_map(partial(update, objective), parts(objective, not costs), threads)
             for place, activations, cost, (part_demand, part_use) in updates:
                 scratch.seek(place)
                 scratch.write(activations.tobytes())
                 demand, use, total = demand + part_demand, use + part_use, total + cost
-            grown = np.divide(*_fraction(bases, [(demand, use)], training))
+            grown = raised(np.divide(*_fraction(objective, [(demand, use)], training)), objective.exponent)
             # With the norm inside the objective, the activations already belong to unit bases.
             rescale = rescale if training.sparsity else lengths(grown)
             bases = unit_bases(grown)

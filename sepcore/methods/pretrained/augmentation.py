@@ -1,6 +1,7 @@
 """Varied sounds for training mixtures: recorded and synthetic, at other speeds and tones, through rooms and devices."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from scipy import fft, ndimage
@@ -14,15 +15,17 @@ class Augmenter:
 
     def __init__(self, library: Library, length: int, rng: np.random.Generator) -> None:
         self.library, self.length, self.rng = library, length, rng
-        self.hertz = np.fft.rfftfreq(length, 1 / RATE).astype(np.float32)
-        self.seconds = np.arange(length, dtype=np.float32) / RATE
-        self._octaves = np.log2(np.maximum(self.hertz, 30) / 1000)
+        self.seconds, self.hertz, self._octaves = _axes(length)
 
     def one_of(self, banks: Sequence[Bank]) -> Bank:
         return banks[int(self.rng.integers(len(banks)))]
 
     def at_some_speed(self, bank: Bank, most: float, file: int | None = None) -> Array:
-        length = fft.next_fast_len(int(self.length * np.exp(self.rng.uniform(-most, most))) // 64) * 64
+        """`most` is the logarithm of the highest speed."""
+        return self.at_speed(bank, np.exp(self.rng.uniform(-most, most)), file)
+
+    def at_speed(self, bank: Bank, speed: float, file: int | None = None) -> Array:
+        length = fft.next_fast_len(int(self.length * speed) // 64) * 64
         spectrum = fft.rfft(bank.excerpt(self.rng, length, file))[: len(self.hertz)]
         return np.pad(spectrum, (0, len(self.hertz) - len(spectrum)))
 
@@ -34,7 +37,8 @@ class Augmenter:
     def response(self, banks: Sequence[Bank]) -> Array:
         if not banks:
             return np.ones_like(self.hertz)
-        response = self.one_of(banks).whole(self.rng, self.length // 2)
+        bank = self.one_of(banks)
+        response = bank.file(int(self.rng.integers(len(bank))), self.length // 2)
         # Most recordings are made near the voice, and in rooms drier than the halls that people measure.
         return fft.rfft(
             response * np.exp(-self.seconds[: len(response)] * np.float32(self.rng.uniform(0, 15))), self.length
@@ -132,6 +136,12 @@ class Augmenter:
     def _tilted(self, spectrum: Array, slope: float) -> Array:
         """A slope of 1 is 6 dB an octave."""
         return spectrum * 2 ** (self._octaves * np.float32(slope))
+
+
+@cache
+def _axes(length: int) -> tuple[Array, Array, Array]:
+    hertz = np.fft.rfftfreq(length, 1 / RATE).astype(np.float32)
+    return np.arange(length, dtype=np.float32) / RATE, hertz, np.log2(np.maximum(hertz, 30) / 1000)
 
 
 def scaled(values: Array, decibels: float) -> Array:

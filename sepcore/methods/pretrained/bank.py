@@ -61,9 +61,9 @@ class Bank:
     def __len__(self) -> int:
         return len(self._spans)
 
-    def whole(self, rng: np.random.Generator, longest: int) -> Array:
-        start, stop = self._spans[rng.integers(len(self._spans))]
-        return self._samples[start : min(stop, start + longest)].astype(np.float32) / 32767
+    def file(self, place: int, longest: int | None = None) -> Array:
+        start, stop = self._spans[place]
+        return self._samples[start : min(stop, start + (longest or stop))].astype(np.float32) / 32767
 
     def choose(self, rng: np.random.Generator) -> int:
         return min(int(np.searchsorted(self._chances, rng.random())), len(self._spans) - 1)

@@ -31,7 +31,7 @@ _FREE = {
     "credits",
 }
 _MOMENTUM, _MEMORY, _DECAY = 0.9, 0.99, 0.03
-_VECTORS = ("bands", "offsets", "taps", "bias")
+_VECTORS = ("bands", "offsets", "taps", "bias", "centres")
 
 
 class Run:

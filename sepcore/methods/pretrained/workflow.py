@@ -95,10 +95,13 @@ def draw_curve(table: Path, picture: Path) -> None:
     rows = pd.read_csv(table)
     columns = [column for column in rows if column not in _BOOKKEEPING]
     figure = Figure((2.8 * len(columns), 2.6), layout="constrained")
-    for axes, column in zip(figure.subplots(1, len(columns)), columns, strict=True):
+    for axes, column in zip(figure.subplots(1, len(columns), squeeze=False)[0], columns, strict=True):
         axes.plot(rows["step"], rows[column], marker=".")
-        axes.set(xlabel="step", ylabel="dB")
-        axes.set_title(column.replace("_", " ").replace("snr", "SNR").replace("db", "dB"), fontsize=10)
+        axes.set(xlabel="step", ylabel="%" if column.endswith("percent") else "dB")
+        axes.set_title(
+            column.replace("_", " ").replace("si sdri", "SI-SDRi").replace("snr", "SNR").replace("db", "dB"),
+            fontsize=10,
+        )
         axes.grid(alpha=0.3)
     with replacing(picture) as partial:
         figure.savefig(partial, format="png")

@@ -23,6 +23,10 @@ _STAND_IN_VOICE = str(PACKAGE / "speech" / "stand_in.ogg")
 def refined_masker(chain: Chain, nmf: Nmf) -> Masker:
     """The masks lie on the refiner's own grid."""
     initial, marks = supervised_settings(chain, nmf), chain.marks
+    if initial.masking.function:
+        raise SepcoreError(
+            "the refiner makes the masks; remove this, or set `refine.steps: 0`", at=f"{chain.where}.mask.function"
+        )
     if initial.masking.power == "none":
         raise SepcoreError("the refiner makes masks; set a power, or `refine.steps: 0`", at=f"{chain.where}.mask.power")
     speech = None
@@ -58,6 +62,8 @@ def _refiner(chain: Chain, nmf: Nmf, masks: Refined, speech: Sequence[bool | Non
         training=nmf.training,
         decomposition=nmf.decomposition,
         speech=speech,
+        bases_function=nmf.bases_function,
+        decomposing_function=nmf.decomposing_function,
     )
     inputs: dict[str, Any] = {"bases": nmf.bases()}
     if speech:
@@ -66,4 +72,11 @@ def _refiner(chain: Chain, nmf: Nmf, masks: Refined, speech: Sequence[bool | Non
         inputs[f"examples_{place}"] = nmf.example_features(source, nmf.grids[0])
     files = [file for source in chain.sources for shard in chain.cast.examples(source) for file in shard.files]
     seconds = sum(file.seconds for file in files)
-    return chain.graph.node(settings, inputs, files=files, seconds=seconds, basis_values=chain.basis_values)
+    return chain.graph.node(
+        settings,
+        inputs,
+        files=files,
+        seconds=seconds,
+        basis_values=chain.basis_values,
+        label=chain.label(nmf.bases_function, nmf.decomposing_function),
+    )

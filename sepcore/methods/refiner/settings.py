@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from pydantic import Field
 
+from sepcore.methods.functions.settings import Call
 from sepcore.methods.masks.settings import MASKS, MaskSettings, Resolutions
 from sepcore.methods.nmf.settings import MAX_ITERATIONS, Bases, Decompose
 from sepcore.stage.settings import Load, Stage
@@ -56,6 +57,8 @@ class RefinerSettings(Refined, stage=REFINERS, runs="methods.refiner.training:ru
     training: Sequence[Bases | None]
     decomposition: Decompose
     speech: Sequence[bool | None] | None = None
+    bases_function: Call | None = None
+    decomposing_function: Call | None = None
 
     def work(self, load: Load) -> float:
         return 3 + self.steps * min(1, load.seconds / 100) * len(self.training) * self.width / 1000

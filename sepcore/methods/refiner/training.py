@@ -9,8 +9,9 @@ from sepcore.dsp.blocks import TINY, Array, blocks_of, generator, ordered_map
 from sepcore.dsp.filtering import Segment
 from sepcore.dsp.grid import Grid
 from sepcore.dsp.stft import magnitude_blocks
+from sepcore.methods.masks.ratio import masks_of
 from sepcore.methods.masks.supervised import supervised_estimates
-from sepcore.methods.nmf.decomposition import activation_blocks, known_bases, learn_missing
+from sepcore.methods.nmf.decomposition import activation_blocks, known_bases, learn_missing, own_activations
 from sepcore.methods.nmf.examples import first_frames, measured, ordered_examples, sound_order
 from sepcore.methods.nmf.features import pooled_blocks
 from sepcore.methods.nmf.training import train_bases
@@ -191,6 +192,7 @@ def _fold(fold: int, clips: Sequence[Sequence[Array] | None], bases: KnownBases,
                     training.model_copy(update={"frames_per_basis": training.frames_per_basis or 1}),
                     settings.sample_rate / grid.hop,
                     generator(settings.seed, "fold", fold),
+                    call=settings.bases_function,
                 )
     return _Fold(audio, unfitted)
 
@@ -218,7 +220,7 @@ def _training_mixture(
     mixture = sources @ np.ones(len(audio), np.float32)
     magnitudes, activations, bases = _decomposed(mixture, fold.bases, settings, rng)
     found = supervised_estimates(magnitudes, activations, bases, lambda: [mixture[:, None]], settings)
-    blocks = blocks_of(found.masks(2))
+    blocks = blocks_of(masks_of(found.values, found.mixture, 2))
     signal, fit = mixture[:, None], None
     if cast.pretrained and refiner.voices:
         voice, mask = voice_in(mixture, rate, cast.pretrained.network)
@@ -243,5 +245,10 @@ def _decomposed(
     for magnitude, own in zip(magnitudes, known, strict=True):
         learned = learn_missing(magnitude, own, context, decomposition, rng)
         bases.append([learned[place] if part is None else part for place, part in enumerate(own)])
-        activations.append(np.vstack(list(activation_blocks(magnitude, bases[-1], context, decomposition))))
+        blocks = activation_blocks(magnitude, bases[-1], context, decomposition)
+        if call := settings.decomposing_function:
+            blocks = own_activations(
+                call, str(rng.integers(2**32)), "a training mixture", magnitude, bases[-1], context
+            )
+        activations.append(np.vstack(list(blocks)))
     return magnitudes, activations, bases

@@ -18,48 +18,58 @@ _BINS = [slice(stop - width, stop) for stop, width in zip(np.cumsum(_WIDTHS), _W
 
 class Network:
     def __init__(self, weights: Mapping[str, Array]) -> None:
-        self._weights = {name: values.astype(np.float32) for name, values in weights.items()}
+        self.weights = {name: values.astype(np.float32) for name, values in weights.items()}
         self._shape = Shape(dilations=tuple(weights["dilations"].tolist()))
         self.reach = self._shape.reach
 
     def mask(self, features: Array) -> Array:
         """(frame, feature, bin) features to the voice's complex (frame, bin) mask."""
-        weights, frames = self._weights, len(features)
-        state = np.empty((*weights["bands"].shape, frames), np.float32)
-        for band, bins, matrix in zip(state, _BINS, self._by_band("inputs"), strict=True):
-            np.matmul(matrix.T, features[..., bins].reshape(frames, -1).T, out=band)
+        state = self.entered(features)
         # What a band has yet to gain is added when its turn comes, while it is in the cache.
-        owed: Iterable[Array] = (np.repeat(own[:, None], frames, axis=1) for own in weights["bands"])
-        for block, dilations in enumerate(zip(self._shape.dilations, self._shape.wide_dilations, strict=True)):
-            owed = self._block(state, owed, f"blocks.{block}", *dilations)
+        owed: Iterable[Array] = (np.repeat(own[:, None], len(features), axis=1) for own in self.weights["bands"])
+        for block in range(len(self._shape.dilations)):
+            owed = self.block(state, owed, block)
+        return self.left(state, owed)
+
+    def entered(self, features: Array) -> Array:
+        """The first (band, channel, frame) state, without each band's own offsets."""
+        state = np.empty((*self.weights["bands"].shape, len(features)), np.float32)
+        for band, bins, matrix in zip(state, _BINS, self._by_band("inputs"), strict=True):
+            np.matmul(matrix.T, features[..., bins].reshape(len(features), -1).T, out=band)
+        return state
+
+    def left(self, state: Array, owed: Iterable[Array]) -> Array:
+        """The mask that the last state stands for."""
+        frames = state.shape[2]
         mask = np.empty((frames, _BINS[-1].stop), np.complex64)
         for band, more, bins, matrix in zip(state, owed, _BINS, self._by_band("outputs"), strict=True):
             scale = _add_and_measure(band, more)
             left = (matrix.T @ band).reshape(OUTPUTS, -1, frames)
-            logit, real, imaginary = left * scale + weights["offsets"][:, bins, None]
+            logit, real, imaginary = left * scale + self.weights["offsets"][:, bins, None]
             gain = 0.5 + 0.5 * np.tanh(logit)
             doubt = 2 * gain * (1 - gain)
             mask.real[:, bins], mask.imag[:, bins] = (gain + doubt * real).T, (doubt * imaginary).T
         return mask
 
     def _by_band(self, name: str) -> list[Array]:
-        return [matrix for group in range(len(BAND_GROUPS)) for matrix in self._weights[f"{name}.{group}"]]
+        return [matrix for group in range(len(BAND_GROUPS)) for matrix in self.weights[f"{name}.{group}"]]
 
-    def _block(self, state: Array, owed: Iterable[Array], name: str, near: int, wide: int) -> Iterator[Array]:
+    def block(self, state: Array, owed: Iterable[Array], place: int) -> Iterator[Array]:
         """Adds the path within each band to `state`, and returns what the path across them adds."""
-        squeeze, expand, enter = (self._weights[f"{name}.{part}"].T for part in ("squeeze", "expand", "within.enter"))
+        name, near, wide = f"blocks.{place}", self._shape.dilations[place], self._shape.wide_dilations[place]
+        squeeze, expand, enter = (self.weights[f"{name}.{part}"].T for part in ("squeeze", "expand", "within.enter"))
         both, squeezed = np.vstack([enter, squeeze]), np.empty((BANDS, len(squeeze), state.shape[2]), np.float32)
         for band, more, own in zip(state, owed, squeezed, strict=True):
             scale = _add_and_measure(band, more)
             entered = both @ band
             np.multiply(entered[len(enter) :], scale, out=own)
             band += self._gated(entered[: len(enter)], scale, f"{name}.within", near)
-        entered = self._weights[f"{name}.across.enter"].T @ squeezed.reshape(-1, state.shape[2])
+        entered = self.weights[f"{name}.across.enter"].T @ squeezed.reshape(-1, state.shape[2])
         across = self._gated(entered, np.ones_like(scale), f"{name}.across", wide)
         return (expand @ mixed for mixed in across.reshape(squeezed.shape))
 
     def _gated(self, entered: Array, scale: Array, name: str, step: int) -> Array:
-        taps, bias, leave = (self._weights[f"{name}.{part}"] for part in ("taps", "bias", "leave"))
+        taps, bias, leave = (self.weights[f"{name}.{part}"] for part in ("taps", "bias", "leave"))
         frames = entered.shape[1]
         if use_kernels():
             from sepcore.methods.speech import kernels

@@ -42,6 +42,8 @@ def speech_masker(chain: Chain) -> Masker:
         )
     if (power := chain.method.mask.power) == "none":
         raise SepcoreError("the speech model makes masks; set a power", at=f"{chain.where}.mask.power")
+    if chain.method.mask.function:
+        raise SepcoreError("the speech model makes the masks; remove this", at=f"{chain.where}.mask.function")
     chain.sample_rate = SPEECH_RATE
     add_speech_model(chain)
     sharpened = SharpenedSettings(**vars(replace(mask_settings(chain, SPEECH_GRID), masking=Masking(power))))
