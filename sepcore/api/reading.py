@@ -127,12 +127,15 @@ def _samples(index: Path, item: str) -> Array:
     return stacked[..., 0] if stacked.shape[2] == 1 else stacked
 
 
-def read_labels(path: str | os.PathLike[str], *, recording: str | None = None) -> dict[str, list[tuple[float, float]]]:
+def read_labels(
+    path: str | os.PathLike[str], *, recording: str | None = None, labels_as: str | None = None
+) -> dict[str, list[tuple[float, float]]]:
     """The start and end, in seconds, of each segment in which a labelled source is alone.
 
-    Reads Audacity's label export, RTTM and TextGrid. `recording` chooses from an RTTM file that labels several.
+    Reads Audacity's label export, tables, RTTM, TextGrid, SRT and WebVTT. `recording` chooses from a file that labels
+    several, and `labels_as` among the ways to read one, as the error lists them.
     """
-    labels = read_label_file(os.fspath(path), lambda text: warnings.warn(text, stacklevel=1))
+    labels = read_label_file(os.fspath(path), lambda text: warnings.warn(text, stacklevel=1), labels_as)
     named = {label.recording for label in labels}
     if len(named) > 1 or (recording is not None and named != {""}):
         if recording not in named:

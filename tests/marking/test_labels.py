@@ -1,5 +1,4 @@
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,6 +6,7 @@ import pytest
 import sepcore
 from sepcore.errors import SepcoreError
 from tests.support.in_process import planned, published
+from tests.support.labels import labels, textgrid
 from tests.support.sounds import read
 
 AUDACITY = "0.000000\t2.500000\tZoë\n\\\t100.000000\t2000.000000\n2.000000\t4.250000\tthe band\n"
@@ -14,26 +14,7 @@ RTTM = ";; made by a diariser\nSPEAKER talk 1 0.000 2.500 <NA> <NA> Zoë <NA> <N
 SOLOS = {"Zoë": [(0, 2)], "the band": [(2.5, 4.25)]}
 
 
-def textgrid(tiers, long=True):
-    """`tiers` has the (start, stop, text) of each interval, or the (time, text) of each point."""
-    rows = [("xmin", 0), ("xmax", 6), ("tiers? <exists>", None), ("size", len(tiers))]
-    for number, (name, marks) in enumerate(tiers.items(), 1):
-        kind = "IntervalTier" if len(marks[0]) == 3 else "TextTier"
-        rows += [(f"item [{number}]:\nclass", kind), ("name", name), ("xmin", 0), ("xmax", 6), ("size", len(marks))]
-        rows += [pair for mark in marks for pair in zip(("xmin", "xmax", "text")[-len(mark) :], mark, strict=True)]
-    lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', ""]
-    for key, value in rows:
-        text = '"' + value.replace('"', '""') + '"' if isinstance(value, str) else value
-        lines.append((key if long else "<exists>") if value is None else f"{key} = " * long + f"{text} ")
-    return "\n".join(lines) + "\n"
-
-
 TIERS = {"who": [(0, 2.5, "Zoë"), (2.5, 6, "")], "what": [(0, 2, " "), (2, 4.25, "the band")]}
-
-
-def labels(text, encoding="utf-8", name="labels.txt"):
-    Path(name).write_bytes(text.encode(encoding))
-    return name
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
@@ -80,8 +61,8 @@ def test_what_is_left_out_or_assumed_is_told(text, encoding, warning):
         ("1\t1\tcough\n", "all points"),
         ("1\t2\t\n", "have no names"),
         ("0\t1\ta\n3\t2\tb\n", "line 2: the label ends at 2 s"),
-        ("0:01\t0:02\ta\n", "line 1: expected a start"),
-        ("1,5,3,25,a\n", "line 1: expected a start"),
+        ("0:01\t0:72\ta\n", "line 1: expected a start"),
+        ("1,5,3,25,a\n", "if its commas are decimal"),
         ("0\tn/a\ta\n1\t2\tb\n", "line 1: expected a start"),
         ("NaN\t1\ta\n1\t2\tb\n", "line 1: expected a start"),
         ("0\t1\t../x\n", "cannot be a name"),

@@ -1,22 +1,26 @@
 """Reading a label file by its content, whatever its name and encoding."""
 
+import csv
 import json
 import re
 import unicodedata
-from collections.abc import Callable
 
-from sepcore.audio.labels.label import Label, LabelError
-from sepcore.audio.labels.lines import audacity_labels, is_rttm, rttm_labels
-from sepcore.audio.labels.textgrid import is_textgrid, textgrid_labels
+from sepcore.audio.labels.columns import headed_labels
+from sepcore.audio.labels.label import Label, LabelError, Warn
+from sepcore.audio.labels.lines import unheaded_labels
+from sepcore.audio.labels.rttm import is_rttm, rttm_labels
+from sepcore.audio.labels.subtitles import is_subtitles, subtitle_labels
+from sepcore.audio.labels.textgrid import is_textgrid, textgrid_tiers
+from sepcore.audio.labels.tiers import tier_labels
 from sepcore.errors import SepcoreError
 from sepcore.names import checked_name
 
 _LARGEST_BYTES = 2**26
-_FORMATS = "Audacity's label export, RTTM, or a TextGrid saved as text"
+_FORMATS = "Audacity's label export, a CSV or TSV table, RTTM, SRT, WebVTT, or a TextGrid saved as text"
 
 
-def read_label_file(path: str, warn: Callable[[str], None]) -> list[Label]:
-    """The labels that have a name and a length. Each name can be a source's."""
+def read_label_file(path: str, warn: Warn, reading: str | None = None) -> list[Label]:
+    """The labels that have a name and a length. Each name can be a source's. `reading` is the user's `labels_as`."""
 
     def note(text: str) -> None:
         warn(f"{path}: {text}")
@@ -24,18 +28,32 @@ def read_label_file(path: str, warn: Callable[[str], None]) -> list[Label]:
     try:
         with open(path, "rb") as file:
             text = decoded(file.read(_LARGEST_BYTES + 1), note)
-        if is_textgrid(text):
-            labels = textgrid_labels(text, note)
-        else:
-            labels = list(rttm_labels(text) if is_rttm(text) else audacity_labels(text))
-        return _usable(labels, note)
+        return _usable(_labels(text, unicodedata.normalize("NFC", reading or "").strip(), note), note)
     except OSError as error:
         raise SepcoreError(f"{path}: cannot be read: {error.strerror}") from None
     except LabelError as error:
         raise SepcoreError(f"{path}{',' if str(error).startswith('line ') else ':'} {error}") from None
 
 
-def decoded(data: bytes, warn: Callable[[str], None]) -> str:
+def _labels(text: str, reading: str, warn: Warn) -> list[Label]:
+    if is_textgrid(text):
+        return tier_labels(textgrid_tiers(text), reading, warn)
+    lines = text.split("\n")
+    if max(map(len, lines)) >= csv.field_size_limit():
+        raise LabelError(f"not a label file, since a line has {max(map(len, lines)):,} characters; give {_FORMATS}")
+    if is_subtitles(lines):
+        return subtitle_labels(lines, reading, warn)
+    if is_rttm(lines):
+        if reading:
+            warn(f"RTTM has only one reading, so `{reading}` has no effect")
+        return rttm_labels(lines)
+    if text.lstrip().startswith(("<?xml", '{"', "{\n", "[{", "[\n")):
+        raise LabelError(f"XML and JSON are not read; export {_FORMATS}")
+    labels = headed_labels(lines, reading, warn)
+    return unheaded_labels(lines, reading, warn) if labels is None else labels
+
+
+def decoded(data: bytes, warn: Warn) -> str:
     try:
         text, is_unicode = data.decode(json.detect_encoding(data)), True
     except UnicodeDecodeError:
@@ -52,7 +70,7 @@ def decoded(data: bytes, warn: Callable[[str], None]) -> str:
     return re.sub("\r+\n|\r", "\n", text).replace("\ufeff", "").rstrip("\0\x1a")
 
 
-def _usable(labels: list[Label], warn: Callable[[str], None]) -> list[Label]:
+def _usable(labels: list[Label], warn: Warn) -> list[Label]:
     if not labels:
         raise LabelError(f"holds no labels; give {_FORMATS}")
     lasting = [label._replace(start=max(label.start, 0.0)) for label in labels if label.stop > max(label.start, 0)]
@@ -69,7 +87,7 @@ def _usable(labels: list[Label], warn: Callable[[str], None]) -> list[Label]:
     return named
 
 
-def _source_name(text: str, warn: Callable[[str], None]) -> str:
+def _source_name(text: str, warn: Warn) -> str:
     name = " ".join(unicodedata.normalize("NFC", re.sub("[\0-\x1f\u200b]", " ", text)).split())
     if "/" in name and all(part.strip(". ") for part in name.split("/")):
         warn(f'a file name cannot hold a slash, so "{name}" is called "{name.replace("/", "_")}"')
