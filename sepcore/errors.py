@@ -3,13 +3,14 @@
 import difflib
 import json
 import os
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-ERROR, WARNING = "error", "warning"
+ERROR, WARNING, NOTE = "error", "warning", "note"
 # Names a file in which the command that started this process looks for messages.
 MESSAGES_VARIABLE = "SEPCORE_MESSAGES"
 
@@ -30,11 +31,15 @@ class SepcoreError(Exception):
 
 
 class Message(NamedTuple):
-    """An error or a warning, as it goes from a job to its caller. `at` is a config key."""
+    """An error, warning or note, as it goes from a job to its caller.
+
+    `at` is a config key. Warnings that say the same of different files have one `topic`.
+    """
 
     kind: str
     text: str
     at: str = ""
+    topic: str = ""
 
     def __str__(self) -> str:
         return ": ".join(filter(None, ["sepcore", self.kind, self.at, self.text]))
@@ -44,12 +49,17 @@ _listeners: list[Callable[[Message], None]] = []
 _files: list[Path] = []
 
 
-def tell(kind: str, text: object, at: str = "") -> None:
+def tell(kind: str, text: object, at: str = "", topic: str = "") -> None:
     if isinstance(text, OSError) and text.filename:
         text = f"{text.filename}: {text.strerror}"
     elif isinstance(text, SepcoreError):
         at, text = text.at, text.problem
-    pass_on(Message(kind, " ".join(str(text).splitlines()), at))
+    pass_on(Message(kind, " ".join(str(text).splitlines()), at, topic))
+
+
+def topic_of(template: str) -> str:
+    """`template` is a warning before its file is filled in. Its counts and times differ from file to file too."""
+    return re.sub(r"\d[\d,.:]*", "0", template)
 
 
 def pass_on(message: Message) -> None:

@@ -42,8 +42,13 @@ class Recordings(Section):
     sources: SourceNames | None = Field(None, description="The sources in them. Unset, all, or those of the model.")
     labels: Paths | None = Field(
         None,
-        description="Label files of these recordings: Audacity's, RTTM or TextGrid. Each name joins the set's "
-        "sources, with the segments where it is alone as examples.",
+        description="Label files of these recordings: Audacity's, tables, RTTM, TextGrid, SRT or WebVTT. Each name "
+        "joins the set's sources, with the segments where it is alone as examples.",
+    )
+    labels_as: str | None = Field(
+        None,
+        description="How to read label files that can be read in several ways, such as `tiers` or `column:speaker`. "
+        "Unset, as their content shows.",
     )
     methods: Names | None = Field(None, description="The methods to run. Unset, all but `ideal` ones.")
     track: Whole | None = Field(
@@ -108,6 +113,9 @@ def checked_config(given: Any) -> Config:
     config = validated(Config, given)
     if not (config.mixtures or config.datasets or config.recordings):
         raise SepcoreError("the config has nothing to separate; add `recordings:`, `mixtures:` or `datasets:`")
+    for name, recordings in config.recordings.items():
+        if recordings.labels_as and not recordings.labels:
+            raise SepcoreError("there are no labels to read; give some", at=f"recordings.{name}.labels_as")
     for name, dataset in config.datasets.items():
         _check_dataset(config, name, dataset)
     for name, mixtures in config.mixtures.items():

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sepcore.audio.kinds import MOST_CHANNELS, Form
 from sepcore.audio.segments import Segment, split_segments
-from sepcore.errors import SepcoreError, errors_at
+from sepcore.errors import SepcoreError, errors_at, topic_of
 from sepcore.paths import PUBLISHED, RESULTS, STATE
 from sepcore.pipeline.config import Config
 from sepcore.pipeline.destinations import item_names
@@ -32,6 +32,7 @@ class ProjectAudio:
         self.inventory = Inventory(STATE / "inputs.json")
         self.problems: list[str] = []
         self.warnings: list[str] = []
+        self.topics: dict[str, str] = {}
         self.finder = Finder(config.corpus, [str(RESULTS), config.cache, *self._outs], self._is_stem)
         self.of_source = cache(self._of_source)
         self.recordings = cache(self._recordings)
@@ -86,7 +87,13 @@ class ProjectAudio:
         with errors_at(f"recordings.{name}.labels"):
             for path in filter(os.path.isfile, paths):
                 self.inventory.file(path, is_audio=False)  # So that `status` names it, and no stem replaces it.
-            return labelled_examples(paths, recordings, self._config.sources, self.inventory, self.warnings.append)
+            return labelled_examples(
+                paths, recordings, self._config.sources, self.inventory, self._warn, entry.labels_as
+            )
+
+    def _warn(self, text: str, path: str = "") -> None:
+        self.warnings.append(text)
+        self.topics[text] = topic_of(text.removeprefix(path))
 
     def _recordings(self, name: str) -> dict[str, InputFile]:
         """The readable recordings of a set, by item name."""

@@ -2,18 +2,17 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 from sepcore.audio.labels.files import read_label_file
-from sepcore.audio.labels.label import Label, solo_segments, spellings
+from sepcore.audio.labels.label import Label, solo_segments, some, spellings
 from sepcore.audio.segments import Segment, length_text
 from sepcore.errors import SepcoreError
 from sepcore.limits import MAX_SOURCES
 from sepcore.names import folded
 from sepcore.stage.inputs import InputFile, Inventory, cut
-
-_NAMES_SHOWN = 4
 
 
 def labelled_examples(
@@ -21,13 +20,18 @@ def labelled_examples(
     recordings: Sequence[InputFile],
     sources: Iterable[str],
     inventory: Inventory,
-    warn: Callable[[str], None],
+    warn: Callable[..., None],
+    reading: str | None = None,
 ) -> dict[str, list[InputFile]]:
-    """By name, in the labels' order. A label keeps the spelling of one of `sources` that has its name."""
+    """By name, in the labels' order. A label keeps the spelling of one of `sources` that has its name.
+
+    `warn` takes a text, and the `path` that it is about, if any.
+    """
     by_recording: dict[str, list[Label]] = defaultdict(list)
     files = {file.path: file for file in recordings}
     for path in paths:
-        for recording, labels in _matched(path, read_label_file(path, warn), list(files)).items():
+        read = read_label_file(path, partial(warn, path=path), reading)
+        for recording, labels in _matched(path, read, list(files)).items():
             _require_inside(path, labels, files[recording], inventory)
             by_recording[recording] += labels
     names = list(dict.fromkeys(label.name for labels in by_recording.values() for label in labels))
@@ -37,7 +41,7 @@ def labelled_examples(
     examples: dict[str, list[InputFile]] = {spelt[name]: [] for name in names}
     if len(examples) > MAX_SOURCES:
         raise SepcoreError(
-            f"the labels have {len(examples)} names, such as {_some(names)}, and the limit is {MAX_SOURCES} sources; "
+            f"the labels have {len(examples)} names, such as {some(names)}, and the limit is {MAX_SOURCES} sources; "
             "give all segments of a source one name"
         )
     for recording, labels in by_recording.items():
@@ -66,9 +70,9 @@ def _matched(path: str, labels: list[Label], recordings: list[str]) -> dict[str,
         found = by_name.get(_loose(os.path.basename(name))) or by_name[_loose(Path(path).stem)] * (len(groups) == 1)
         if len(found) > 1:
             raise SepcoreError(f"{path}: fits both {found[0]} and {found[1]}; rename one")
-        matched |= dict.fromkeys(found, own)
+        matched |= {recording: matched.get(recording, []) + own for recording in found}
     if not matched:
-        mend = f"it labels {_some(list(groups))}" if len(groups) > 1 else "name it as its recording is named"
+        mend = f"it labels {some(list(groups))}" if len(groups) > 1 else "name it as its recording is named"
         raise SepcoreError(f"{path}: cannot tell which recording it belongs to; {mend}")
     return matched
 
@@ -95,5 +99,6 @@ def _example(file: InputFile, start: float, stop: float, inventory: Inventory) -
     return cut(file, Segment(start, stop if stop < length else None), inventory)
 
 
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(f'"{name:.40}"' for name in names[:_NAMES_SHOWN]) + ", ..." * (len(names) > _NAMES_SHOWN)
+def found_sources(examples: Mapping[str, Sequence[InputFile]]) -> str:
+    lengths = (f'"{name}" for {sum(file.seconds for file in files):,.1f} s' for name, files in examples.items())
+    return f"found {', '.join(lengths)}, not counting overlaps"
