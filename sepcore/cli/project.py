@@ -13,12 +13,13 @@ import yaml
 
 from sepcore.cli.running import run_snakemake
 from sepcore.config_file import parse_config, read_config
-from sepcore.errors import SOME_UNREADABLE, WARNING, SepcoreError, tell
+from sepcore.errors import SOME_UNREADABLE, WARNING, SepcoreError, pass_on, tell
 from sepcore.evaluate.report.outputs import headlines
 from sepcore.methods.pretrained.workflow import read_settings
 from sepcore.methods.settings import PRETRAINED
 from sepcore.paths import PROJECT_FILES, RESULTS, SEPARATE_PROJECT, SNAKEFILE, UNFINISHED
 from sepcore.pipeline.config import DEFAULT_CONFIG, STAGES, Config, load_config
+from sepcore.pipeline.notices import notices
 from sepcore.pipeline.outputs import Named
 from sepcore.pipeline.plan import changes, make_plan
 from sepcore.pipeline.schedule import Work
@@ -103,7 +104,9 @@ def _for_snakemake(file: Path, copy: Path) -> str:
 def status(options: Namespace) -> int:
     """What a run would compute, and why. It writes nothing."""
     plan = make_plan(config_from(options))
-    for warning in (*plan.warnings, *plan.audio.problems):
+    for message in notices(plan):
+        pass_on(message)
+    for warning in plan.audio.problems:
         tell(WARNING, warning)
     pending = Work(plan, Named(plan.manifest)).pending
     if not pending:

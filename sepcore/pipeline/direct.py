@@ -4,11 +4,12 @@ import os
 from contextlib import nullcontext
 from typing import Any
 
-from sepcore.errors import WARNING, tell, told_plainly
+from sepcore.errors import pass_on, told_plainly
 from sepcore.limits import BLAS_THREADS
 from sepcore.paths import LAST_RUN
 from sepcore.pipeline.config import checked_config
 from sepcore.pipeline.job import Progress, compute_all, guarded, one_blas_thread, unshown
+from sepcore.pipeline.notices import notices
 from sepcore.pipeline.outputs import Named
 from sepcore.pipeline.plan import make_plan
 from sepcore.pipeline.publish import finish, publish
@@ -36,8 +37,8 @@ def run_directly(config: dict[str, Any], threads: int, on_progress: Progress = u
         if is_long and not is_one_chain(work.pending, threads):
             return False
         on_progress = on_progress if is_long else unshown
-        for warning in plan.warnings:
-            tell(WARNING, warning)
+        for message in notices(plan):
+            pass_on(message)
         record = start_run(work, run := new_run())
         if str(LAST_RUN) in work.outdated:
             with told_plainly(1):

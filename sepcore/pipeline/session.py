@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from sepcore.config_file import plain_mapping
-from sepcore.errors import ERROR, SOME_UNREADABLE, WARNING, SepcoreError, pass_on, record_messages, tell, told_plainly
+from sepcore.errors import ERROR, SOME_UNREADABLE, SepcoreError, pass_on, record_messages, told_plainly
 from sepcore.paths import KEYED, RECEIPTS, UNFINISHED
 from sepcore.pipeline.config import STAGES, Config, checked_config, load_config
 from sepcore.pipeline.engine import Engine, notice_ended_jobs
+from sepcore.pipeline.notices import notices
 from sepcore.pipeline.outputs import Named, can_be_input
 from sepcore.pipeline.plan import Plan, changes, make_plan
 from sepcore.pipeline.publish import publishing
@@ -129,8 +130,8 @@ class Session:
     @cached_property
     def _plan(self) -> Plan:
         plan = make_plan(self._config)
-        for warning in plan.warnings if self._engine.plans else ():
-            tell(WARNING, warning)
+        for message in notices(plan) if self._engine.plans else ():
+            pass_on(message)
         return plan
 
     @cached_property

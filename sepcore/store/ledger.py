@@ -7,9 +7,9 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from sepcore.errors import ERROR, WARNING, Message, SepcoreError
+from sepcore.errors import ERROR, WARNING, Message, SepcoreError, topic_of
 from sepcore.paths import KEYED, PUBLISHED, RESULTS, STATE
-from sepcore.store.cache import has_failed, with_names
+from sepcore.store.cache import FILE, has_failed, with_names
 from sepcore.store.files import PARTIAL_SUFFIX, file_digest, partial_name, read_json, replacing, write_json
 from sepcore.store.sharing import locked
 
@@ -63,7 +63,7 @@ class Ledger:
 
     def messages(self, outputs: Iterable[Output]) -> list[Message]:
         told = (
-            Message(kind, with_names(text, output.audio, output.sources, output.method))
+            Message(kind, with_names(text, output.audio, output.sources, output.method), topic=_topic(text, output))
             for output in outputs
             for kind, text in self.records.get(output.path, {}).get("told", ())
         )
@@ -112,6 +112,10 @@ class Ledger:
         if paths:
             write_json(PUBLISHED, self.records)
         _remove_partials(RESULTS)
+
+
+def _topic(stored: str, output: Output) -> str:
+    return topic_of(stored.replace(output.path, FILE))
 
 
 def _stamp(path: str) -> list[int]:

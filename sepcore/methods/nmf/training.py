@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from sepcore.dsp.blocks import TINY, Array, generator, ordered_map, spans
-from sepcore.errors import WARNING, SepcoreError, tell
+from sepcore.errors import WARNING, SepcoreError, tell, topic_of
 from sepcore.methods.nmf.activations import (
     Objective,
     advance_stride,
@@ -42,7 +42,7 @@ def run(task: Task[BasesSettings]) -> None:
             if "error" in facts:
                 raise SepcoreError(facts["error"].replace(FILE, task.names[item]))
             for warning in facts["warnings"]:
-                tell(WARNING, warning.replace(FILE, task.clips[item].path))
+                tell(WARNING, warning.replace(FILE, task.clips[item].path), topic=topic_of(warning))
         bases = train_bases(
             ordered_examples(map(features.frames, features.items)),
             settings.context,
