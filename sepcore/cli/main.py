@@ -20,7 +20,18 @@ _EXAMPLES = """examples:
 exit codes:
   0 done   1 a job failed   2 bad arguments, config or input
   3 done, but for some recordings or commands   130 interrupted"""
-_SEPARATE_EXAMPLES = """examples:
+_SEPARATE_EXAMPLES = """methods:
+  best        for any use: learns from your examples, helped by the pretrained speech model
+  speech      one voice from all else, with no examples: the pretrained speech model alone
+  modulation  any sounds, with no examples; a paper's blind method, and a rough one
+  plain       a quick baseline from examples: NMF with a ratio mask
+  smoothed    plain, smoothed over time; for a quick first try of your examples or labels
+  context     a paper's baseline: NMF over several frames, for sounds told apart by how they change
+  continuity  a paper's baseline: NMF that favours sustained sounds, such as music under speech
+  adaptive    a paper's baseline: NMF at three window lengths, for both attacks and held notes
+  mixture     separates nothing; the floor for comparisons
+
+examples:
   speech, with no examples; the other stem is called "rest":
     sepcore separate talk.mp3 --speech voice --out stems
   segments in which the noise is alone:
@@ -39,6 +50,7 @@ _TRAIN_EXAMPLE = """example, where speech.yaml holds {voices: voices/, backgroun
 _TAKES_TEXT = (
     "--source",
     "--labels",
+    "--labels-as",
     "--only",
     "--out",
     "--model",
@@ -122,17 +134,23 @@ def _add_separate_options(separate: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="the recording's labels (Audacity, RTTM or TextGrid): each name is a source, its segments the examples",
+        help="the recording's labels (Audacity, CSV, RTTM, TextGrid, SRT or WebVTT): each name is a source, its "
+        "segments the examples",
+    )
+    add(
+        "--labels-as",
+        metavar="READING",
+        help="how to read labels that can be read in several ways: tiers, text, tier:NAME, column:NAME, headings "
+        "such as start,duration,name, or another that the error lists",
     )
     add("--out", required=True, metavar="DIR", help="where the stems go")
-    presets = [name for name in PRESETS if name != "ideal"]
     how = separate.add_mutually_exclusive_group()
     how.add_argument(
         "--method",
         type=str.lower,
-        choices=presets,
+        choices=[name for name in PRESETS if name != "ideal"],
         metavar="PRESET",
-        help=f"{', '.join(presets)} (default: best)",
+        help="one of the methods below (default: best)",
     )
     how.add_argument("--model", metavar="FILE", help="a saved model, in place of sources and examples")
     add("--save-model", type=Path, metavar="FILE", help="keep what was learned, for --model")
@@ -155,9 +173,9 @@ def _add_separate_options(separate: argparse.ArgumentParser) -> None:
     add("--reduce", metavar="DB", help="in the speech's stem, or else the first, lower the rest by at most this much")
     add(
         "--sample-rate",
-        default="16000",
         metavar="HZ",
-        help="the rate at which the model works (default: 16000)",
+        help="the rate at which a method learns and separates (default: 16000); the pretrained speech model and saved "
+        "models keep their own, and stems always have their recording's",
     )
     voice = separate.add_mutually_exclusive_group().add_argument
     voice("--speech", metavar="NAME", help="the source that is speech (default: told from the examples, or the first)")

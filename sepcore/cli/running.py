@@ -5,17 +5,17 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, chdir, suppress
+from collections.abc import Sequence
+from contextlib import chdir, suppress
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
+from sepcore.cli.telling import Reword, Teller
 from sepcore.errors import (
     BAD_INPUT,
     ERROR,
     MESSAGES_VARIABLE,
     SOME_UNREADABLE,
-    Message,
     listening,
     read_messages,
     tell,
@@ -28,11 +28,8 @@ from sepcore.pipeline.direct import DONE, PUBLISHING, run_directly
 from sepcore.pipeline.run import job_file, new_run
 from sepcore.store.files import read_json, why_unwritable
 
-Reword = Callable[[Message], Message]
-
 _LOG_LINES_ON_FAILURE = 20
 _EARLIER = new_run().name
-_BAR = "{desc:<26}{percentage:3.0f}% |{bar:24}| {elapsed} so far, {remaining} left"
 
 
 def run_snakemake(
@@ -56,7 +53,7 @@ def run_snakemake(
         with (
             log.open("wb") as sink,
             subprocess.Popen(command, cwd=folder, env=environment, stderr=sink) as process,
-            _Teller(reword) as teller,
+            Teller(folder, reword, grouping=not verbose) as teller,
         ):
             _follow(process, folder, log, messages, verbose, teller)
         code, ran, told = process.returncode, bool(_run_of(folder, process.pid)), teller.has_errors
@@ -83,9 +80,7 @@ def _environment(scratch: str) -> dict[str, str]:
     return environment
 
 
-def _follow(
-    process: subprocess.Popen, folder: Path, log: Path, messages: Path, verbose: bool, teller: "_Teller"
-) -> None:
+def _follow(process: subprocess.Popen, folder: Path, log: Path, messages: Path, verbose: bool, teller: Teller) -> None:
     """Show progress and our own messages until the process ends."""
     with log.open("rb") as output, messages.open("rb") as told:
         while process.returncode is None:
@@ -124,55 +119,10 @@ def _progress(run: Path) -> tuple[float, str]:
     return done / total, STAGES[waiting[0]].activity if waiting else PUBLISHING
 
 
-class ProgressBar(ExitStack):
-    """It appears when it is first shown, and stays on the screen only if the work was `DONE`."""
-
-    def __init__(self, stream: TextIO) -> None:
-        super().__init__()
-        self._stream = stream
-        self._bar: Any = None
-
-    def show(self, share: float, activity: str) -> None:
-        if self._bar is None:
-            from tqdm import tqdm
-
-            pause = 0.2 if self._stream.isatty() else 5
-            bar = tqdm(
-                total=1, desc=activity, file=self._stream, bar_format=_BAR, mininterval=pause, miniters=0, smoothing=0
-            )
-            self._bar = self.enter_context(bar)
-        self._bar.set_description_str(activity, refresh=False)
-        self._bar.update(max(share - self._bar.n, 0))
-        self._bar.leave = activity == DONE
-
-    def write(self, line: str) -> None:
-        """A line above the bar."""
-        if self._bar is None:
-            print(line, file=self._stream, flush=True)
-        else:
-            self._bar.write(line, self._stream)
-
-
-class _Teller(ProgressBar):
-    """Passes each message on, once. `lines` has them as the log does."""
-
-    def __init__(self, reword: Reword | None) -> None:
-        super().__init__(sys.stderr)
-        self._reword = reword
-        self.lines: set[str] = set()
-        self.has_errors = False
-
-    def tell(self, message: Message) -> None:
-        self.has_errors |= message.kind == ERROR
-        if str(message) not in self.lines:
-            self.lines.add(str(message))
-            self.write(str(self._reword(message) if self._reword else message))
-
-
 def run_here(config: dict[str, Any], folder: Path, cores: int, reword: Reword | None = None) -> int | None:
     """In this process. Returns an exit code, or None if the work is better left to Snakemake."""
     try:
-        with _Teller(reword) as teller, chdir(folder), listening(teller.tell), told_plainly():
+        with Teller(folder, reword) as teller, chdir(folder), listening(teller.tell), told_plainly():
             if not run_directly(config, cores, teller.show):
                 return None
     except SystemExit as leaving:

@@ -12,14 +12,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sepcore.audio.kinds import FORMS
 from sepcore.audio.labels.files import read_label_file
 from sepcore.cli.running import run_here, run_snakemake, user_cache
 from sepcore.errors import SOME_UNREADABLE, Message, SepcoreError, suggestion
 from sepcore.methods.chain import rest_beside
 from sepcore.names import folded
-from sepcore.paths import PUBLISHED, RESULTS, SEPARATE_PROJECT, SNAKEFILE
+from sepcore.paths import PUBLISHED, RESULTS, RUNS, SEPARATE_PROJECT, SNAKEFILE
 from sepcore.pipeline.config import DROPPABLE
+from sepcore.pipeline.run import RunRecord
+from sepcore.pipeline.stems import stem_paths
 from sepcore.store.files import file_digest, read_json, replacing, require_writable, why_unwritable, write_json
 from sepcore.store.sharing import locked
 
@@ -29,6 +30,7 @@ _KEYS_AS_OPTIONS = {
     rf"{_SET}\.{_SET}\.files": "",
     rf"{_SET}\.{_SET}\.sources": "--source",
     rf"{_SET}\.{_SET}\.(out|track|labels|only)": r"--\1",
+    rf"{_SET}\.{_SET}\.labels_as": "--labels-as",
     rf"{_SET}\.{_SET}\.reduce_db": "--reduce",
     r"sources\.(.+)\.train": r"--source \1",
     r"sources\..+": "--source",
@@ -49,7 +51,7 @@ def separate(options: Namespace) -> int:
     if options.no_speech and method == "speech":
         raise SepcoreError("--no-speech: the preset `speech` is the speech model alone; choose another")
     labels = [_absolute(path) for path in options.labels]
-    sources = _sources(options.source, options.speech, bool(options.model), labels)
+    sources = _sources(options.source, options.speech, bool(options.model), labels, options.labels_as)
     has_examples = (any(sources.values()) or bool(labels)) and method not in ("modulation", "mixture", "speech")
     uses_speech = method in ("best", "speech") and len(sources) == 2 and not options.no_speech and not options.model
     out = _absolute(options.out)
@@ -64,13 +66,14 @@ def separate(options: Namespace) -> int:
         "out": out,
         "sources": None if labels else list(sources) or None,
         "labels": labels or None,
+        "labels_as": options.labels_as,
         "track": options.track,
         "channels": options.channels,
         "reduce_db": options.reduce,
         "only": options.only and list(dict.fromkeys(options.only)),
     }
     config: dict[str, Any] = {
-        "sample_rate": options.sample_rate,
+        **({} if options.sample_rate is None else {"sample_rate": options.sample_rate}),
         "seed": options.seed,
         "cache": workspace.cache,
         "sources": {
@@ -97,7 +100,7 @@ def separate(options: Namespace) -> int:
         if code in (0, SOME_UNREADABLE):
             if not options.cache and project != SEPARATE_PROJECT:
                 print(f"Cache: {project / workspace.cache} ({SEPARATE_PROJECT} cannot be written here; see --cache)")
-            _say_where(options, project, method, piped)
+            _say_where(options, project, method)
     return code
 
 
@@ -108,7 +111,7 @@ def _method(options: Namespace, preset: str) -> dict[str, Any]:
     return method | ({"speech_model": _absolute(options.speech_model)} if options.speech_model else {})
 
 
-def _say_where(options: Namespace, project: Path, method: str, piped: str | None) -> None:
+def _say_where(options: Namespace, project: Path, method: str) -> None:
     model = project / RESULTS / "models" / _SET / f"{method}.h5"
     if options.save_model:
         with replacing(options.save_model) as copy:
@@ -118,16 +121,23 @@ def _say_where(options: Namespace, project: Path, method: str, piped: str | None
         print(f"Model: {model} (until the next call; --save-model keeps it)")
     if options.report:
         print(f"Report: {project / RESULTS / 'report.html'}")
-    suffix = FORMS[options.format].suffix if options.format in FORMS else ".*"
-    source = options.only[0] if len(options.only or ()) == 1 else "<source>"
-    item = _item_of(piped, project, _absolute(options.out)) if piped and len(options.files) == 1 else None
-    print(f"Stems: {os.path.join(options.out, item or '<recording>', source + suffix)}")
+    print(f"Stems: {_stems_text(project, options.out)}")
 
 
-def _item_of(recording: str, project: Path, out: str) -> str | None:
+def _stems_text(project: Path, out: str) -> str:
+    """This call's stems: all those of one recording, and how many others there are."""
+    manifest = RunRecord.of(max((project / RUNS).glob("*/run.json")).parent).manifest
     records = read_json(project / PUBLISHED, {})
-    stems = (Path(path) for path, record in records.items() if record.get("recording") == recording)
-    return next((stem.parent.name for stem in stems if stem.parents[1] == Path(out) and stem.exists()), None)
+    (entry,) = manifest.sets
+    (method,) = entry.methods
+    by_source = (stem_paths(entry, method, source, manifest.stem_format) for source in method.precedence)
+    by_item = zip(*filter(None, by_source), strict=True)
+    # A recording that could not be read has a record, but no stamp.
+    written = [own for paths in by_item if (own := [path for path in paths if "stamp" in records.get(path, {})])]
+    if not written:
+        return "none"
+    first = ", ".join(os.path.join(out, *Path(path).parts[-2:]) for path in written[0])
+    return first + f", and those of {len(written) - 1:,} more recording(s) in {out}" * (len(written) > 1)
 
 
 def _check_model_target(path: Path, trains: bool) -> None:
@@ -143,7 +153,9 @@ def _check_model_target(path: Path, trains: bool) -> None:
             raise SepcoreError(f"--save-model: {path} exists and is not a model; choose another name") from None
 
 
-def _sources(given: list[str], speech: str | None, from_model: bool, labels: list[str]) -> dict[str, list[str]]:
+def _sources(
+    given: list[str], speech: str | None, from_model: bool, labels: list[str], reading: str | None
+) -> dict[str, list[str]]:
     sources: dict[str, list[str]] = {}
     for text in given:
         name, path = _name_and_path(text)
@@ -151,7 +163,7 @@ def _sources(given: list[str], speech: str | None, from_model: bool, labels: lis
             raise SepcoreError(f"--source {name}: a model needs no examples; give either --model or examples")
         sources.setdefault(name, []).extend([_absolute(path)] if path else [])
     if labels:
-        return sources | ({speech: []} if speech and _is_new_speech(speech, sources, labels) else {})
+        return sources | ({speech: []} if speech and _is_new_speech(speech, sources, labels, reading) else {})
     if speech and speech not in sources:
         if speech in ("source1", "source2") and not sources:
             return {"source1": [], "source2": []}
@@ -165,9 +177,9 @@ def _sources(given: list[str], speech: str | None, from_model: bool, labels: lis
     return {"source1": [], "source2": []}
 
 
-def _is_new_speech(speech: str, sources: dict[str, list[str]], labels: list[str]) -> bool:
+def _is_new_speech(speech: str, sources: dict[str, list[str]], labels: list[str], reading: str | None) -> bool:
     """As without labels, --speech may name a second source, but a third is a slip."""
-    names = [*sources, *(label.name for path in labels for label in read_label_file(path, lambda _: None))]
+    names = [*sources, *(label.name for path in labels for label in read_label_file(path, lambda _: None, reading))]
     known = set(map(folded, names))
     if folded(speech) not in known and len(known) > 1:
         raise SepcoreError(f'--speech: there is no source "{speech}"; {suggestion(speech, set(names))}')
