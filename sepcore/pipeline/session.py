@@ -15,6 +15,7 @@ from sepcore.errors import ERROR, SOME_UNREADABLE, WARNING, SepcoreError, pass_o
 from sepcore.paths import GIVEN_STEMS, KEYED, RECEIPTS, UNFINISHED
 from sepcore.pipeline.config import STAGES, Config, checked_config, load_config
 from sepcore.pipeline.engine import Engine, notice_ended_jobs
+from sepcore.pipeline.notices import notices
 from sepcore.pipeline.outputs import Named, can_be_input
 from sepcore.pipeline.plan import Plan, changes, make_plan
 from sepcore.pipeline.publish import publishing
@@ -151,8 +152,8 @@ class Session:
     @cached_property
     def _plan(self) -> Plan:
         plan = make_plan(self._config)
-        for warning in plan.warnings if self._engine.plans else ():
-            tell(WARNING, warning)
+        for message in notices(plan) if self._engine.plans else ():
+            pass_on(message)
         return plan
 
     @cached_property
