@@ -5,8 +5,10 @@ import re
 import shlex
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 
@@ -26,6 +28,8 @@ COVERED_ELSEWHERE = (
     "own-rules.md",
     "speech-model.md",
     "comparing.md",
+    "own-idea.md",
+    "training.md",
 )
 BASE = {
     "sources": {"voice": {"train": "voice/"}, "music": {"train": "band.wav"}},
@@ -56,6 +60,23 @@ def test_init_overwrites_nothing(tmp_path):
     (tmp_path / "config.yaml").write_text("mine")
     assert main(["init", str(tmp_path)]) == 2
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+@pytest.mark.slow
+def test_the_page_on_ones_own_idea_ends_in_a_table_and_a_p_value(tmp_path):
+    blocks = re.findall(r"(?s)```\w+\n(.*?)```", (REPO / "docs/own-idea.md").read_text())
+    start, function, methods, finish = blocks
+    tools = {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}", "PYTHONPATH": str(REPO)}
+    shell = partial(subprocess.check_output, shell=True, env=os.environ | tools, text=True)
+    shell(f"set -e\n{start}", cwd=tmp_path)
+    (project,) = tmp_path.iterdir()
+    (project / "ideas.py").write_text(function)
+    config = yaml.safe_load((project / "config.yaml").read_text())
+    (project / "config.yaml").write_text(yaml.safe_dump(config | yaml.safe_load(methods)))
+    table = shell(f"set -e\n{finish}", cwd=project)
+    assert all(f"width={width}" in table for width in (3, 5, 9))
+    mine = pd.read_csv(project / "results/summary.csv").query("method.str.startswith('mine')")
+    assert mine["si_sdr"].nunique() == len(mine) >= 3 and mine["si_sdr_p"].between(0, 1).all()
 
 
 def snippets():

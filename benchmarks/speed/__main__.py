@@ -45,14 +45,16 @@ ROWS = [
     ("cold_plain", "the same with `plain`", "NMF by scikit-learn", "{:.2f} times the time"),
     ("many_examples", "training `best` on ten hours", "one hour", "{:.1f} times the time"),
     ("shuffled", "training 128 bases", "scikit-learn's MiniBatchNMF on shuffled batches", "{:.1f} times as fast"),
-    ("decomposing", "decomposing", "scikit-learn, 200 iterations", "{:.1f} times as fast"),
+    ("beta_1", "decomposing", "scikit-learn, 200 iterations", "{:.1f} times as fast"),
+    ("beta_0", "the same with `beta: 0`", "scikit-learn, 200 iterations", "{:.1f} times as fast"),
+    ("beta_2", "the same with `beta: 2`", "scikit-learn, 200 iterations", "{:.1f} times as fast"),
     ("update_loop", "the update loop, 128 and 642 bases", "float32 matrix multiply", "{:.0%} of its rate"),
 ]
 
 
 def rewrite(figures: dict[str, Any]) -> None:
     """A row that was not measured stays as it is."""
-    for part in ("training", "cold_runs", "long_recording"):
+    for part in ("training", "decomposing", "cold_runs", "long_recording"):
         figures = figures | figures.get(part, {})
     old = {line.split(" | ")[0][2:]: line[2:-2].split(" | ") for line in (CHECKOUT / _PAGE).read_text().splitlines()}
     rows = [

@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from bisect import bisect_left
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -14,11 +15,11 @@ from sklearn.decomposition import NMF, MiniBatchNMF, non_negative_factorization
 from sepcore.dsp.blocks import BLOCK_FRAMES, Array
 from sepcore.dsp.grid import Grid
 from sepcore.dsp.stft import stft
-from sepcore.methods.nmf.activations import Objective, accelerated_activations, plain_activations
+from sepcore.methods.nmf.activations import Objective, accelerated_activations, objective_of, plain_activations
 from sepcore.methods.nmf.bases import unit_bases
 from sepcore.methods.nmf.decomposition import activation_blocks
 from sepcore.methods.nmf.examples import ordered_examples
-from sepcore.methods.nmf.objective import ACTIVATION_FLOOR, divergence
+from sepcore.methods.nmf.objective import ACTIVATION_FLOOR
 from sepcore.methods.nmf.settings import Bases, Context, Decompose
 from sepcore.methods.nmf.training import train_bases
 
@@ -77,21 +78,29 @@ def training(data: Path, _: Path) -> Figures:
 def decomposing(data: Path, _: Path) -> Figures:
     speech, piano = (magnitudes(data / "corpus" / name / "train") for name in ("speech/f_slt", "piano"))
     bases = [our_bases(speech[:-20], 4), our_bases(piano[:-1], 4)]
-    mixture, both = np.vstack(speech[-20:])[:4096] + piano[-1][:4096], np.vstack(bases)
-    peer = partial(non_negative_factorization, H=both, n_components=256, update_H=False, solver="mu", tol=0, **PEER)
-    peer_seconds, (activations, *_rest) = timed(lambda: peer(mixture, max_iter=200), 3)
-    goal = divergence(mixture, np.maximum(activations, ACTIVATION_FLOOR), both)
+    mixture = np.vstack(speech[-20:])[:4096] + piano[-1][:4096]
+    return {f"beta_{beta}": _race(mixture, bases, beta) for beta in (1, 0, 2)}
+
+
+def _race(mixture: Array, bases: list[Array], beta: int) -> Figures:
+    """The ratio is 0 if we do not reach scikit-learn's cost within its own number of updates."""
+    both, options = np.vstack(bases), {"update_H": False, "solver": "mu", "tol": 0, "beta_loss": beta}
+    peer = partial(non_negative_factorization, mixture, H=both, n_components=len(both), max_iter=200, **options)
+    peer_seconds, (activations, *_rest) = timed(peer, 3)
+
+    def cost(found: Array) -> float:
+        return objective_of(beta, both).cost(mixture, np.maximum(found, ACTIVATION_FLOOR))
 
     def ours(updates: int) -> Array:
-        settings = Decompose(iterations=updates).model_copy(update={"sparsity": (0, 0), "continuity": (0, 0)})
+        settings = Decompose(iterations=updates, beta=beta)
+        settings = settings.model_copy(update={"sparsity": (0, 0), "continuity": (0, 0)})
         return np.concatenate(list(activation_blocks(mixture, bases, Context(), settings)))
 
-    updates = next(
-        n for n in range(20, 201) if divergence(mixture, np.maximum(ours(n), ACTIVATION_FLOOR), both) <= goal
-    )
+    goal = cost(activations)
+    updates = bisect_left(range(201), True, lo=1, key=lambda count: cost(ours(count)) <= goal)
     seconds = timed(partial(ours, updates), 5)[0]
     return {
-        "ratio": peer_seconds / seconds,
+        "ratio": peer_seconds / seconds * (updates <= 200),
         "text": f"{seconds:.2f} s ({updates} updates) against {peer_seconds:.2f} s",
     }
 

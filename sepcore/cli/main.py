@@ -11,7 +11,7 @@ from pathlib import Path
 from sepcore import __version__
 from sepcore.audio.kinds import FORMS
 from sepcore.errors import BAD_INPUT, ERROR, SepcoreError, tell
-from sepcore.methods.settings import PRESETS
+from sepcore.methods.settings import PRESETS, PRETRAINED
 
 _EXAMPLES = """examples:
   sepcore separate talk.mp3 --source voice=clean/ --source music=band.wav --out stems
@@ -45,8 +45,8 @@ examples:
 _RUN_EXAMPLES = """Targets, and any other flags, go to Snakemake:
   sepcore run --config seed=1
   sepcore run results/scores.csv --keep-going"""
-_TRAIN_EXAMPLE = """example, where speech.yaml holds {voices: voices/, backgrounds: [noises/, music/]}:
-  sepcore train-speech speech.yaml"""
+_TRAIN_EXAMPLE = """example, where NAME.yaml holds {voices: voices/, backgrounds: [noises/, music/]}:
+  sepcore train-NAME NAME.yaml"""
 _TAKES_TEXT = (
     "--source",
     "--labels",
@@ -99,14 +99,18 @@ def _parser() -> argparse.ArgumentParser:
     clean = command("clean", "remove artefacts that no project refers to", "example:\n  sepcore clean --dry-run")
     clean.add_argument("-n", "--dry-run", action="store_true", help="list them, and remove nothing")
     clean.add_argument("--cache", type=Path, metavar="DIR", help="the cache (default: those used in this folder)")
-    train = command("train-speech", "train a pretrained speech model on your own audio", _TRAIN_EXAMPLE)
-    train.add_argument("configfile", type=Path, metavar="CONFIG", help="names the audio; see docs/speech-model.md")
+    trainings = [
+        command(f"train-{name}", f"train the {name} model on your own audio", _TRAIN_EXAMPLE.replace("NAME", name))
+        for name in PRETRAINED
+    ]
+    for each in trainings:
+        each.add_argument("configfile", type=Path, metavar="CONFIG", help="names the audio; see docs/training.md")
     for each in (run, status, clean):
         each.add_argument(
             "--configfile", nargs="+", default=[], type=Path, metavar="FILE", help="in place of config.yaml"
         )
         each.add_argument("--config", nargs="+", default=[], metavar="KEY=VALUE", help="override top-level keys")
-    for each in (separate, run, train):
+    for each in (separate, run, *trainings):
         each.add_argument("--cores", type=_cores, default="all", metavar="N", help="cores to use (default: all)")
     for each in (separate, run):
         each.add_argument("--verbose", action="store_true", help="show Snakemake's whole log")

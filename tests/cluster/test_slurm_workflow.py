@@ -11,6 +11,12 @@ from tests.support.project import Project
 from tests.support.runs import Run, assert_same_stems, stems
 
 pytestmark = pytest.mark.cluster
+OWN_MASK = """from helper import POWER
+
+def mask(estimates):
+    powers = (estimates / (estimates.max(1, keepdims=True) + 1e-20)) ** POWER + 1e-20
+    return powers / powers.sum(1, keepdims=True)
+"""
 
 
 def scores(project):
@@ -29,7 +35,7 @@ def running(slurm, run, rule):
     return next(job for job in slurm.jobs() if (job.rule, job.state) == (rule, "RUNNING"))
 
 
-def test_both_nodes_give_the_local_scores_and_a_mask_edit_survives_a_cancel_and_a_lost_node(slurm, tmp_path):
+def test_both_nodes_give_the_local_scores_and_a_users_mask_survives_a_cancel_and_a_lost_node(slurm, tmp_path):
     local, project = (Project(tmp_path / name).with_audio() for name in ("local", "on slurm"))
     local.run()
     with Run(project, *slurm.flags, environment=slurm.environment) as run:
@@ -49,7 +55,9 @@ def test_both_nodes_give_the_local_scores_and_a_mask_edit_survives_a_cancel_and_
     assert all(path.with_suffix("").with_suffix(".log").exists() for path in benchmarks)
 
     for edited in (local, project):
-        edited.config["methods"]["mine"]["mask"] = {"power": 7}
+        (edited.folder / "helper.py").write_text("POWER = 7\n")
+        (edited.folder / "ideas.py").write_text(OWN_MASK)
+        edited.config["methods"]["mine"]["mask"] = {"function": "ideas.py:mask"}
     local.run()
     with Run(project, *slurm.flags, environment=slurm.environment) as run:
         slurm.call("scancel", running(slurm, run, "compute_masks").id)

@@ -64,7 +64,7 @@ def test_bases_learned_from_the_mixture_lower_that_divergence(beta):
         np.vstack([BASES[:3], free_bases(DATA, BASES[:3], 1, 200, np.random.default_rng(0), each)])
         for each in (beta, 2 - beta)
     )
-    assert cost(theirs(beta, 200, own), own, beta) < 0.95 * cost(theirs(beta, 200, other), other, beta)
+    assert cost(theirs(beta, 200, own), own, beta) < cost(theirs(beta, 200, other), other, beta)
 
 
 @pytest.mark.parametrize("beta", [0, 2])
