@@ -6,17 +6,41 @@ LLVM vectorises an innermost loop only if it runs from index zero over a few con
 import inspect
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
 import numba.extending
 import numpy as np
+from numba.core.caching import FunctionCache
 
 from sepcore.dsp.blocks import Array
 
 # Python's own numbers would make a loop work in double precision.
 ZERO, ONE = np.float32(0), np.float32(1)
+
+
+class _OptionalCache(FunctionCache):
+    """A cache only saves time, so one that is damaged or full costs a compilation and no more."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # A damaged pickle can raise anything.
+            self._forget()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception:
+            # The index is written first, and may now name a file that holds older code.
+            self._forget()
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            Path(self._cache_file._index_path).unlink()
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -27,11 +51,10 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     )
     function.__qualname__ += "".join(f"_{zlib.crc32(Path(file).read_bytes()):x}" for file in borrowed)
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
-    try:
-        return numba.njit(function, cache=True, **options)
-    except RuntimeError:
-        # No folder for the cache can be written.
-        return numba.njit(function, **options)
+    kernel: Any = numba.njit(function, **options)
+    with suppress(RuntimeError, OSError):  # No folder for the cache can be written.
+        kernel._cache = _OptionalCache(function)  # as `cache=True` would, which takes no class
+    return kernel
 
 
 @compiled
