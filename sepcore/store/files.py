@@ -16,6 +16,7 @@ from sepcore.errors import SepcoreError
 PARTIAL_SUFFIX = ".partial"
 # Some file systems cannot sync a folder, and a folder may be open for writing but not for reading.
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS, errno.EACCES, errno.EBADF)
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _DIGITS = 32
 # exFAT, FAT and Windows shares forbid these, and APFS bytes that are not UTF-8.
 NOT_PORTABLE = re.compile(r'["*:<>?\\|\x00-\x1f\udc80-\udcff]')
@@ -41,7 +42,9 @@ def replacing(path: Path) -> Iterator[Path]:
         partial.replace(path)
         _sync(path.parent)
     except OSError as error:
-        if error.errno and error.filename in (None, partial, str(partial)):
+        # A failed copy names its source first, though only its target can run out of room.
+        blamed = error.filename2 if error.filename2 and error.errno in _NO_ROOM else error.filename
+        if error.errno and blamed in (None, partial, str(partial)):
             raise OSError(error.errno, os.strerror(error.errno), str(path)) from error
         raise
     finally:
