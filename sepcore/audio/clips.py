@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from sepcore.audio.marks import TIME_REFERENCE, Marks
-from sepcore.audio.reading import AudioInfo, probe, read_blocks, read_marks, read_unchecked, require_finite
+from sepcore.audio.reading import AudioInfo, probe, read_blocks, read_marks, read_unchecked, require_usable
 from sepcore.audio.segments import END_SLACK_SECONDS, Clip, length_text
 from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
@@ -73,7 +73,7 @@ def _cut(blocks: Iterable[_Placed], clip: Clip, rate: int) -> Iterator[Array]:
     for position, block in blocks:
         end, skipped = position + len(block), max(clip.start - position, 0)
         if len(own := block[skipped : None if clip.stop is None else max(clip.stop - position, 0)]):
-            require_finite(own, position + skipped, Path(clip.path), clip.track)
+            require_usable(own, position + skipped, Path(clip.path), clip.track)
             yield own
     # The plan went by the header, which may promise too much.
     if end <= clip.start or end < (clip.stop or 0) - END_SLACK_SECONDS * rate - 1:

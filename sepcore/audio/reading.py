@@ -22,6 +22,10 @@ from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
 
 BLOCK_SAMPLES = 65536
+# Full scale is 1. A sample above the first is looked at, and one above the second would overflow a spectrum.
+_LOUD, _LARGEST = 1e3, 1e32
+# More than the range of 16-bit audio that was saved as floats without scaling.
+_STANDS_ALONE = 1e5
 _Result = TypeVar("_Result")
 
 
@@ -53,7 +57,7 @@ def read_blocks(path: Path, warn: Callable[[str], None], track: int | None = Non
     position = 0
     with closing(read_unchecked(path, warn, track)) as blocks:
         for block in blocks:
-            require_finite(block, position, path, track)
+            require_usable(block, position, path, track)
             position += len(block)
             yield block
 
@@ -61,7 +65,7 @@ def read_blocks(path: Path, warn: Callable[[str], None], track: int | None = Non
 def read_unchecked(
     path: Path, warn: Callable[[str], None], track: int | None = None, stop: int | None = None
 ) -> Generator[Array, None, None]:
-    """As `read_blocks`, but NaN and infinity pass. It ends with the block that reaches the sample `stop`."""
+    """As `read_blocks`, but any value passes. It ends with the block that reaches the sample `stop`."""
     notes: list[str] = []
     with closing(_blocks(path, track, stop, notes)) as blocks, _decoding_thread() as thread:
         while (block := thread.submit(next, blocks, None).result()) is not None:
@@ -133,11 +137,18 @@ def _open(path: Path, track: int | None) -> Iterator[tuple[Recording, Disk]]:
         raise ReadFault(f"{path}: cannot be read: {cause}; the next run will try it again") from error
 
 
-def require_finite(block: Array, position: int, path: Path, track: int | None) -> None:
-    """`position` is that of the block in its file."""
-    finite = np.isfinite(block)
-    if not finite.all():
-        sample, channel = np.argwhere(~finite)[0]
-        value = "NaN" if np.isnan(block[sample, channel]) else "infinity"
+def require_usable(block: Array, position: int, path: Path, track: int | None) -> None:
+    """Refuses samples that are no sound, and would ruin the stems. `position` is that of the block in its file."""
+    if block.min() >= -_LOUD and block.max() <= _LOUD:
+        return
+    sizes = np.abs(block)
+    limit = _LARGEST
+    if np.isfinite(sizes).all():
+        # A float file may be on any scale, so a sample is judged by those around it.
+        limit = min(max(_LOUD, _STANDS_ALONE * float(np.quantile(sizes[sizes > 0], 0.99, method="lower"))), limit)
+    if len(faulty := np.argwhere(~(sizes <= limit))):
+        sample, channel = faulty[0]
+        value = block[sample, channel]
+        what = "NaN" if np.isnan(value) else "infinity" if np.isinf(value) else f"a sample of {value:.3g}"
         where = f"{(position + sample) / probe(path, track).rate:.3f} s in channel {channel + 1}"
-        raise SepcoreError(f"{path}: cannot be read as audio: it holds {value} at {where}; repair or export it again")
+        raise SepcoreError(f"{path}: cannot be read as audio: it holds {what} at {where}; repair or export it again")

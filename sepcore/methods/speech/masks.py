@@ -25,6 +25,12 @@ _NO_SPEECH = (
 _FEWEST_FRAMES, _MOST_FRAMES, _CHANNEL_FRAMES = 400, 3000, 6000
 # A frame holds speech if the voice has this share of its power, and it is not this far below the loudest nearby.
 _SPEAKING, _AUDIBLE = 0.5, 1e-4
+# A mean with this share of the power is an offset. In a tenth of a second or more, no sound's own mean comes near it.
+_OFFSET_SHARE, _FEWEST_FOR_OFFSET = 0.01, SPEECH_RATE // 10
+# The window spreads an offset over this many bins, which lie below any voice.
+_OFFSET_BINS = 3
+# A spike is this many times full scale, and that many times all but a hundredth of the samples.
+_SPIKE, _SPIKE_TO_USUAL = 2, 30
 
 
 def speech_network(task: Task) -> Network:
@@ -64,14 +70,16 @@ def voice_masks(
     size = min(max(_CHANNEL_FRAMES // tape.read(0, 1).shape[1], _FEWEST_FRAMES), _MOST_FRAMES)
     margin = features.REACH + network.reach
 
-    def pieces() -> Iterator[tuple[Array, slice]]:
+    def pieces() -> Iterator[tuple[Array, slice, slice]]:
         for start in count(0, size):
             ahead = start + size + margin
             frames = min(ahead, grid.frame_count(tape.length_up_to(ahead * grid.hop)))
             if frames <= start:
                 return
             first = max(start - margin, 0)
-            yield tape.read(*grid.samples_of(first, frames)), slice(start - first, min(start + size, frames) - first)
+            low, high = grid.samples_of(first, frames)
+            recorded = slice(max(-low, 0), tape.length_up_to(high) - low)
+            yield tape.read(low, high), recorded, slice(start - first, min(start + size, frames) - first)
 
     for mask, speaking, sounding in ordered_map(lambda piece: _mask(network, *piece), pieces(), threads):
         if presence:
@@ -80,16 +88,43 @@ def voice_masks(
         yield mask
 
 
-def _mask(network: Network, audio: Array, wanted: slice) -> tuple[Array, int, int]:
+def _mask(network: Network, audio: Array, recorded: slice, wanted: slice) -> tuple[Array, int, int]:
+    """`recorded` are the samples that are not padding, and `wanted` the frames that are no margin."""
+    _clip_spikes(audio[recorded])
+    had_offset = _remove_offset(audio[recorded])
     spectra = analyse(audio / (np.abs(audio).max() or np.float32(1)), SPEECH_GRID)
     near = max(wanted.start - network.reach, 0)
     mask = network.mask(features.features_of(spectra)[near : wanted.stop + network.reach])
     mask = mask[wanted.start - near : wanted.stop - near]
     mask = np.hstack([mask, mask[:, -1:]])
-    power = np.square(np.abs(spectra[wanted]).max(1))
-    total, voice = power.sum(1), np.einsum("tb,tb->t", power, mask.real**2)
+    if had_offset:
+        mask[:, :_OFFSET_BINS] = 0
+    # An offset that drifts, or that only a part has, is no sound either.
+    power = np.square(np.abs(spectra[wanted, :, _OFFSET_BINS:]).max(1))
+    total, voice = power.sum(1), np.einsum("tb,tb->t", power, mask[:, _OFFSET_BINS:].real ** 2)
     sounding = total > _AUDIBLE * total.max()
     return mask, int(np.count_nonzero(sounding & (voice > _SPEAKING * total))), int(np.count_nonzero(sounding))
+
+
+def _clip_spikes(audio: Array) -> None:
+    """A few samples far beyond full scale would set the level, beside which all else is silence."""
+    if max(audio.max(initial=0), -audio.min(initial=0)) > _SPIKE:
+        sizes = np.abs(audio)
+        usual = np.quantile(sizes[sizes > 0], 0.99, method="lower")
+        if sizes.max() > _SPIKE_TO_USUAL * usual:
+            audio.clip(-2 * usual, 2 * usual, out=audio)
+
+
+def _remove_offset(audio: Array) -> bool:
+    """From each channel that has a DC offset, which the model would take for a loud noise."""
+    if len(audio) < _FEWEST_FOR_OFFSET:
+        return False
+    rows = audio.T.astype(np.float64, order="C")
+    means = rows.mean(1)
+    has_offset = np.square(means) > _OFFSET_SHARE * np.einsum("ct,ct->c", rows, rows) / len(audio)
+    if has_offset.any():
+        audio -= (means * has_offset).astype(np.float32)
+    return bool(has_offset.any())
 
 
 def with_voice(signal: Iterable[Array], rate: int, masks: Frames) -> Iterator[Array]:
