@@ -1,6 +1,4 @@
 import errno
-import resource
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -10,6 +8,7 @@ from scipy.io import wavfile
 from sepcore.audio.reading import read_blocks
 from sepcore.audio.writing import StemWriter
 from sepcore.errors import SepcoreError
+from tests.support.sounds import room_for
 
 ENCODINGS = {
     "float": ("WAV", "FLOAT", 0),
@@ -28,17 +27,6 @@ def write(path, audio, encoding, blocks=1, frames=None, rate=44100):
         for block in np.array_split(audio, blocks):
             writer.write(block)
     return writer
-
-
-@contextmanager
-def room_for(size):
-    """Writes past `size` bytes fail, as they do on a full disk."""
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)

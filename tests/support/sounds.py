@@ -1,5 +1,7 @@
 """Small synthetic sources that NMF tells apart easily."""
 
+import resource
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +27,17 @@ def write(path, samples, rate=RATE, subtype="FLOAT", **options):
     path.parent.mkdir(parents=True, exist_ok=True)
     sf.write(path, samples, rate, subtype, **options)
     return path
+
+
+@contextmanager
+def room_for(size):
+    """Writes past `size` bytes fail, as they do on a full disk."""
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
 def read(path):
