@@ -3,6 +3,7 @@
 libsndfile and FFmpeg take a failed read for the end of the file, or for damage. Neither is true of the file.
 """
 
+import io
 import os
 import re
 from bisect import bisect_right
@@ -90,3 +91,17 @@ class Excerpt:
 
     def tell(self) -> int:
         return self._position
+
+
+def in_memory(data: bytes) -> Excerpt:
+    return Excerpt(Disk(io.BytesIO(data)), [(0, len(data))])
+
+
+def make_room(file: BinaryIO, offset: int, count: int) -> None:
+    """Moves all from `offset` on by `count` bytes, and goes to `offset`."""
+    for start in reversed(range(offset, end := file.seek(0, os.SEEK_END), _SCAN_BYTES)):
+        file.seek(start)
+        data = file.read(min(_SCAN_BYTES, end - start))
+        file.seek(start + count)
+        file.write(data)
+    file.seek(offset)

@@ -3,13 +3,15 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import soundfile
 
+from sepcore.audio.headers import read_header
 from sepcore.audio.kinds import Form
-from sepcore.audio.marks import Marks
-from sepcore.audio.reading import AudioInfo
+from sepcore.audio.marks import TIME_REFERENCE, Marks, add_wav_chunks
+from sepcore.audio.reading import AudioInfo, examine, read_marks
 from sepcore.audio.segments import Clip
 from sepcore.audio.writing import Sink, StemWriter
 from sepcore.dsp.blocks import Array
@@ -27,15 +29,22 @@ _VORBIS_ORDER = {
     8: [0, 2, 1, 6, 7, 4, 5, 3],
 }
 _VORBIS_QUALITY = 0.6
+_NOT_COPIED = {b"iXML": "the iXML", b"axml": "the ADM or other XML", b"cue ": "the markers", b"smpl": "the loops"}
 
 
-def export(path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, marks: Marks, recording: Clip) -> int:
-    """Returns how many samples were beyond full scale and had to be clipped."""
+class Exported(NamedTuple):
+    """How many samples were beyond full scale and had to be clipped, and what to tell of the recording."""
+
+    clipped: int
+    notes: list[str]
+
+
+def export(path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, marks: Marks, recording: Clip) -> Exported:
     if form.writer == "own":
         with StemWriter(path, info.rate, info.channels, info.frames, form.codec, marks) as writer:
             for block in blocks:
                 writer.write(block)
-        return writer.clipped
+        return Exported(writer.clipped, [])
     clipped = 0
 
     def within_full_scale() -> Iterator[Array]:
@@ -45,13 +54,29 @@ def export(path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, mar
             yield block.clip(-1, 1)
 
     samples = blocks if form.codec in _FLOAT_CODECS else within_full_scale()
+    # Neither library writes all that a WAV can hold.
+    is_wav, notes = form.container.upper() in ("WAV", "WAVEX", "RF64"), []
+    given = Marks(marks.speakers) if is_wav else marks
     if form.writer == "sndfile":
-        _write_with_sndfile(path, form, samples, info, marks)
+        _write_with_sndfile(path, form, samples, info, given)
     else:
         from sepcore.audio.muxing import write_with_av
 
-        write_with_av(path, form, samples, info, marks, recording)
-    return clipped
+        notes = write_with_av(path, form, samples, info, given, recording)
+    if is_wav:
+        add_wav_chunks(path, marks)
+    return Exported(clipped, notes)
+
+
+def lost_marks(stem: Path, marks: Marks, recording: Clip) -> list[str]:
+    """For a stem in the form of a recording with no picture: a note of what it lacks, if anything."""
+    chunks = examine(Path(recording.path), recording.track, lambda own: read_header(own.first_part).wav_chunks)
+    lost = [name for kind, name in _NOT_COPIED.items() if kind in chunks]
+    if marks.tags or marks.bext:
+        kept = read_marks(stem)
+        lost += ["the time reference"] * (marks.bext[TIME_REFERENCE] != kept.bext[TIME_REFERENCE])
+        lost += [f"the tag {tag}" for tag in marks.tags if tag not in kept.tags]
+    return [f"its stems do not keep {', '.join(lost)}"] * bool(lost)
 
 
 def _write_with_sndfile(path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, marks: Marks) -> None:

@@ -83,6 +83,11 @@ class AvDecoder(Decoder):
             yield np.concatenate(held)[:count]
         self._conclude(position + count)
 
+    @property
+    def jumps(self) -> list[tuple[float, float]]:
+        """The time and size of each jump in the timestamps that the sound ran on through, once it is read."""
+        return [(self._start + position, seconds) for position, seconds in self._timeline.jumps]
+
     def _open_first_sound(self, file: Excerpt, track: int | None, closing: ExitStack) -> av.AudioFrame:
         options = {}
         if self._overrun:

@@ -16,7 +16,7 @@ from sepcore.audio.ffmpeg import AvDecoder
 from sepcore.audio.headers import read_header
 from sepcore.audio.kinds import FORMS, MOST_CHANNELS, Form
 from sepcore.audio.muxing import add_sound
-from sepcore.audio.picture import add_picture
+from sepcore.audio.picture import PICTURE_OPTIONS, add_picture
 from sepcore.audio.reading import examine
 from sepcore.audio.recording import Recording
 
@@ -110,7 +110,7 @@ def _av_form(
     for form in _candidates(own, is_lossless):
         fits_flac = form.container != "flac" or recording.channels <= MOST_CHANNELS["flac"]
         if fits_flac and (form.writer == "own" or _can_write(form, recording, source)):
-            return form if form == own else _instead(form, has_picture and not form.picture)
+            return form if form._replace(keeps_tag=True) == own else _instead(form, has_picture and not form.picture)
     return _instead(FORMS["float"], has_picture)
 
 
@@ -129,18 +129,26 @@ def _candidates(own: Form, is_lossless: bool) -> Iterator[Form]:
     """Its own codec, then another of its kind, then another container."""
     others = _LOSSLESS if is_lossless else ("libopus",) * (own.codec == "libvorbis") + _LOSSY
     forms = [own, *(own._replace(codec=codec, bit_rate=0) for codec in others)]
-    yield from forms
     if own.picture:
-        yield from (form._replace(suffix=".mkv", container="matroska") for form in forms)
+        # A QuickTime file may have MP4's suffix, and a codec that only QuickTime holds.
+        containers = [(".mov", "mov")] * (own.container == "mp4") + [(".mkv", "matroska")]
+        forms += [form._replace(suffix=suffix, container=name) for suffix, name in containers for form in forms]
+        # PyAV keeps some lossless pictures, such as Ut Video, out of Matroska.
+        forms.append(own._replace(suffix=".avi", container="avi", codec="pcm_s24le", bit_rate=0))
+        forms = [form._replace(keeps_tag=keeps_tag) for form in forms for keeps_tag in (True, False)]
+    # FFmpeg's MXF muxer needs facts that PyAV cannot give it, and may crash without them.
+    yield from (form for form in forms if form.container != "mxf")
     yield FORMS["flac" if is_lossless else "m4a"]
 
 
 def _can_write(form: Form, recording: Recording, source: InputContainer) -> bool:
     """Only trying shows which codecs, rates and channels a container takes in this build of FFmpeg."""
     try:
-        with av.open(io.BytesIO(), "w", form.container) as trial:
+        with av.open(
+            io.BytesIO(), "w", form.container, container_options=PICTURE_OPTIONS if form.picture else {}
+        ) as trial:
             if form.picture and (picture := picture_of(source)):
-                add_picture(trial, picture)
+                add_picture(trial, picture, form.keeps_tag)
             add_sound(trial, form, recording.rate, recording.channels, recording.speakers)
             trial.start_encoding()
     except (av.FFmpegError, ValueError):

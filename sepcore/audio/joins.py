@@ -20,6 +20,7 @@ _XING_OFFSETS = (13, 21, 36)  # by the length of a frame's side information
 _TS_TABLE = re.compile(rb"\x47[\x40-\x5f].[\x10-\x1f]\x00[\x00\x02][\xb0-\xb3]...[\xc1-\xff]\x00\x00", re.DOTALL)
 _TS_PACKET_BYTES = 188
 _TS_SOUND_TYPES = {0x03, 0x04, 0x06, 0x0F, 0x11, 0x1C, 0x80, 0x81, 0x82, 0x83, 0x84, 0x85, 0x87}
+_TS_PICTURE_TYPES = {0x01, 0x02, 0x10, 0x1B, 0x24, 0x33, 0xEA}
 
 
 def joined_files(file: Excerpt) -> list[Excerpt]:
@@ -34,8 +35,8 @@ def joined_files(file: Excerpt) -> list[Excerpt]:
     return [file]
 
 
-def transport_sections(file: Excerpt) -> list[Excerpt]:
-    """An MPEG transport stream, cut wherever a sound track gives up its id or its codec.
+def transport_sections(file: Excerpt, with_picture: bool = False) -> list[Excerpt]:
+    """An MPEG transport stream, cut wherever a sound track, or else a picture, gives up its id or its codec.
 
     FFmpeg makes a new stream of it there, and PyAV delivers only the streams that were known at the start.
     """
@@ -44,9 +45,9 @@ def transport_sections(file: Excerpt) -> list[Excerpt]:
         return [file]
     cuts: list[int] = []
     listed: dict[int | None, set[bytes]] = {}
-    previous_table = 0
+    previous_table, types = 0, _TS_PICTURE_TYPES if with_picture else _TS_SOUND_TYPES
     for offset in file.find_all(_TS_TABLE):
-        programme, entries = _ts_entries(file.read_at(offset + 5, _TS_PACKET_BYTES - 5))
+        programme, entries = _ts_entries(file.read_at(offset + 5, _TS_PACKET_BYTES - 5), types)
         if listed.get(programme, set()) - entries:
             # The table of programmes, if it comes just before, belongs to the new section.
             cuts.append(previous_table if offset - previous_table < 2 * _TS_PACKET_BYTES else offset)
@@ -116,15 +117,15 @@ def _before_tags(file: Excerpt, end: int) -> int:
     return end
 
 
-def _ts_entries(table: bytes) -> tuple[int | None, set[bytes]]:
-    """A programme's number and its sound tracks, or None and the programmes (ISO/IEC 13818-1, 2.4.4)."""
+def _ts_entries(table: bytes, types: set[int]) -> tuple[int | None, set[bytes]]:
+    """A programme's number and its tracks of these types, or None and the programmes (ISO/IEC 13818-1, 2.4.4)."""
     end = min((int.from_bytes(table[1:3]) & 0xFFF) - 1, len(table))
     if table[0] == 0:
         return None, {table[at : at + 4] for at in range(8, end, 4)}
     entries = set()
     at = 12 + (int.from_bytes(table[10:12]) & 0xFFF)
     while at + 5 <= end:
-        if table[at] in _TS_SOUND_TYPES:
+        if table[at] in types:
             entries.add(table[at : at + 3])
         at += 5 + (int.from_bytes(table[at + 3 : at + 5]) & 0xFFF)
     return int.from_bytes(table[3:5]), entries

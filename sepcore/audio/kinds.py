@@ -57,7 +57,7 @@ class Form(NamedTuple):
     """`container` and `codec` are named as `writer` names them.
 
     `bit_rate` is the least to use, and `samples` FFmpeg's sample format for a lossless codec. `note` says how this
-    falls short of the recording's own form.
+    falls short of the recording's own form. With `keeps_tag`, the container takes the picture's own codec tag.
     """
 
     suffix: str
@@ -68,6 +68,7 @@ class Form(NamedTuple):
     samples: str = ""
     picture: bool = False
     note: str = ""
+    keeps_tag: bool = True
 
 
 FORMS = {
@@ -80,3 +81,5 @@ FORMS = {
     "opus": Form(".opus", "av", "ogg", "libopus"),
 }
 MOST_CHANNELS = {"flac": 8, "mp3": 2, "m4a": 8}
+MP4_FAMILY = ("3g2", "3gp", "ipod", "mov", "mp4")
+MATROSKA_FAMILY = ("matroska", "webm")

@@ -1,12 +1,12 @@
 """What a stem takes over from its recording besides the sound, and how WAV and FLAC spell it."""
 
-import io
 import re
 import struct
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from sepcore.audio.chunks import chunks
-from sepcore.audio.disk import Disk, Excerpt
+from sepcore.audio.disk import Disk, Excerpt, in_memory, make_room
 from sepcore.audio.headers import read_header
 
 # The tags that are kept, by FFmpeg's names: their WAV INFO chunk, ID3 frame and Vorbis comment.
@@ -61,6 +61,24 @@ def wav_chunks(marks: Marks) -> bytes:
     return chunks
 
 
+def add_wav_chunks(path: Path, marks: Marks) -> None:
+    """To a WAV that a library wrote. They go before the samples, where every reader looks."""
+    if not (added := wav_chunks(marks)):
+        return
+    with path.open("r+b") as file:
+        disk = Disk(file)
+        listed = chunks(Excerpt(disk, [(0, path.stat().st_size)]), "little", 12)
+        samples = next((offset for name, offset, _ in listed if name == b"data"), 0)
+        disk.check()
+        make_room(file, samples - 8, len(added))
+        file.write(added)
+        # RF64 has the file's length in its first chunk.
+        place, size = (20, 8) if disk.read_at(0, 4) == b"RF64" else (4, 4)
+        length = file.seek(0, 2) - 8
+        file.seek(place)
+        file.write(min(length, 256**size - 1).to_bytes(size, "little"))
+
+
 def vorbis_comments(marks: Marks) -> bytes:
     """The content of FLAC's comment block (RFC 9639, 8.6), or nothing if there is nothing to say."""
     comments = [f"{TAGS[tag][2]}={text}" for tag, text in marks.tags.items()]
@@ -107,12 +125,12 @@ def marks_of(file: Excerpt, track: int | None, speakers: int) -> Marks:
         tags = _ffmpeg_tags(file, track)
     else:
         tags = _id3_tags(content(b"id3 ", b"ID3 "))
-        tags = _info_tags(_in_memory(content(b"INFO"))) | tags
+        tags = _info_tags(in_memory(content(b"INFO"))) | tags
     bext = content(b"bext")[:_LONGEST_TEXT]
     if not bext and re.fullmatch(r"[0-9]{1,18}", reference := tags.get("time_reference", "")):
         bext = bytes(TIME_REFERENCE.start) + int(reference).to_bytes(8, "little")
     tags = {_OTHER_NAMES[name]: text for name, text in tags.items() if name in _OTHER_NAMES} | tags
-    kept = {tag: text for tag in TAGS if (text := _clean(tags.get(tag, "")))}
+    kept = {tag: text for tag in TAGS if (text := clean_text(tags.get(tag, "")))}
     return Marks(speakers, bext and _for_a_stem(bext), kept)
 
 
@@ -137,7 +155,7 @@ def _id3_tags(id3: bytes) -> dict[str, str]:
         return {}
     mono = struct.pack("<4sIHHIIHH", b"fmt ", 16, 1, 1, 8000, 16000, 2, 16)
     form = b"WAVE" + mono + struct.pack("<4sI2x4sI", b"data", 2, b"id3 ", len(id3)) + id3
-    return _ffmpeg_tags(_in_memory(struct.pack("<4sI", b"RIFF", len(form)) + form), None)
+    return _ffmpeg_tags(in_memory(struct.pack("<4sI", b"RIFF", len(form)) + form), None)
 
 
 def _ffmpeg_tags(file: Excerpt, track: int | None) -> dict[str, str]:
@@ -146,11 +164,7 @@ def _ffmpeg_tags(file: Excerpt, track: int | None) -> dict[str, str]:
     return {name.lower(): text for name, text in container_tags(file, track).items()}
 
 
-def _in_memory(data: bytes) -> Excerpt:
-    return Excerpt(Disk(io.BytesIO(data)), [(0, len(data))])
-
-
-def _clean(text: str) -> str:
+def clean_text(text: str) -> str:
     """Text that is not UTF-8 is most often in Windows' Western code page."""
     data = text.partition("\0")[0].encode(errors="surrogateescape")
     try:

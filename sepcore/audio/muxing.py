@@ -2,10 +2,10 @@
 
 import errno
 import struct
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
-from itertools import chain
 from pathlib import Path
 
 import av
@@ -13,10 +13,12 @@ import numpy as np
 from av.audio.stream import AudioStream
 from av.container import OutputContainer
 
-from sepcore.audio.decoder import speaker_names
-from sepcore.audio.kinds import Form
+from sepcore.audio.decoder import NoAudioError, speaker_names
+from sepcore.audio.kinds import MATROSKA_FAMILY, MP4_FAMILY, Form
 from sepcore.audio.marks import Marks
-from sepcore.audio.picture import PictureCopy
+from sepcore.audio.matroska import MATROSKA_OPTIONS
+from sepcore.audio.picture import PICTURE_OPTIONS, PictureCopy
+from sepcore.audio.picture_packets import PictureError
 from sepcore.audio.reading import AudioInfo
 from sepcore.audio.segments import Clip
 from sepcore.dsp.blocks import Array
@@ -24,7 +26,6 @@ from sepcore.dsp.resample import resample
 from sepcore.errors import SepcoreError
 
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EACCES, errno.EROFS, errno.ESTALE)
-_MP4_FAMILY = ("3g2", "3gp", "ipod", "mov", "mp4")
 # For each channel: the usual bit rate, and the most that is asked for.
 _BIT_RATES = {
     "aac": (96_000, 256_000),
@@ -41,31 +42,45 @@ _FULL_BAND_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "4.0", 5: "5.0", 6: "
 _OPUS_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
 
 
-def write_with_av(path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, marks: Marks, clip: Clip) -> None:
-    """`clip` has the picture, if the form takes one."""
+def write_with_av(
+    path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, marks: Marks, clip: Clip
+) -> list[str]:
+    """`clip` has the picture, if the form takes one. Returns what the user should know about that."""
     with _naming(path), ExitStack() as closing:
+        picture = PictureCopy(clip, form, closing) if form.picture else None
         # The prefix keeps a colon in the path from being read as a protocol.
-        target = av.open(f"file:{path}", "w", form.container, container_options=_options(form, info.rate))
-        container = closing.enter_context(target)
-        container.metadata.update(marks.tags)
-        picture = PictureCopy(clip, container, closing) if form.picture else None
-        sound = add_sound(container, form, info.rate, info.channels, marks.speakers)
-        rate, layout = sound.codec_context.sample_rate, sound.codec_context.layout
-        container.start_encoding()
-        position = round((picture.start + min(picture.lead, 0)) * rate) if picture else 0
-        silence = _silence(round(picture.lead * rate) if picture else 0, rate, info.channels)
-        for block in chain(silence, resample(blocks, info.rate, rate)):
-            if not len(block):
-                continue
-            frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(block).reshape(1, -1), "flt", layout.name)
-            frame.sample_rate, frame.pts, frame.time_base = rate, position, Fraction(1, rate)
-            position += len(block)
+        with av.open(f"file:{path}", "w", form.container, container_options=_options(form, info.rate)) as container:
             if picture:
-                picture.copy_until(position / rate)
-            container.mux(_with_whole_delay(sound.encode(frame), form))
-        container.mux(_with_whole_delay(sound.encode(), form))
+                picture.add_to(container)
+            else:
+                container.metadata.update(marks.tags)
+            sound = add_sound(container, form, info.rate, info.channels, marks.speakers)
+            if picture:
+                picture.describe(sound)
+            container.start_encoding()
+            _encode(container, sound, form, resample(blocks, info.rate, sound.codec_context.sample_rate), picture)
+        return picture.finish(path) if picture else []
+
+
+def _encode(
+    container: OutputContainer, sound: AudioStream, form: Form, blocks: Iterable[Array], picture: PictureCopy | None
+) -> None:
+    rate, layout, position = sound.codec_context.sample_rate, sound.codec_context.layout, 0
+    if picture:
+        position = round((picture.start + min(picture.lead, 0)) * rate)
+        blocks = _with_pauses(blocks, [(0, picture.lead), *picture.pauses], rate)
+    for block in blocks:
+        if not len(block):
+            continue
+        frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(block).reshape(1, -1), "flt", layout.name)
+        frame.sample_rate, frame.pts, frame.time_base = rate, position, Fraction(1, rate)
+        position += len(block)
         if picture:
-            picture.copy_until(float("inf"))
+            picture.copy_until(position / rate)
+        container.mux(_with_whole_delay(sound.encode(frame), form))
+    container.mux(_with_whole_delay(sound.encode(), form))
+    if picture:
+        picture.copy_until(float("inf"))
 
 
 def _with_whole_delay(packets: list[av.Packet], form: Form) -> list[av.Packet]:
@@ -82,16 +97,30 @@ def _with_whole_delay(packets: list[av.Packet], form: Form) -> list[av.Packet]:
 def _options(form: Form, rate: int) -> dict[str, str]:
     # No random ids, so that the same samples give the same bytes. WMA's delay is told from its encoder's name.
     options = {} if form.container == "asf" else {"fflags": "+bitexact"}
-    if form.container in _MP4_FAMILY:
+    if form.container in MP4_FAMILY:
         # The edit list, which cuts off the delay and the padding, then counts samples and not milliseconds.
-        options |= {"movflags": "+faststart", "movie_timescale": str(rate)}
+        options["movie_timescale"] = str(rate)
+        if not form.picture:  # A video's index is moved to the front once it is complete.
+            options["movflags"] = "+faststart"
+    if form.picture:
+        options |= PICTURE_OPTIONS | (MATROSKA_OPTIONS if form.container in MATROSKA_FAMILY else {})
     if form.suffix in (".m2ts", ".mts"):
         options["mpegts_m2ts_mode"] = "1"
     return options | ({"rf64": "auto"} if form.container == "wav" else {})
 
 
-def _silence(frames: int, rate: int, channels: int) -> Iterator[Array]:
-    return (np.zeros((min(rate, frames - start), channels), np.float32) for start in range(0, frames, rate))
+def _with_pauses(blocks: Iterable[Array], pauses: list[tuple[float, float]], rate: int) -> Iterator[Array]:
+    """Each pause has a time within the blocks and a length, in seconds."""
+    waiting, position = deque((round(time * rate), round(length * rate)) for time, length in sorted(pauses)), 0
+    for block in blocks:
+        while waiting and waiting[0][0] < position + len(block):
+            place, frames = waiting.popleft()
+            yield block[: place - position]
+            block, position = block[place - position :], place
+            for start in range(0, frames, rate):
+                yield np.zeros((min(rate, frames - start), block.shape[1]), np.float32)
+        yield block
+        position += len(block)
 
 
 @contextmanager
@@ -101,7 +130,9 @@ def _naming(path: Path) -> Iterator[None]:
     except av.FFmpegError as error:
         if error.errno in _DISK_ERRORS:
             raise OSError(error.errno, error.strerror, str(path)) from error
-        raise SepcoreError(f"{path}: FFmpeg cannot write this ({error.strerror}); choose another format") from error
+        raise SepcoreError(f"FFmpeg cannot write it ({error.strerror})") from error
+    except (PictureError, NoAudioError) as error:
+        raise SepcoreError(error) from error
 
 
 def add_sound(container: OutputContainer, form: Form, rate: int, channels: int, speakers: int) -> AudioStream:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
 
+from sepcore.audio.kinds import Form
 from sepcore.errors import SepcoreError
 from sepcore.paths import RESULTS
 from sepcore.store.cache import FILE, read_index, require_whole_wav, wav_path
@@ -66,16 +67,36 @@ def _write_stem(
     if (form.writer, form.codec) == ("own", "float") and entry.reduce_db is None:
         if manifest.keeps_stems or not _took_over(cached[place], target):
             shutil.copyfile(cached[place], target)
-        return warnings
+    else:
+        from sepcore.pipeline.reduction import first_source
+
+        first = first_source(method, facts)
+        warnings += _exported(entry, item, form, cached, place, first, name, target)
+    if item.form and not form.picture:
+        from sepcore.audio.export import lost_marks
+        from sepcore.audio.reading import read_marks
+
+        lost = lost_marks(target, read_marks(Path(cached[place])), item.clip(entry.track))
+        warnings += [f"{FILE}: {note}" for note in lost]
+    return warnings
+
+
+def _exported(
+    entry: SetEntry, item: ItemEntry, form: Form, cached: list[str], place: int, first: int, name: str, target: Path
+) -> list[str]:
     from sepcore.audio.export import export
-    from sepcore.audio.reading import probe, read_marks
-    from sepcore.pipeline.reduction import first_source, reduced_blocks
+    from sepcore.audio.reading import ReadFault, probe, read_marks
+    from sepcore.pipeline.reduction import reduced_blocks
 
     info, marks = probe(Path(cached[place])), read_marks(Path(cached[place]))
-    blocks = reduced_blocks(cached, place, first_source(method, facts), entry.reduce_db)
+    blocks = reduced_blocks(cached, place, first, entry.reduce_db)
     try:
-        count = export(target, form, blocks, info, marks, item.clip(entry.track))
+        count, notes = export(target, form, blocks, info, marks, item.clip(entry.track))
     except SepcoreError as error:
-        raise SepcoreError(str(error).replace(str(target), name)) from None
+        # A fault of the disk or of the cache says nothing about this recording, and must not be remembered.
+        if isinstance(error, ReadFault) or any(stem in str(error) for stem in cached):
+            raise
+        problem = f"{FILE}: its stems cannot be written as {form.suffix}: {error}; choose another format"
+        raise UnreadableRecording(problem) from None
     clipped = f"{name}: {count:,} samples were beyond full scale and are clipped; float WAV keeps them"
-    return warnings + [clipped] * bool(count)
+    return [f"{FILE}: {note}" for note in notes] + [clipped] * bool(count)
