@@ -31,6 +31,7 @@ from sepcore.values import (
 
 MAX_MODEL_RATE = 192_000
 MAX_TRACK = 1000
+MAX_SEEDS = 100
 # Importing the settings of the methods and of the scores has declared them all.
 STAGES = {stage.name: stage for stage in sorted(Settings.declared, key=lambda stage: stage.order)}
 DROPPABLE = tuple(name for name, stage in STAGES.items() if stage.dropped_with)
@@ -72,6 +73,12 @@ class Recordings(Section):
 class Config(Section):
     sample_rate: Whole = Field(16000, ge=MIN_RATE, le=MAX_MODEL_RATE, description="The rate at which models work.")
     seed: Seed = Field(0, description="Seeds every random choice.")
+    seeds: list[Seed] | None = Field(
+        None,
+        min_length=1,
+        max_length=MAX_SEEDS,
+        description="Score each method that has randomness once with each of these. The mixtures stay those of `seed`.",
+    )
     corpus: PathText = Field(".", description="The folder at which relative paths of audio start.")
     cache: PathText = Field("results/cache", description="The folder of artefacts. Projects can share one.")
     sources: dict[Name, Source] = Field({}, description="The sounds to tell apart, by name.")
@@ -108,6 +115,7 @@ def checked_config(given: Any) -> Config:
     config = validated(Config, given)
     if not (config.mixtures or config.datasets or config.recordings):
         raise SepcoreError("the config has nothing to separate; add `recordings:`, `mixtures:` or `datasets:`")
+    require_distinct(list(map(str, config.seeds or ())), "seeds")
     for name, dataset in config.datasets.items():
         _check_dataset(config, name, dataset)
     for name, mixtures in config.mixtures.items():
