@@ -10,6 +10,17 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.fixture(scope="session")
+def require():
+    """Skips a test that lacks an optional tool, except in CI, which must have them all."""
+
+    def check(found, what):
+        if not found:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+    return check
+
+
+@pytest.fixture(scope="session")
 def real_audio():
     """The folder that holds corpus/ and formats/."""
     folder = os.environ.get("SEPCORE_DATA")
