@@ -2,13 +2,17 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from contextlib import chdir
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from sepcore.evaluate.columns import gain_metrics
+from sepcore.evaluate.headings import described
+from sepcore.evaluate.scoreboard import Scoreboard, read_scoreboard
 from sepcore.evaluate.statistics import Estimate, Excerpt, Sample, estimate
-from sepcore.evaluate.summary import read_excerpts
 from sepcore.store.artefact import ArtefactReader
 from sepcore.store.manifest import Manifest
 
@@ -23,7 +27,7 @@ class Case:
 
 
 class Results:
-    """One experiment's folder."""
+    """One experiment's folder. Failures and perfect scores count as they do in summary.csv."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -31,11 +35,14 @@ class Results:
         self._manifest = Manifest.from_json(
             json.loads(max(folder.glob("results/runs/*/run.json")).read_text())["manifest"]
         )
-        cases = {}
+        cases, counted = {}, []
         for entry in (entry for entry in self._manifest.sets if entry.floor):
-            entry.floor = [str(folder / path) for path in entry.floor]
-            for item, excerpt in zip(entry.items, read_excerpts(entry), strict=True):
+            with chdir(folder):
+                board = read_scoreboard(replace(entry, ceiling=None), described(self._manifest.metrics))
+            counted.append(_counted_rows(board))
+            for item, excerpt in zip(entry.items, board.excerpts, strict=True):
                 cases[entry.name, item.name] = Case(entry.name, item.id, excerpt)
+        self.scores = self.scores.assign(**pd.concat(counted, ignore_index=True))
         self.scores["case"] = [cases[key] for key in zip(self.scores["set"], self.scores["item"], strict=True)]
 
     def rows(self, method: str, **only: object) -> pd.DataFrame:
@@ -65,6 +72,14 @@ class Results:
             if path.parent.name == stage:
                 with ArtefactReader(path) as reader:
                     yield from ((reader, item) for item in reader.items)
+
+
+def _counted_rows(board: Scoreboard) -> pd.DataFrame:
+    """In the order of scores.csv."""
+    keys, ran = [metric.key for metric in board.metrics], board.ran[1:, 0]
+    scores = dict(zip(keys, np.moveaxis(board.counted, 1, 0), strict=True))
+    gains = {f"{key}_gain": scores[key] - scores[key][0] for key in gain_metrics(keys)}
+    return pd.DataFrame({name: own[1:][ran] for name, own in (scores | gains).items()})
 
 
 def estimated(values: pd.Series) -> Estimate:

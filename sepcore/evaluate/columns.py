@@ -32,11 +32,13 @@ def score_columns(manifest: Manifest) -> list[str]:
         "stem",
         "note",
         *["words"] * ("wer" in manifest.metrics),
+        "seed",
     ]
 
 
 def summary_columns(manifest: Manifest) -> list[str]:
     suffixes = ["low", "high", "missing", *(["vs_baseline", "p"] if manifest.baseline else [])]
+    evidence = ["count", "failed", "seed_sd", *["pairs"] * bool(manifest.baseline)]
     details = [f"{metric}_{suffix}" for metric in manifest.metrics for suffix in suffixes]
     return [
         "set",
@@ -51,6 +53,8 @@ def summary_columns(manifest: Manifest) -> list[str]:
         "clusters",
         *(f"{metric}_p_holm" for metric in manifest.metrics if manifest.baseline),
         *["wer_pooled"] * ("wer" in manifest.metrics),
+        "seeds",
+        *(f"{metric}_{suffix}" for metric in manifest.metrics for suffix in evidence),
     ]
 
 

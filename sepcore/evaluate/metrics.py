@@ -1,4 +1,4 @@
-"""The metrics: energy ratios in dB, and models of what a listener would say. The one module that calls mir_eval."""
+"""The metrics: energy ratios in dB, and models of what a listener would say."""
 
 import math
 import warnings
@@ -10,6 +10,7 @@ import numpy as np
 from sepcore.dsp.blocks import Array
 from sepcore.dsp.resample import resample
 from sepcore.errors import SepcoreError
+from sepcore.evaluate.failures import worst_score
 
 PEASS_METRICS = ("ops", "tps", "ips", "aps")
 # The models compare segments of about this length.
@@ -26,30 +27,6 @@ def snr(reference: Array, estimate: Array) -> float:
 def si_sdr(reference: Array, estimate: Array) -> float:
     """The SNR against the reference at the scale that fits the estimate best."""
     return snr(reference * ((reference @ estimate) / (reference @ reference)), estimate)
-
-
-def bss_eval(references: Array, estimates: Array) -> Array:
-    """SDR, SIR and SAR as (source, 3), of each estimate against the reference in its place.
-
-    No row may be silent. The result is NaN where the references cannot be told apart.
-    """
-    # Two seconds of imports, which jobs that ask for other metrics need not pay.
-    from mir_eval.separation import bss_eval_sources
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*bss_eval_sources", category=FutureWarning)
-        try:
-            return np.transpose(bss_eval_sources(references, estimates, compute_permutation=False)[:3])
-        except AttributeError as error:
-            # mir_eval's own fallback for a singular system uses a name that numpy has dropped.
-            if not isinstance(error.__context__, np.linalg.LinAlgError):
-                raise
-            return np.full((len(references), 3), np.nan)
-
-
-def sdr(reference: Array, estimate: Array) -> float:
-    """The SDR alone does not depend on the other references, and is much quicker without them."""
-    return float(bss_eval(reference[None], estimate[None])[0, 0])
 
 
 def _ratio_db(signal: Array, error: Array) -> float:
@@ -84,7 +61,10 @@ def _fixed_global_seed() -> Iterator[None]:
 
 
 def pesq(reference: Array, estimate: Array, rate: int) -> float:
-    """Wide-band PESQ, about 1 to 4.64; of long audio, the mean over equal pieces. NaN if it finds no speech."""
+    """Wide-band PESQ, about 1 to 4.64; of long audio, the mean over equal pieces.
+
+    NaN if the reference has no speech. A piece in which only the estimate has none gets the worst score.
+    """
     try:
         from pesq import PesqError
         from pesq import pesq as measure
@@ -96,8 +76,13 @@ def pesq(reference: Array, estimate: Array, rate: int) -> float:
         return math.nan
     pair = np.concatenate([*resample([np.stack([reference, estimate], 1).astype(np.float32)], rate, _PESQ_RATE)])
     pieces = np.array_split(pair, math.ceil(len(pair) / (_PESQ_LONGEST_SECONDS * _PESQ_RATE)))
-    found = [measure(_PESQ_RATE, *own.T, "wb", PesqError.RETURN_VALUES) for own in pieces if own[:, 0].any()]
-    scores = [own for own in found if own != PesqError.NO_UTTERANCES_DETECTED]
+    scores = []
+    for clean, heard in (own.T for own in pieces if own[:, 0].any()):
+        found = measure(_PESQ_RATE, clean, heard, "wb", PesqError.RETURN_VALUES) if heard.any() else math.nan
+        if found != PesqError.NO_UTTERANCES_DETECTED and not math.isnan(found):
+            scores.append(found)
+        elif measure(_PESQ_RATE, clean, clean, "wb", PesqError.RETURN_VALUES) != PesqError.NO_UTTERANCES_DETECTED:
+            scores.append(worst_score("pesq"))
     if failures := [own for own in scores if own < 0]:
         raise SepcoreError(f"pesq failed with its error code {failures[0]}; -3 to -5 mean that memory ran out")
     return float(np.mean(scores)) if scores else math.nan

@@ -10,6 +10,7 @@ import numpy as np
 from sepcore.dsp.blocks import Array, Tape, generator
 from sepcore.errors import WARNING, SepcoreError, tell
 from sepcore.evaluate.level import active_level
+from sepcore.evaluate.rooms import Response, read_response, reverberant
 from sepcore.evaluate.settings import DatasetSettings, MixtureSettings
 from sepcore.stage.task import Task, item_signal
 from sepcore.stage.wav import AudioWriter, writing_audio
@@ -27,12 +28,22 @@ def run(task: Task[MixtureSettings]) -> None:
         excerpts, segments = _excerpts(task)
         for item, digests in settings.draws.items():
             own = [excerpts[item, place] for place in range(len(digests))]
+            if rooms := (settings.rooms or {}).get(item):
+                own = [reverberant(dry, _response(task, room)) for dry, room in zip(own, rooms, strict=True)]
             sources = levelled_sources(own, settings.ratio_db, rate, settings.level)
             parts: list[tuple[int | str, Array]] = [*enumerate(sources), (MIXTURE, sources.sum(0))]
             for part, samples in parts:
                 with out.wav(item, part, rate, 1) as writer:
                     writer.write(samples[:, None])
             out.items[item] = {"starts": [own[1] for own in segments[item]], "stretches": segments[item]}
+            out.items[item] |= {"rooms": rooms} if rooms else {}
+
+
+def _response(task: Task[MixtureSettings], digest: str) -> Response:
+    clip, rate = task.clips[digest], task.settings.sample_rate
+    blocks = task.audio.blocks(clip, lambda warning: tell(WARNING, warning))
+    most = round(task.settings.seconds * rate)
+    return read_response(task.names[digest], blocks, task.audio.info(clip).rate, rate, most)
 
 
 def _excerpts(task: Task[MixtureSettings]) -> tuple[dict[tuple[str, int], Array], dict[str, list[tuple]]]:
@@ -43,11 +54,11 @@ def _excerpts(task: Task[MixtureSettings]) -> tuple[dict[tuple[str, int], Array]
     settings, rate = task.settings, task.settings.sample_rate
     profiles = {
         digest: loudness_profile(item_signal(task, digest, lambda warning: tell(WARNING, warning)))
-        for digest in task.clips
+        for digest in dict.fromkeys(digest for digests in settings.draws.values() for digest in digests)
     }
-    for digest, name in task.names.items():
-        if not profiles[digest][0].any():
-            tell(WARNING, f"{name}: is silent, so the mixtures that hold it will lack scores")
+    for digest, (profile, *_) in profiles.items():
+        if not profile.any():
+            tell(WARNING, f"{task.names[digest]}: is silent, so the mixtures that hold it will lack scores")
     cuts, segments = defaultdict(list), defaultdict(list)
     for item, digests in settings.draws.items():
         length = min(profiles[digests[0]][2], round(settings.seconds * rate))

@@ -1,13 +1,14 @@
 """The tables as named outputs. Until one is written, this imports no numerics and reads no artefact."""
 
 import csv
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
-from sepcore.evaluate.columns import as_text, score_columns, summary_columns, swept_columns
+from sepcore.evaluate.columns import as_text, score_columns, summary_columns
 from sepcore.paths import RESULTS
 from sepcore.store.cache import read_index
 from sepcore.store.code import code_digest
@@ -16,18 +17,16 @@ from sepcore.store.files import digest_of
 from sepcore.store.ledger import Output
 from sepcore.store.manifest import Manifest
 
-if TYPE_CHECKING:
-    import pandas as pd
 _COLUMNS = ("set", "method", "audio_seconds", "training_cpu_seconds", "separating_cpu_seconds", "cpu_per_audio_second")
 
 
 def table_outputs(manifest: Manifest) -> list[Output]:
     scored = [entry for entry in manifest.sets if entry.floor]
-    facts = [[s.name, s.sources, s.floor, [[m.name, m.swept, m.scores] for m in s.methods]] for s in scored]
+    facts = [[s.name, s.sources, s.floor, [[m.name, m.swept, m.runs] for m in s.methods]] for s in scored]
     facts += [[[item.name, item.id] for item in entry.items] for entry in scored if entry.is_dataset]
     origin = digest_of([code_digest(__name__), facts, manifest.metrics])
     summed = digest_of([origin, [entry.pool for entry in scored], manifest.baseline])
-    reads = [path for entry in scored for paths in (entry.floor, *(m.scores for m in entry.methods)) for path in paths]
+    reads = [path for entry in scored for path in entry.score_paths]
     return [
         Output("publish_scores", str(RESULTS / "scores.csv"), origin, reads, partial(_write_scores, manifest, False)),
         Output("publish_summary", str(RESULTS / "summary.csv"), summed, reads, partial(_write_scores, manifest, True)),
@@ -35,23 +34,26 @@ def table_outputs(manifest: Manifest) -> list[Output]:
 
 
 def _write_scores(manifest: Manifest, summed: bool, path: Path) -> list[str]:
-    if not any(entry.floor for entry in manifest.sets):
-        path.write_text(",".join((summary_columns if summed else score_columns)(manifest)) + "\n")
-        return []
-    # Late, since a plan, or a run with recordings only, does without pandas.
-    from sepcore.evaluate.summary import score_table, summary_table, summary_warnings
+    rows: Iterable[dict[str, Any]] = ()
+    warnings: list[str] = []
+    if any(entry.floor for entry in manifest.sets):
+        # Late, since a plan, or a run with recordings only, does without numerics.
+        from sepcore.evaluate.summary import score_rows, summarise
 
-    scores = score_table(manifest)
-    _write_csv(summary_table(scores, manifest) if summed else scores, manifest, path)
-    return list(summary_warnings(manifest)) if summed else []
+        rows, warnings = summarise(manifest) if summed else (score_rows(manifest), [])
+    columns = (summary_columns if summed else score_columns)(manifest)
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(columns)
+        table.writerows([_cell(row, column) for column in columns] for row in rows)
+    return warnings
 
 
-def _write_csv(table: "pd.DataFrame", manifest: Manifest, path: Path) -> None:
-    users_text = [column for column in ("set", "method", "source", "stem", *swept_columns(manifest)) if column in table]
-    table = table.assign(**{column: [as_text(value) for value in table[column]] for column in users_text})
-    if "item" in table:  # Those of our own mixtures may start with a minus, and are no formula.
-        table["item"] = table["item"].where(table["ratio_db"].notna(), table["item"].map(as_text))
-    table.to_csv(path, index=False, float_format="%.6g", lineterminator="\n", errors="replace")
+def _cell(row: dict[str, Any], column: str) -> Any:
+    if isinstance(value := row.get(column), float):
+        return "" if math.isnan(value) else f"{value:.6g}"
+    # The names of our own mixtures may start with a minus, and are no formula.
+    return value if column == "item" and row["ratio_db"] is not None else as_text(value)
 
 
 @dataclass(frozen=True)
@@ -100,22 +102,25 @@ def _write_timing(rows: list[tuple[str, str, list[str]]], path: Path) -> None:
 def paper_table_outputs(manifest: Manifest) -> list[Output]:
     """None for a project with nothing to score."""
     scored = [entry for entry in manifest.sets if entry.floor]
-    facts = [[s.name, s.pool, s.sources, s.floor, [[m.name, m.kind, m.scores] for m in s.methods]] for s in scored]
-    origin = digest_of([code_digest(__name__), facts, manifest.metrics])
-    reads = [path for entry in scored for paths in (entry.floor, *(m.scores for m in entry.methods)) for path in paths]
+    facts = [[s.name, s.pool, s.sources, s.floor, [[m.name, m.kind, m.runs] for m in s.methods]] for s in scored]
+    origin = digest_of([code_digest(__name__), facts, manifest.metrics, manifest.counts_characters])
+    reads = [path for entry in scored for path in entry.score_paths]
     return [
         Output(
             "publish_table",
-            str(RESULTS / f"table.{suffix}"),
+            str(RESULTS / f"{name}.{suffix}"),
             origin,
             reads,
-            partial(_write_paper_table, manifest, suffix),
+            partial(_write_paper_table, manifest, name, suffix),
         )
-        for suffix in (("md", "tex") if scored else ())
+        for name in (("table", "table_by_ratio") if scored else ())
+        for suffix in ("md", "tex")
     ]
 
 
-def _write_paper_table(manifest: Manifest, suffix: str, path: Path) -> None:
-    from sepcore.evaluate.paper_tables import latex, markdown, tables_of
+def _write_paper_table(manifest: Manifest, name: str, suffix: str, path: Path) -> None:
+    from sepcore.evaluate.paper_tables import metric_tables, ratio_tables
+    from sepcore.evaluate.typesetting import latex, markdown
 
-    path.write_text({"md": markdown, "tex": latex}[suffix](tables_of(manifest)), encoding="utf-8", errors="replace")
+    tables = (metric_tables if name == "table" else ratio_tables)(manifest)
+    path.write_text({"md": markdown, "tex": latex}[suffix](tables), encoding="utf-8", errors="replace")

@@ -1,192 +1,133 @@
-"""table.md and table.tex: methods by metrics, for a paper."""
+"""Tables for a paper: methods by metrics, and ratios by methods."""
 
-import html
 import math
-import re
-from collections import defaultdict
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
 
 import numpy as np
 
-from sepcore.evaluate.scoreboard import Entrant, Metric, Scoreboard, described, pooled, read_scoreboard
+from sepcore.evaluate.failures import worst_score
+from sepcore.evaluate.headings import Metric, described
+from sepcore.evaluate.scoreboard import Scoreboard, all_scoreboards
+from sepcore.evaluate.typesetting import INCOMPLETE, Cell, Label, Row, Table
 from sepcore.store.manifest import Manifest
 
-INCOMPLETE = "\N{DAGGER}"
-_OPENING = r"""% To \input. It needs no package, and takes its rules from booktabs if that is loaded.
-\providecommand{\toprule}{\hline}
-\providecommand{\midrule}{\hline}
-\providecommand{\bottomrule}{\hline}
-"""
-_ESCAPES = str.maketrans(
-    {character: "\\" + character for character in "{}$&#%_"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "`": r"\textasciigrave{}",
-        "'": r"\textquotesingle{}",
-        '"': r"\texttt{\char34}",  # The default text font has no straight double quote.
-        "−": "$-$",
-        INCOMPLETE: r"$\dagger$",
-    }
-)
-_LIGATURE = re.compile(r"([-,])(?=\1)")
-# An underscore inside a word is no markup. The last three would make a link or an emoji.
-_MARKUP = re.compile(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])|[@:]|(?<=www)\.", re.IGNORECASE)
+# As many columns as fit across a page.
+_METHODS_ACROSS = 5
 
 
-@dataclass(frozen=True)
-class Cell:
-    """`mean` and `reach`, which is half the interval, are empty where there is none."""
-
-    mean: str
-    reach: str
-    best: bool
-    incomplete: bool
-
-
-@dataclass(frozen=True)
-class Row:
-    """A `reference` frames the methods, and cannot be the best."""
-
-    method: str
-    reference: bool
-    cells: list[Cell]
-
-
-@dataclass(frozen=True)
-class Table:
-    name: str
-    caption: str
-    headings: list[str]
-    by_source: dict[str, list[Row]]
-
-
-def tables_of(manifest: Manifest) -> list[Table]:
+def metric_tables(manifest: Manifest) -> list[Table]:
     """One for each set with scores, and then for each pool."""
-    metrics = sorted(described(manifest.metrics), key=lambda metric: manifest.metrics.index(metric.key))
-    boards, pools = [], defaultdict(list)
-    for entry in (entry for entry in manifest.sets if entry.floor):
-        # The ceiling exists only with the report, which must not change these tables.
-        boards.append(read_scoreboard(replace(entry, ceiling=None), metrics))
-        if entry.pool:
-            pools[entry.pool].append(boards[-1])
-    return [_table(board) for board in (*boards, *(pooled(name, own) for name, own in pools.items()))]
+    return [_metric_table(board) for board in _boards(manifest)]
 
 
-def _table(board: Scoreboard) -> Table:
-    entrants = sorted(board.entrants, key=lambda own: ("floor", "method", "ceiling").index(own.role))
-    by_source = {}
+def ratio_tables(manifest: Manifest) -> list[Table]:
+    """One for each source and metric of the sets and pools that have ratios."""
+    boards = (board for board in _boards(manifest) if board.distinct_ratios)
+    return [own for board in boards for n in range(len(board.sources)) for own in _ratio_tables(board.of_source(n))]
+
+
+def _boards(manifest: Manifest) -> Iterator[Scoreboard]:
+    metrics = described(manifest.metrics, manifest.counts_characters)
+    return all_scoreboards(manifest.sets, sorted(metrics, key=lambda metric: manifest.metrics.index(metric.key)))
+
+
+def _metric_table(board: Scoreboard) -> Table:
+    groups = []
     for place, source in enumerate(board.sources):
-        columns = [_column(board, entrants, place, column, metric) for column, metric in enumerate(board.metrics)]
-        rows = zip(entrants, zip(*columns, strict=True), strict=True)
-        by_source[source] = [Row(own.name, own.role != "method", list(cells)) for own, cells in rows]
-    incomplete = any(cell.incomplete for rows in by_source.values() for row in rows for cell in row.cells)
-    headings = ["Source", "Method", *(metric.heading for metric in board.metrics)]
-    return Table(board.name, _caption(board, incomplete), headings, by_source)
+        part = board.of_source(place)
+        columns = [_cells(part, column, with_intervals=True) for column in range(len(board.metrics))]
+        groups.append(
+            [
+                Row([Label("" if row else source), label], [own[entrant] for own in columns])
+                for row, (entrant, label) in enumerate(_labels(board).items())
+            ]
+        )
+    headings = [Label(text) for text in ("Source", "Method", *(metric.heading for metric in board.metrics))]
+    caption = [_evidence(board), *_legend(board, board.metrics, groups, "The best method is in bold")]
+    return Table(board.name, " ".join(caption), headings, groups)
 
 
-def _column(board: Scoreboard, entrants: list[Entrant], source: int, column: int, metric: Metric) -> list[Cell]:
-    scores = np.stack([own.scores[:, [source], column] for own in entrants])
-    found = board.sample.estimate(scores)
+def _ratio_tables(board: Scoreboard) -> Iterator[Table]:
+    """Of one source."""
+    parts = {_signed(ratio): board.at_ratio(ratio) for ratio in board.distinct_ratios}
+    counts = sorted({_excerpts(part)[0] for part in parts.values()})
+    evidence = f"Means over {' to '.join(f'{own:,}' for own in sorted({counts[0], counts[-1]}))} "
+    evidence += f"excerpt{'s' * (counts[-1] > 1)} at each ratio of the first source to the others."
+    blocks = [parts, {"All": board}] if len(parts) > 1 else [parts]
+    labels = _labels(board)
+    for column, metric in enumerate(board.metrics):
+        if board.unscored[:, column].all():
+            continue
+        cells = [{name: _cells(part, column, with_intervals=False) for name, part in own.items()} for own in blocks]
+        # The untouched mixture has no score for artefacts.
+        entrants = [own for own in labels if own or not board.unscored[0, column]]
+        for first in range(0, len(entrants), _METHODS_ACROSS):
+            shown = entrants[first : first + _METHODS_ACROSS]
+            groups = [[Row([Label(name)], [row[n] for n in shown]) for name, row in own.items()] for own in cells]
+            name = f"{board.name}, {metric.heading} of {board.sources[0]}" + ", continued" * bool(first)
+            caption = [evidence, *_legend(board, [metric], groups, "The best method at each ratio is in bold")]
+            yield Table(name, " ".join(caption), [Label("Ratio (dB)"), *(labels[own] for own in shown)], groups)
+
+
+def _labels(board: Scoreboard) -> dict[int, Label]:
+    """By entrant, with the references around the methods."""
+    entrants = sorted(enumerate(board.entrants), key=lambda own: ("floor", "method", "ceiling").index(own[1].role))
+    return {place: Label(own.name, own.role != "method") for place, own in entrants}
+
+
+def _cells(board: Scoreboard, column: int, with_intervals: bool) -> list[Cell]:
+    """One for each entrant."""
+    metric, tally, found = board.metrics[column], board.tally, board.tally.estimate
 
     def shown(value: float) -> str:
         return "" if math.isnan(value) else f"{value:z.{metric.digits}f}"
 
     # Judged as printed, so that two cells that read the same look the same.
-    means = list(map(shown, found.mean))
-    rivals = [mean if own.role == "method" else "" for own, mean in zip(entrants, means, strict=True)]
+    means = list(map(shown, found.mean[:, column]))
+    rivals = [mean if own.role == "method" else "" for own, mean in zip(board.entrants, means, strict=True)]
     best = max(filter(None, rivals), key=lambda mean: metric.sign * float(mean), default=None)
-    return [
-        Cell(mean, shown(reach), rival == best, bool(mean) and not np.isfinite(own).all())
-        for mean, reach, rival, own in zip(means, found.high - found.mean, rivals, scores, strict=True)
-    ]
+    cells = []
+    for place, (mean, rival) in enumerate(zip(means, rivals, strict=True)):
+        own = place, column
+        reach = shown(found.high[own] - found.mean[own]) if with_intervals else ""
+        cells.append(Cell(mean, reach, shown(tally.spread[own]), rival == best, tally.share(*own)))
+    return cells
 
 
-def _caption(board: Scoreboard, incomplete: bool) -> str:
+def _excerpts(board: Scoreboard) -> tuple[int, int]:
+    """How many are distinct, and their clusters."""
     found = board.sample.estimate(np.zeros((len(board.excerpts), 1)))
-    count, clusters = int(found.size), int(found.clusters)
-    ratios = [f"{ratio:zg}".replace("-", "−") for ratio in np.unique(board.ratios) if math.isfinite(ratio)]
+    return int(found.size), int(found.clusters)
+
+
+def _evidence(board: Scoreboard) -> str:
+    (count, clusters), ratios = _excerpts(board), list(map(_signed, board.distinct_ratios))
     means = f"Means over {count:,} excerpt{'s' * (count > 1)}"
     means += f" mixed at {', '.join(ratios)} dB" * bool(ratios)
-    if clusters > 1:
-        means += ", with 95% confidence intervals"
-        means += f" that allow for {clusters:,} clusters of shared utterances" * (clusters < count)
-    sentences = [
-        means + ".",
-        "One utterance gives no confidence intervals." * (clusters == 1),
-        f"Higher is better{', but lower for WER' * any(own.sign < 0 for own in board.metrics)}.",
-        "The best method is in bold, and references are in italics.",
-        f"{INCOMPLETE} Undefined or infinite scores are left out." * incomplete,
-    ]
-    return " ".join(filter(None, sentences))
+    if clusters == 1:
+        return f"{means}. One utterance gives no confidence intervals."
+    shared = f" that allow for {clusters:,} clusters of shared utterances" * (clusters < count)
+    return f"{means}, with 95% confidence intervals{shared}."
 
 
-def latex(tables: list[Table]) -> str:
-    return "\n".join([_OPENING, *map(_latex_table, tables)])
+def _legend(board: Scoreboard, metrics: list[Metric], groups: list[list[Row]], bold: str) -> Iterator[str]:
+    cells = [cell for rows in groups for row in rows for cell in row.cells]
+    lower = [metric.label for metric in metrics if metric.sign < 0]
+    if len(lower) == len(metrics):
+        yield "Lower is better."
+    else:
+        yield f"Higher is better{''.join(f', but lower for {label}' for label in lower)}."
+    yield f"{bold}, and references are in italics."
+    if any(cell.spread for cell in cells):
+        yield f"In parentheses is the standard deviation of the mean over {board.ran.shape[2]} seeds."
+    if any(cell.share for cell in cells):
+        ends = {own.unit or own.label: _signed(worst_score(own.key)) for own in metrics}
+        worst = ", ".join(f"{end} dB" if name == "dB" else f"{name} {end}" for name, end in ends.items())
+        yield (
+            f"{INCOMPLETE} Only this many of the scores were measured and finite. A failure counts as the worst score "
+            f"({worst}) and a perfect one as the best; an item on which nothing can be scored is left out."
+        )
 
 
-def _latex_table(table: Table) -> str:
-    lines = [
-        r"\begin{table}[htbp]",
-        r"\centering\small",
-        rf"\caption{{{_latex_text(table.name)}. {_latex_text(table.caption)}}}",
-        rf"\begin{{tabular}}{{ll{'r' * (len(table.headings) - 2)}}}",
-        r"\toprule",
-        _latex_line(table.headings),
-    ]
-    for source, rows in table.by_source.items():
-        lines.append(r"\midrule")
-        for place, row in enumerate(rows):
-            name = rf"\textit{{{_latex_text(row.method)}}}" if row.reference else _latex_text(row.method)
-            # In braces, or the rule before it would take a leading [ for its option.
-            lines.append(
-                _latex_line(["" if place else f"{{{_latex_text(source)}}}", name, *map(_latex_cell, row.cells)])
-            )
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", r"\end{table}", ""])
-
-
-def _latex_line(cells: list[str]) -> str:
-    return " & ".join(cells) + r" \\"
-
-
-def _latex_cell(cell: Cell) -> str:
-    if not cell.mean:
-        return "n/a"
-    mean = rf"\mathbf{{{cell.mean}}}" if cell.best else cell.mean
-    return "$" + mean + rf" \pm {cell.reach}" * bool(cell.reach) + r"^\dagger" * cell.incomplete + "$"
-
-
-def _latex_text(name: str) -> str:
-    return _LIGATURE.sub(r"\1{}", " ".join(name.split()).translate(_ESCAPES))
-
-
-def markdown(tables: list[Table]) -> str:
-    return "\n".join(map(_markdown_table, tables))
-
-
-def _markdown_table(table: Table) -> str:
-    lines = [table.headings, [":--", ":--", *["--:"] * (len(table.headings) - 2)]]
-    for source, rows in table.by_source.items():
-        for place, row in enumerate(rows):
-            name = f"*{_markdown_text(row.method)}*" if row.reference else _markdown_text(row.method)
-            lines.append(["" if place else _markdown_text(source), name, *map(_markdown_cell, row.cells)])
-    return f"## {_markdown_text(table.name)}\n\n{table.caption}\n\n" + "".join(
-        f"| {' | '.join(line)} |\n" for line in lines
-    )
-
-
-def _markdown_cell(cell: Cell) -> str:
-    mean = cell.mean.replace("-", "−") or "n/a"
-    return (
-        (f"**{mean}**" if cell.best else mean)
-        + f" ± {cell.reach}" * bool(cell.reach)
-        + f" {INCOMPLETE}" * cell.incomplete
-    )
-
-
-def _markdown_text(name: str) -> str:
-    return _MARKUP.sub(r"\\\g<0>", html.escape(" ".join(name.split()), quote=False))
+def _signed(value: float) -> str:
+    return f"{value:zg}".replace("-", "−")

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from sepcore.errors import SepcoreError
 from sepcore.evaluate.settings import Mixtures, MixtureSettings, ScoreSettings, TranscriptSettings, Wer
+from sepcore.evaluate.text import language_key
 from sepcore.stage.graph import Graph, Node, Shard
 from sepcore.stage.inputs import InputFile, Inventory
 from sepcore.store.cache import MIXTURE
@@ -33,12 +34,14 @@ def mixture_shards(
     mixtures: Mixtures,
     where: str,
     test_files: Sequence[Sequence[InputFile]],
+    rooms: Sequence[InputFile],
     rate: int,
     seed: int,
     shard_seconds: float,
 ) -> list[tuple[float, Shard]]:
     """Each shard with its ratio. Its items are the mixtures' indices, as text."""
     draws = _draws(mixtures, test_files, seed, where)
+    responses = _responses(rooms, mixtures, seed)
     groups: list[list[int]] = [[]]
     held = 0.0
     for index, files in enumerate(draws):
@@ -58,8 +61,9 @@ def mixture_shards(
                 seconds=mixtures.seconds,
                 level=mixtures.level,
                 draws={str(index): [file.digest for file in draws[index]] for index in group},
+                rooms={str(index): [file.digest for file in responses[index]] for index in group} if rooms else None,
             )
-            used = list({file.digest: file for index in group for file in draws[index]}.values())
+            used = list({file.digest: file for index in group for file in draws[index] + responses[index]}.values())
             seconds = sum(min(draws[index][0].seconds, mixtures.seconds) for index in group)
             node = graph.node(settings, files=used, seconds=seconds, label=where)
             shards.append((ratio + 0, Shard(node.key, [str(index) for index in group], seconds, mixtures=node)))
@@ -90,6 +94,16 @@ def _draws(
             taken[folder] = _pick(folders[folder], seed, index, place, "file")
         draws.append(list(taken.values()))
     return draws
+
+
+def _responses(rooms: Sequence[InputFile], mixtures: Mixtures, seed: int) -> list[list[InputFile]]:
+    """For each mixture, an impulse response for each source: different ones, as far as there are enough."""
+    if not rooms:
+        return [[]] * mixtures.count
+    distinct = {file.digest: file for file in rooms}
+    ordered = sorted(distinct.values(), key=lambda file: digest_of([seed, "room", file.digest]))
+    firsts = (_pick(range(len(ordered)), seed, index, "room") for index in range(mixtures.count))
+    return [[ordered[(first + place) % len(ordered)] for place in range(len(mixtures.sources))] for first in firsts]
 
 
 def _pick(choices: Sequence[T], *stream: object) -> T:
@@ -130,7 +144,8 @@ class Scorer:
         return self.graph.node(settings, inputs, shard=shard)
 
     def _transcripts(self, shard: Shard, audio: Node | None, parts: list[str], given: dict[str, dict]) -> Node:
-        settings = TranscriptSettings(**self.wer.model_dump(), parts=parts, given=given)
+        recogniser = self.wer.model_dump() | {"language": language_key(self.wer.language)}
+        settings = TranscriptSettings(**recogniser, parts=parts, given=given)
         return self.graph.node(settings, {"audio": [audio]}, shard=shard, files=self._model_files)
 
     @cached_property

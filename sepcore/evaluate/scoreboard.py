@@ -1,88 +1,106 @@
-"""The scores of a set of mixtures, or of a pool of sets, as arrays; and how each metric is printed."""
+"""The scores of a set of mixtures, or of a pool of sets, as arrays: what every table and verdict is made from."""
 
-import math
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sepcore.dsp.blocks import Array
 from sepcore.evaluate.columns import gain_metrics
-from sepcore.evaluate.statistics import Excerpt, Sample
-from sepcore.evaluate.summary import read_excerpts, scores_by_item
+from sepcore.evaluate.failures import counted_scores
+from sepcore.evaluate.headings import Metric
+from sepcore.evaluate.statistics import Estimate, Excerpt, FileSegment, Sample, excerpts_of
+from sepcore.store.artefact import ArtefactReader
 from sepcore.store.manifest import MethodEntry, SetEntry
 
 
-@dataclass(frozen=True)
-class Metric:
-    key: str
-    label: str
-    meaning: str
-    unit: str = "dB"
-    digits: int = 2
-    # -1 where lower is better.
-    sign: int = 1
+class Stored(NamedTuple):
+    """One run on a set. `scores` is (metric, item, source), and `facts` has those of each item."""
 
-    def number(self, value: float, plus: str = "") -> str:
-        if math.isnan(value):
-            return "n/a"
-        return f"{value:{plus}z.{self.digits}f}".replace("-", "−").replace("inf", "∞")
-
-    def amount(self, value: float) -> str:
-        return f"{self.number(value)}\N{NO-BREAK SPACE}{self.unit}".strip() if not math.isnan(value) else "n/a"
-
-    @property
-    def heading(self) -> str:
-        return f"{self.label} ({self.unit})" if self.unit else self.label
+    scores: Array
+    facts: list[dict[str, Any]]
 
 
-# Methods are ranked by the first of these that was computed: overall measures lead, partial ones follow.
-_METRICS = (
-    Metric("sdr", "SDR", "the source over all that is wrong in its stem, forgiving a short filter"),
-    Metric("si_sdr", "SI-SDR", "the source over all that is wrong in its stem, forgiving only a change of level"),
-    Metric("snr", "SNR", "the source over all that is wrong in its stem, forgiving nothing"),
-    Metric("ops", "OPS", "PEASS's estimate of overall quality, from 0 to 100", "", 1),
-    Metric("pesq", "PESQ", "an estimate of quality, from 1 to 4.64, in wide band; it is meant for speech only", ""),
-    Metric("stoi", "STOI", "an estimate of intelligibility, from 0 to 1; it is meant for speech only", "", 3),
-    Metric("estoi", "ESTOI", "STOI extended to noise that comes and goes; it is meant for speech only", "", 3),
-    Metric("sir", "SIR", "the source over what is left of the other sources"),
-    Metric("ips", "IPS", "PEASS's estimate of freedom from the other sources, from 0 to 100", "", 1),
-    Metric("tps", "TPS", "PEASS's estimate of how well the source is kept, from 0 to 100", "", 1),
-    Metric("sar", "SAR", "the sources over the sounds that separation added"),
-    Metric("aps", "APS", "PEASS's estimate of freedom from added sounds, from 0 to 100", "", 1),
-    Metric("wer", "WER", "a recogniser's errors for each word that is spoken; lower is better", "", 3, -1),
-)
+def read_stored(entry: SetEntry, paths: list[str], metrics: list[str]) -> Stored:
+    shards = []
+    for path in paths:
+        with ArtefactReader(path) as file:
+            columns = [file.header["settings"]["metrics"].index(metric) for metric in metrics]
+            shards.append((file.items, file.arrays()["scores"][..., columns]))
+    facts = [shards[item.shard][0][item.id] for item in entry.items]
+    scores = np.array([shards[item.shard][1][own["row"]] for item, own in zip(entry.items, facts, strict=True)], float)
+    return Stored(scores.transpose(2, 0, 1), facts)
 
 
-def described(keys: list[str]) -> list[Metric]:
-    """The metric to rank by comes first."""
-    return [metric for metric in _METRICS if metric.key in keys]
+def read_excerpts(entry: SetEntry) -> list[Excerpt]:
+    """One for each item."""
+    facts = read_stored(entry, entry.floor, []).facts
+    segments = [[FileSegment(*own) for own in item.get("stretches", ())] for item in facts]
+    excerpts = excerpts_of([(entry.name, item.id) for item in entry.items], segments)
+    # With other impulse responses, the same segments are no copy.
+    return [
+        own._replace(identity=(own.identity, *item["rooms"])) if "rooms" in item else own
+        for own, item in zip(excerpts, facts, strict=True)
+    ]
 
 
 @dataclass
 class Entrant:
-    """`scores` is (item, source, metric). `stems` names the stem that matched each source of each item.
+    """`role` is "method", or "floor" or "ceiling" for what frames the methods and cannot win.
 
-    `role` is "method", or "floor" or "ceiling" for what frames the methods and cannot win.
+    `stems` names the stem that matched each source of each item, with the first seed.
     """
 
     name: str
     role: str
-    scores: Array
     method: MethodEntry | None = None
     stems: list[list[str]] = field(default_factory=list)
 
 
+class Tally(NamedTuple):
+    """Each is (entrant, metric). `spread` is the standard deviation of the mean over `seeds`.
+
+    Of the `total` scores, some are `finite`, `failed` or `perfect`. The rest are undefined for all, and left out.
+    """
+
+    estimate: Estimate
+    spread: Array
+    seeds: Array
+    total: Array
+    finite: Array
+    failed: Array
+    perfect: Array
+
+    def share(self, entrant: int, metric: int) -> str:
+        """Such as 5/8, of the scores that are finite. Empty if all are, or if the metric does not apply."""
+        own = entrant, metric
+        applies = self.finite[own] or self.failed[own] or self.perfect[own]
+        return f"{self.finite[own]}/{self.total[own]}" if applies and self.finite[own] < self.total[own] else ""
+
+
 @dataclass
 class Scoreboard:
-    """`ratios` and `excerpts` have one for each item. The first metric ranks."""
+    """The untouched mixture is the first entrant, and the first metric ranks.
+
+    `measured`, `counted`, `failed` and `ran` are (entrant, metric, seed, item, source). `counted` has a number in
+    place of each failure and perfect score. What ran once is repeated along the seeds, where `ran` is false.
+    `ratios` and `excerpts` are (item,), and `words` is (item, source). A pool has one name for all its sources.
+    """
 
     name: str
     sources: list[str]
     metrics: list[Metric]
+    entrants: list[Entrant]
     ratios: Array
     excerpts: list[Excerpt]
-    entrants: list[Entrant]
+    words: Array
+    measured: Array
+    counted: Array
+    failed: Array
+    ran: Array
     pooled: list[str] = field(default_factory=list)
 
     @property
@@ -91,44 +109,135 @@ class Scoreboard:
         ratios = map(str, self.ratios)  # As text, since a NaN would equal no other.
         return len(self.ratios) - len(set(zip(ratios, (own.identity for own in self.excerpts), strict=True)))
 
+    @property
+    def distinct_ratios(self) -> list[float]:
+        return sorted(set(self.ratios[np.isfinite(self.ratios)].tolist()))
+
     @cached_property
     def sample(self) -> Sample:
         return Sample(self.excerpts)
 
+    @cached_property
+    def scores(self) -> Array:
+        """(entrant, metric, item, source). Seeds are averaged first, so that none counts as a new mixture."""
+        return self.counted.mean(2)
 
-def finite_mean(values: Array, axis: int | None = None) -> Array:
-    finite = np.isfinite(values)
-    with np.errstate(invalid="ignore"):
-        return np.where(finite, values, 0).sum(axis) / finite.sum(axis)
+    @cached_property
+    def unscored(self) -> Array:
+        """(entrant, metric): whether it has nothing but failures. Then it has no mean, and is in no test."""
+        return np.logical_not((self.measured > -np.inf).any((2, 3, 4)))
+
+    @cached_property
+    def tally(self) -> Tally:
+        def count(chosen: Array) -> Array:
+            return (chosen & self.ran).sum((2, 3, 4))
+
+        found = self.sample.estimate(np.where(self.unscored[..., None, None], np.nan, self.scores))
+        seeds, spread = self.ran.any((3, 4)).sum(2), np.full(self.unscored.shape, np.nan)
+        if (repeated := (seeds > 1) & ~self.unscored).any():
+            spread[repeated] = self.sample.estimate(self.counted[repeated]).mean.std(-1, ddof=1)
+        finite, perfect = np.isfinite(self.measured) & ~self.failed, self.measured == np.inf
+        return Tally(found, spread, seeds, count(self.ran), count(finite), count(self.failed), count(perfect))
+
+    def leads(self, metric: int, entrants: list[int], rival: int) -> Estimate:
+        """Each entrant's paired difference from the rival."""
+        leads = self.scores[entrants, metric] - self.scores[rival, metric]
+        leads[self.unscored[entrants, metric] | self.unscored[rival, metric]] = np.nan
+        return self.sample.compare(leads, self._replaced[entrants, metric] | self._replaced[rival, metric])
+
+    @cached_property
+    def _replaced(self) -> Array:
+        return (self.failed | (self.measured == np.inf)).any(2)
+
+    def of_source(self, place: int) -> "Scoreboard":
+        if self.pooled:
+            return self
+        return replace(self._cut(slice(None), slice(place, place + 1)), sources=[self.sources[place]])
+
+    def at_ratio(self, ratio: float) -> "Scoreboard":
+        rows = np.flatnonzero(self.ratios == ratio)
+        excerpts = [self.excerpts[row] for row in rows]
+        return replace(self._cut(rows, slice(None)), ratios=self.ratios[rows], excerpts=excerpts)
+
+    def _cut(self, items: Array | slice, sources: slice) -> "Scoreboard":
+        return replace(self, **{name: getattr(self, name)[..., items, sources] for name in ("words", *_PADDING)})
+
+
+# The arrays of a scoreboard that have a row for each entrant, and what they hold where it did not run.
+_PADDING = {"measured": np.nan, "counted": np.nan, "failed": False, "ran": False}
 
 
 def read_scoreboard(entry: SetEntry, metrics: list[Metric]) -> Scoreboard:
-    keys = [metric.key for metric in metrics]
+    keys, roles = [metric.key for metric in metrics], {"ideal": "ceiling", "mixture": "floor"}
+    entrants = [Entrant("Untouched mixture", "floor")]
+    entrants += [Entrant("Ideal mask", "ceiling", entry.ceiling)] if entry.ceiling else []
+    entrants += [Entrant(own.name, roles.get(own.kind, "method"), own) for own in entry.methods]
+    seeds = max((len(own.runs) for own in entry.methods), default=1)
+    measured = np.empty((len(entrants), len(keys), seeds, len(entry.items), len(entry.sources)))
+    silent, ran = np.zeros((2, *measured.shape), bool)
+    words = np.zeros(measured.shape[-2:])
+    for place, entrant in enumerate(entrants):
+        for seed, (_, paths) in enumerate(entrant.method.runs if entrant.method else [(None, entry.floor)]):
+            scores, facts = read_stored(entry, paths, keys)
+            measured[place, :, seed:], ran[place, :, seed] = scores[:, None], True
+            silent[place, :, seed:] = [own.get("silent") or [False] * len(entry.sources) for own in facts]
+            words = np.maximum(words, [own.get("words") or [0] * len(entry.sources) for own in facts])
+            entrant.stems = entrant.stems or [[entry.sources[stem] for stem in own["matched"]] for own in facts]
+    # The ceiling exists only with the report, which must change no other's score.
+    rivals = np.array([not own.method or own.method is not entry.ceiling for own in entrants])
+    has_score = (~np.isnan(measured[rivals])).any((0, 2), keepdims=True)
+    failed = has_score & (silent | ~(measured > -np.inf))
+    no_gain = [key not in gain_metrics(keys) for key in keys]
+    measured[0, no_gain], failed[0, no_gain] = np.nan, False
+    counted = _counted(measured, failed, keys)
+    counted[rivals] = _counted(measured[rivals], failed[rivals], keys)
+    ratios, excerpts = np.array([item.ratio_db for item in entry.items], float), read_excerpts(entry)
+    return Scoreboard(
+        entry.name, entry.sources, metrics, entrants, ratios, excerpts, words, measured, counted, failed, ran
+    )
 
-    def entrant(name: str, role: str, paths: list[str], method: MethodEntry | None) -> Entrant:
-        items = scores_by_item(entry, paths).values()
-        scores = np.array([[[own[key] for key in keys] for own in item] for item in items], float)
-        return Entrant(name, role, scores, method, [[own["stem"] for own in item] for item in items])
 
-    roles = {"ideal": "ceiling", "mixture": "floor"}
-    floor = entrant("Untouched mixture", "floor", entry.floor, None)
-    floor.scores[..., [key not in gain_metrics(keys) for key in keys]] = np.nan
-    entrants = [floor, *(entrant(m.name, roles.get(m.kind, "method"), m.scores, m) for m in entry.methods)]
-    if entry.ceiling:
-        entrants.insert(1, entrant("Ideal mask", "ceiling", entry.ceiling.scores, entry.ceiling))
-    ratios = np.array([item.ratio_db for item in entry.items], float)
-    return Scoreboard(entry.name, entry.sources, metrics, ratios, read_excerpts(entry), entrants)
+def _counted(measured: Array, failed: Array, keys: list[str]) -> Array:
+    counted, runs = np.empty_like(measured), (-1, *measured.shape[-2:])
+    for column, key in enumerate(keys):
+        own = counted_scores(measured[:, column].reshape(runs), failed[:, column].reshape(runs), key)
+        counted[:, column] = own.reshape(counted[:, column].shape)
+    return counted
 
 
-def pooled(name: str, boards: list[Scoreboard]) -> Scoreboard:
-    """The sets end to end with their sources averaged, for the methods that ran on all of them."""
-    lookups = [{(entrant.name, entrant.role): entrant for entrant in board.entrants} for board in boards]
-    entrants = [
-        Entrant(*key, np.concatenate([finite_mean(own[key].scores, 1)[:, None] for own in lookups]), first.method)
-        for key, first in lookups[0].items()
-        if all(key in own for own in lookups)
-    ]
-    excerpts = [excerpt for board in boards for excerpt in board.excerpts]
-    ratios = np.concatenate([board.ratios for board in boards])
-    names = [board.name for board in boards]
-    return Scoreboard(name, ["all sources"], boards[0].metrics, ratios, excerpts, entrants, names)
+def pooled(name: str, boards: list[Scoreboard], shared_only: bool = True) -> Scoreboard:
+    """The sets end to end. Unless `shared_only`, it also has the methods that ran on only some of them."""
+    places = [{(own.name, own.role): place for place, own in enumerate(board.entrants)} for board in boards]
+    known = {(own.name, own.role): own for board in boards for own in board.entrants}
+    keys = [key for key in known if not shared_only or all(key in own for own in places)]
+    ends = np.cumsum([0, *(len(board.ratios) for board in boards)])
+    seeds, sources = (max(board.ran.shape[axis] for board in boards) for axis in (2, 4))
+    shape = (len(keys), len(boards[0].metrics), seeds, ends[-1], sources)
+    arrays, words = {own: np.full(shape, padding) for own, padding in _PADDING.items()}, np.zeros(shape[-2:])
+    for board, own, start, stop in zip(boards, places, ends, ends[1:], strict=False):
+        rows, theirs = zip(*((row, own[key]) for row, key in enumerate(keys) if key in own), strict=True)
+        words[start:stop, : len(board.sources)] = board.words
+        for field_name, array in arrays.items():
+            array[list(rows), ..., start:stop, : len(board.sources)] = getattr(board, field_name)[list(theirs)]
+        arrays["ran"][:, :, board.ran.shape[2] :, start:stop] = False
+    return Scoreboard(
+        name,
+        ["all sources"],
+        boards[0].metrics,
+        [replace(known[key], stems=[]) for key in keys],
+        np.concatenate([board.ratios for board in boards]),
+        [excerpt for board in boards for excerpt in board.excerpts],
+        words,
+        **arrays,
+        pooled=[board.name for board in boards],
+    )
+
+
+def all_scoreboards(sets: list[SetEntry], metrics: list[Metric], shared_only: bool = True) -> Iterator[Scoreboard]:
+    """One for each set with scores, and then for each pool. None has the report's ceiling."""
+    pools = defaultdict(list)
+    for entry in (entry for entry in sets if entry.floor):
+        yield (board := read_scoreboard(replace(entry, ceiling=None), metrics))
+        if entry.pool:
+            pools[entry.pool].append(board)
+    yield from (pooled(name, boards, shared_only) for name, boards in pools.items())

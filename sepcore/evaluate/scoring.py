@@ -1,7 +1,6 @@
 """The stage `scores`: each item's stems, or with none its untouched mixture, against its true sources."""
 
 import math
-import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,8 @@ from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
 from sepcore.evaluate import metrics as perceptual
 from sepcore.evaluate import metrics as ratios
+from sepcore.evaluate.bss_eval import bss_eval, sdr
+from sepcore.evaluate.failures import counted_scores
 from sepcore.evaluate.settings import ScoreSettings
 from sepcore.stage.task import Task
 from sepcore.store.artefact import Item
@@ -25,6 +26,7 @@ METRICS = (*_BSS_METRICS, "snr", "si_sdr", "stoi", "estoi", "pesq", *perceptual.
 # Keeps a perfect or a hopeless pair from making every assignment's total infinite.
 _MATCH_LIMIT_DB = 200
 _OVER_ALL_SAMPLES = ("snr", "si_sdr")
+_SILENT = "the stem is silent"
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,12 @@ def run(task: Task[ScoreSettings]) -> None:
         for item, facts in read_json(truth)["items"].items():
             places = list(range(len(facts["starts"])))
             out.items[item] = {"row": len(values), "stretches": facts.get("stretches", [])}
+            out.items[item] |= {"rooms": facts["rooms"]} if "rooms" in facts else {}
             if "error" in made.get(item, ()):
                 scores = Scores([{} for _ in places], ["the method failed"] * len(places), places)
             else:
                 scores = _measured(task, item, places)
+                out.items[item]["silent"] = [note == _SILENT for note in scores.notes]
                 if "wer" in metrics:
                     out.items[item]["words"] = _add_wer(task, item, scores, heard["said"][item], heard["heard"][item])
             out.items[item] |= {"notes": scores.notes, "matched": scores.order}
@@ -106,7 +110,7 @@ def score(
     faults = [_fault(*pair) for pair in zip(references, estimates, strict=True)]
     if len(references) > 1 and references.any(axis=1).sum() == 1:
         # The mixture is then the source itself, and doing nothing would score hundreds of dB.
-        faults = [fault or "the other true sources are silent, so there is nothing to separate" for fault in faults]
+        faults[references.any(axis=1).argmax()] = "the other true sources are silent, so there is nothing to separate"
     measured = _measure(references, estimates, rate, set(metrics), np.array([not fault for fault in faults]))
     values = [{metric: found.get(metric, math.nan) for metric in metrics} for found in measured]
     notes = [fault or _undefined(row) for fault, row in zip(faults, values, strict=True)]
@@ -117,7 +121,7 @@ def _fault(reference: Array, estimate: Array) -> str:
     if not reference.any():
         return "the true source is silent"
     if not estimate.any():
-        return "the stem is silent"
+        return _SILENT
     return ""
 
 
@@ -151,14 +155,14 @@ def _measure(
     if metrics & {"sir", "sar"} and scorable.any():
         # A source whose stem is silent still interferes with the others, so it stands in for that stem.
         stems = np.where(scorable[:, None], estimates, references)
-        for source, row in zip(sounding, ratios.bss_eval(references[sounding], stems[sounding]), strict=True):
+        for source, row in zip(sounding, bss_eval(references[sounding], stems[sounding]), strict=True):
             if scorable[source]:
                 measured[source].update(zip(_BSS_METRICS, row.tolist(), strict=True))
     for source in np.flatnonzero(scorable):
         reference, estimate, found = references[source], estimates[source], measured[source]
         found.update(snr=ratios.snr(reference, estimate), si_sdr=ratios.si_sdr(reference, estimate))
         if "sdr" in metrics and "sdr" not in found:
-            found["sdr"] = ratios.sdr(reference, estimate)
+            found["sdr"] = sdr(reference, estimate)
         if "stoi" in metrics:
             found["stoi"] = perceptual.stoi(reference, estimate, rate)
         if "estoi" in metrics:
@@ -183,9 +187,24 @@ def score_channels(
     numbers = range(references.shape[2]) if others else ()
     channels = [score(references[..., n], estimates[whole.order, :, n], rate, others) for n in numbers]
     for place, values in enumerate(whole.values):
+        silent = np.array([own.notes[place] == _SILENT for own in channels])
+        if whole.notes[place] == _SILENT:
+            values |= dict.fromkeys(others, math.nan)
+            continue
         for metric in others:
-            found = [own.values[place][metric] for own in channels]
-            values[metric] = statistics.fmean([value for value in found if not math.isnan(value)] or [math.nan])
+            values[metric] = _channel_mean(np.array([own.values[place][metric] for own in channels]), silent, metric)
         if not whole.notes[place] and not all(map(math.isfinite, values.values())):
             whole.notes[place] = next(own.notes[place] for own in channels if own.notes[place])
+        elif silent.any():
+            note = f"channel {silent.argmax() + 1} of the stem is silent, and counts as the worst score"
+            whole.notes[place] = "; ".join(filter(None, [whole.notes[place], note]))
     return whole
+
+
+def _channel_mean(scores: Array, silent: Array, metric: str) -> float:
+    """Only a channel that no stem could be scored on is left out."""
+    if np.isnan(scores).all():
+        return math.nan
+    if not silent.any() and len(distinct := set(scores[~np.isnan(scores)].tolist())) == 1:
+        return distinct.pop()  # It may be infinite.
+    return float(np.nanmean(counted_scores(scores, silent | (scores == -math.inf), metric)))

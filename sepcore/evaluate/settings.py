@@ -8,7 +8,7 @@ from pydantic import Field
 
 from sepcore.limits import MAX_SOURCES
 from sepcore.stage.settings import Load, Settings, Stage
-from sepcore.values import ByName, Name, Names, OneOrMore, PathText, Real, Section, SourceNames, Whole, Word
+from sepcore.values import ByName, Name, Names, OneOrMore, Paths, PathText, Real, Section, SourceNames, Whole, Word
 
 MIXTURES = Stage("mixtures", 10, "mixing", ".json")
 TRANSCRIPTS = Stage("transcripts", 100, "transcribing")
@@ -38,6 +38,11 @@ class Mixtures(Section):
         False,
         description="Draw each source from a different folder, to pair different speakers or instruments.",
     )
+    rooms: Paths | None = Field(
+        None,
+        description="Impulse responses: a folder, file or glob, or a list. Each source of a mixture is heard through "
+        "one, and is scored with its reverberation.",
+    )
     pool: Name | None = Field(None, description="Sets with the same pool are also summarised together under that name.")
     methods: Names | None = Field(None, description="The methods to run. Unset, all.")
 
@@ -61,12 +66,12 @@ class Dataset(Section):
 class Wer(Section):
     model: PathText = Field("openai/whisper-small", description="Whisper: a folder, or a name on the Hugging Face hub.")
     revision: str | None = Field(None, description="The commit on the hub. Unset, the latest.")
-    language: Word[str] = Field("en", description="The language that is spoken.")
+    language: Word[str] = Field("en", description="The language that is spoken: its code, or its English name.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class MixtureSettings(Settings, stage=MIXTURES, runs="evaluate.mixtures:run"):
-    """`draws` has, for each item, the digest of each source's file."""
+    """`draws` has, for each item, the digest of each source's file, and `rooms` that of its impulse response."""
 
     sample_rate: int
     seed: int
@@ -74,6 +79,7 @@ class MixtureSettings(Settings, stage=MIXTURES, runs="evaluate.mixtures:run"):
     seconds: float
     level: str
     draws: dict[str, Sequence[str]]
+    rooms: dict[str, Sequence[str]] | None = None
     uses_threads = False
 
 

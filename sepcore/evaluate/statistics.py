@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtr, stdtrit
 
 from sepcore.dsp.blocks import Array
+from sepcore.evaluate.student import critical_t, two_sided_p
 
 
 class Estimate(NamedTuple):
@@ -41,8 +41,8 @@ def estimate(values: ArrayLike, clusterings: Sequence[Array] = ()) -> Estimate:
             clusters.append((shares > 0).sum(-1))
             # Clusters of unequal size are worth fewer of equal size.
             freedom = np.where(clusters[-1] > 1, np.maximum(1 / (shares**2).sum(-1) - 1, 1), np.nan)
-            reaches.append(stdtrit(freedom, 0.975) * error)
-            chances.append(2 * stdtr(freedom, -abs(mean) / error))
+            reaches.append(critical_t(freedom, 0.05) * error)
+            chances.append(two_sided_p(mean / error, freedom))
     reach = np.max(reaches, 0)
     return Estimate(mean, mean - reach, mean + reach, np.max(chances, 0), count, np.min(clusters, 0))
 
@@ -71,12 +71,15 @@ def differences(values: ArrayLike, baseline: ArrayLike) -> Array:
         return np.asarray(values, np.float64) - np.asarray(baseline, np.float64)
 
 
-def holm(p_values: ArrayLike) -> Array:
-    """One family's p-values, corrected by Holm's method. A NaN is no test, and stays NaN."""
+def holm(p_values: ArrayLike, untested: int = 0) -> Array:
+    """One family's p-values, corrected by Holm's method. A NaN is no test, and stays NaN.
+
+    `untested` more were lost to methods that failed, and still belong to the family.
+    """
     given = np.asarray(p_values, np.float64)
     order = np.argsort(given)[: np.count_nonzero(~np.isnan(given))]
     corrected = np.full_like(given, np.nan)
-    corrected[order] = np.maximum.accumulate(given[order] * np.arange(len(order), 0, -1)).clip(max=1)
+    corrected[order] = np.maximum.accumulate(given[order] * (untested + np.arange(len(order), 0, -1))).clip(max=1)
     return corrected
 
 
@@ -132,6 +135,19 @@ class Sample:
         totals = totals_by(self._excerpts, np.where(finite, scores, 0).sum(-1))
         with np.errstate(invalid="ignore"):
             return estimate(totals / totals_by(self._excerpts, finite.sum(-1)), self._clusterings)
+
+    def compare(self, leads: Array, replaced: Array) -> Estimate:
+        """Of (..., item, source) differences, some with a failure or a perfect score `replaced` by a number.
+
+        Such a number lies far out, and its variance could hide the very lead that it adds to. So the test is also
+        made without those that add to the lead. If the lead is still there, the smaller p-value holds.
+        """
+        found = self.estimate(leads)
+        if not replaced.any():
+            return found
+        adds = replaced & (leads * found.mean[..., None, None] > 0)
+        rest = self.estimate(np.where(adds, np.nan, leads))
+        return found._replace(p=np.where(rest.mean * found.mean > 0, np.fmin(found.p, rest.p), found.p))
 
 
 def _clusters(utterances: Sequence[FileSegment | None]) -> Array:

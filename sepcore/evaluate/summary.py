@@ -1,158 +1,139 @@
-"""The table of scores, and its means, confidence intervals and paired tests."""
+"""The rows of scores.csv, and those of summary.csv: means, confidence intervals and paired tests."""
 
 import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from sepcore.evaluate.columns import gain_metrics, measure_columns, score_columns, summary_columns, swept_columns
-from sepcore.evaluate.statistics import Excerpt, FileSegment, Sample, differences, excerpts_of, holm
-from sepcore.store.artefact import ArtefactReader
-from sepcore.store.manifest import Manifest, MethodEntry, SetEntry
+from sepcore.dsp.blocks import Array
+from sepcore.evaluate.columns import gain_metrics
+from sepcore.evaluate.headings import described
+from sepcore.evaluate.scoreboard import Scoreboard, Stored, all_scoreboards, read_stored
+from sepcore.evaluate.statistics import holm
+from sepcore.names import listed
+from sepcore.store.manifest import Manifest, SetEntry
 
 ALL_SOURCES = "all"
+Row = dict[str, Any]
 
 
-def score_table(manifest: Manifest) -> pd.DataFrame:
-    rows: list[dict[str, Any]] = []
-    for entry in manifest.sets:
-        floor = scores_by_item(entry, entry.floor) if entry.floor else {}
-        for method in entry.methods if entry.floor else ():
-            rows += method_rows(entry, method, floor, manifest.metrics)
-    table = pd.DataFrame(rows, columns=score_columns(manifest), dtype=object)
-    return table.astype(dict.fromkeys(["ratio_db", *measure_columns(manifest)], float))
+def score_rows(manifest: Manifest) -> Iterator[Row]:
+    for entry in (entry for entry in manifest.sets if entry.floor):
+        floor = read_stored(entry, entry.floor, manifest.metrics)
+        for method in entry.methods:
+            for seed, paths in method.runs:
+                names = {"set": entry.name, "method": method.name, "seed": seed} | method.swept
+                stored = read_stored(entry, paths, manifest.metrics)
+                yield from (names | row for row in _item_rows(entry, stored, floor, manifest.metrics))
 
 
-def method_rows(entry: SetEntry, method: MethodEntry, floor: dict, metrics: list[str]) -> Iterator[dict[str, Any]]:
-    scores = scores_by_item(entry, method.scores)
-    for item in entry.items:
+def _item_rows(entry: SetEntry, stored: Stored, floor: Stored, metrics: list[str]) -> Iterator[Row]:
+    scores, floors = (own.scores.transpose(1, 2, 0).tolist() for own in (stored, floor))
+    for row, (item, facts) in enumerate(zip(entry.items, stored.facts, strict=True)):
         for place, source in enumerate(entry.sources):
-            own, untouched = scores[item.name][place], floor[item.name][place]
-            names = {"set": entry.name, "method": method.name, "item": item.name, "source": source}
-            yield names | {"ratio_db": item.ratio_db} | method.swept | own | _gains(own, untouched, metrics)
+            own, untouched = (dict(zip(metrics, values[row][place], strict=True)) for values in (scores, floors))
+            names = {"item": item.name, "source": source, "ratio_db": item.ratio_db}
+            names |= {"stem": entry.sources[facts["matched"][place]]}
+            names |= {"words": facts["words"][place] if "words" in facts else 0}
+            yield names | own | _gains(own, untouched, facts["notes"][place])
 
 
-def _gains(own: dict[str, Any], untouched: dict[str, Any], metrics: list[str]) -> dict[str, Any]:
+def _gains(own: dict[str, float], untouched: dict[str, float], note: str) -> Row:
     """Only between finite scores. The note is extended where the mixture's score is what is lacking."""
-    scored = [metric for metric in gain_metrics(metrics) if math.isfinite(own[metric])]
+    scored = [metric for metric in gain_metrics(list(own)) if math.isfinite(own[metric])]
     lacking = [metric for metric in scored if not math.isfinite(untouched[metric])]
-    notes = [own["note"], f"the untouched mixture has no finite {', '.join(lacking)}" if lacking else ""]
+    notes = [note, f"the untouched mixture has no finite {', '.join(lacking)}" if lacking else ""]
     gains = {f"{metric}_gain": own[metric] - untouched[metric] for metric in scored if metric not in lacking}
     return gains | {"note": "; ".join(filter(None, notes))}
 
 
-def scores_by_item(entry: SetEntry, paths: list[str]) -> dict[str, list[dict[str, Any]]]:
-    """Each item's metrics, matched stem and note for each source."""
-    found = {}
-    for item, (metrics, facts, values) in zip(entry.items, _stored(entry, paths), strict=True):
-        words = facts.get("words") or [0] * len(values)
-        found[item.name] = [
-            dict(zip(metrics, own, strict=True)) | {"stem": entry.sources[matched], "note": note, "words": count}
-            for own, matched, note, count in zip(values, facts["matched"], facts["notes"], words, strict=True)
-        ]
-    return found
-
-
-def read_excerpts(entry: SetEntry) -> list[Excerpt]:
-    """One for each item."""
-    segments = [
-        [FileSegment(*own) for own in facts.get("stretches", ())] for _, facts, _ in _stored(entry, entry.floor)
-    ]
-    return excerpts_of([(entry.name, item.id) for item in entry.items], segments)
-
-
-def _stored(entry: SetEntry, paths: list[str]) -> Iterator[tuple[list[str], dict[str, Any], list[list[float]]]]:
-    """Each item's metrics, facts, and values as [source][metric]."""
-    shards = []
-    for path in paths:
-        with ArtefactReader(path) as scores:
-            shards.append((scores.header["settings"]["metrics"], scores.items, scores.arrays()["scores"].tolist()))
-    for item in entry.items:
-        metrics, items, values = shards[item.shard]
-        yield metrics, items[item.id], values[items[item.id]["row"]]
-
-
-def summary_table(scores: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
-    """A row for each set, method, source and ratio, and with `ratio_db` empty, for all ratios together.
+def summarise(manifest: Manifest) -> tuple[list[Row], list[str]]:
+    """A row for each set, method, source and ratio, and with `ratio_db` empty, for all ratios; and warnings.
 
     A pool of sets also gets rows, with its sources together under `ALL_SOURCES`.
     """
-    excerpts = {
-        (entry.name, item.name): excerpt
-        for entry in manifest.sets
-        if entry.floor
-        for item, excerpt in zip(entry.items, read_excerpts(entry), strict=True)
-    }
-    pools = {entry.name: entry.pool for entry in manifest.sets if entry.pool}
-    pooled = scores[scores["set"].isin(pools)]
-    groups = [*scores.groupby(["set", "source"], sort=False)]
-    groups += [((name, ALL_SOURCES), group) for name, group in pooled.groupby(pooled["set"].map(pools), sort=False)]
-    rows: list[dict[str, Any]] = []
-    for (name, source), group in groups:
-        by_ratio = [*group.groupby("ratio_db")]
-        if len(by_ratio) != 1 or group["ratio_db"].hasnans:
-            by_ratio.append((None, group))
-        for ratio, chosen in by_ratio:
-            names = {"set": name, "source": source, "ratio_db": ratio}
-            rows += [names | row for row in _method_rows(chosen, excerpts, manifest)]
-    table = pd.DataFrame(rows, columns=summary_columns(manifest), dtype=object)
-    labels = ["set", "method", "source", "count", "clusters", *swept_columns(manifest)]
-    table = table.astype({column: float for column in table if column not in labels})
-    return table.sort_values(["set", "method"], kind="stable", key=lambda column: pd.factorize(column)[0])
+    entries = {entry.name: entry for entry in manifest.sets if entry.floor}
+    methods = dict.fromkeys(method.name for entry in entries.values() for method in entry.methods)
+    order = {name: place for place, name in enumerate(methods)}
+    rows: list[Row] = []
+    warnings: list[str] = []
+    for board in all_scoreboards(manifest.sets, described(manifest.metrics), shared_only=False):
+        rows += sorted(_board_rows(board, manifest.baseline), key=lambda row: order[row["method"]])
+        warnings += () if board.pooled else _warnings(entries[board.name], board)
+    return rows, warnings
 
 
-def summary_warnings(manifest: Manifest) -> Iterator[str]:
-    """Of sets that are less evidence than their `count` suggests."""
-    for entry in (entry for entry in manifest.sets if entry.floor):
-        found = Sample(read_excerpts(entry)).estimate(np.zeros((len(entry.items), 1)))
-        count, where = len({item.id for item in entry.items}), f"mixtures.{entry.name}"
-        if entry.is_dataset:
-            if found.size < len(entry.items):
-                yield f"datasets.{entry.name}: {len(entry.items) - found.size} item(s) are copies, and count once"
-            continue
-        if found.size < count:
-            yield (
-                f"{where}: its {count} mixtures are copies of only {found.size}, and identical ones count once; "
-                "add test audio, or lower `count`"
-            )
-        if found.clusters == 1 < found.size:
-            yield (
-                f"{where}: all its mixtures share one utterance, so there are no intervals or p-values; "
-                f"add test audio of {entry.sources[0]}, or cut it into shorter excerpts with `seconds`"
-            )
+def _board_rows(board: Scoreboard, baseline: str | None) -> Iterator[Row]:
+    ratios = board.distinct_ratios
+    for place, source in enumerate([ALL_SOURCES] if board.pooled else board.sources):
+        whole = board.of_source(place)
+        parts: list[tuple[float | None, Scoreboard]] = [(ratio, whole.at_ratio(ratio)) for ratio in ratios]
+        parts += [(None, whole)] * bool(len(ratios) != 1 or np.isnan(board.ratios).any())
+        for ratio, part in parts:
+            names = {"set": board.name, "source": source, "ratio_db": ratio}
+            yield from (names | row for row in _method_rows(part, baseline))
 
 
-def _method_rows(
-    scores: pd.DataFrame, excerpts: dict[tuple[str, str], Excerpt], manifest: Manifest
-) -> Iterator[dict[str, Any]]:
-    measures = measure_columns(manifest)
-    method_of, methods = pd.factorize(scores["method"])
-    case_of, cases = pd.MultiIndex.from_frame(scores[["set", "item", "source"]]).factorize()
-    sample = Sample([excerpts[name, item] for name, item, _ in cases])
-    # In a pool, a method may have run on some sets only.
-    ran = np.zeros((len(methods), len(cases), 1), bool)
-    ran[method_of, case_of] = True
-    values = np.full((len(measures), *ran.shape), np.nan)
-    values[:, method_of, case_of, 0] = scores[measures].to_numpy().T
-    evidence = sample.estimate(np.where(ran, 0, np.nan))
-    columns = {"count": evidence.size, "clusters": evidence.clusters}
-    for measure, own in zip(measures, values, strict=True):
-        found = sample.estimate(own)
-        columns |= {measure: found.mean, f"{measure}_low": found.low, f"{measure}_high": found.high}
-        columns[f"{measure}_missing"] = (ran & ~np.isfinite(own)).sum((1, 2))
-        if manifest.baseline in methods and measure in manifest.metrics:
-            leads = differences(own, own[methods.get_loc(manifest.baseline)])
-            leads[methods == manifest.baseline] = np.nan
-            lead = sample.estimate(leads)
-            columns |= {f"{measure}_vs_baseline": lead.mean, f"{measure}_p": lead.p, f"{measure}_p_holm": holm(lead.p)}
-    if "wer" in measures:
-        words = scores["words"].where(scores["wer"].notna(), 0).astype(float)
-        with np.errstate(invalid="ignore"):
-            columns["wer_pooled"] = np.bincount(method_of, words * scores["wer"].fillna(0)) / np.bincount(
-                method_of, words
-            )
-    swept = scores.drop_duplicates("method").set_index("method")[swept_columns(manifest)].to_dict("index")
-    for place, method in enumerate(methods):
-        yield {"method": method} | swept.get(method, {}) | {name: own[place] for name, own in columns.items()}
+def _method_rows(board: Scoreboard, baseline: str | None) -> Iterator[Row]:
+    tally, found = board.tally, board.tally.estimate
+    evidence = board.sample.estimate(np.where(board.ran[:, 0, 0], 0, np.nan))
+    gains = board.sample.estimate(board.scores - board.scores[0]).mean
+    by_suffix = {"": found.mean, "_gain": np.where(board.unscored, np.nan, gains), "_low": found.low}
+    by_suffix |= {"_high": found.high, "_missing": (board.ran & ~np.isfinite(board.measured)).sum((2, 3, 4))}
+    by_suffix |= {"_count": found.size, "_failed": tally.failed, "_seed_sd": tally.spread}
+    columns = {"count": evidence.size, "clusters": evidence.clusters, "seeds": tally.seeds[:, 0]}
+    # In a pool, a method may have run at some ratios only.
+    methods = {place: own.method for place, own in enumerate(board.entrants) if own.method and evidence.size[place]}
+    rival = next((place for place, method in methods.items() if method.name == baseline), None)
+    for column, metric in enumerate(board.metrics):
+        columns |= {metric.key + suffix: values[:, column] for suffix, values in by_suffix.items()}
+        if rival is not None:
+            tests = _tests(board, column, [place for place in methods if place != rival], rival)
+            columns |= {metric.key + suffix: values for suffix, values in tests.items()}
+        if metric.key == "wer":
+            columns["wer_pooled"] = np.where(board.unscored[:, column], np.nan, _pooled_errors(board, column))
+    for place, method in methods.items():
+        yield {"method": method.name} | method.swept | {name: own[place].item() for name, own in columns.items()}
+
+
+def _tests(board: Scoreboard, column: int, methods: list[int], rival: int) -> dict[str, Array]:
+    found = np.full((4, len(board.entrants)), np.nan)
+    if methods:
+        lead = board.leads(column, methods, rival)
+        untested = int(board.unscored[methods, column].sum())
+        found[:, methods] = lead.mean, lead.p, holm(lead.p, untested), lead.size
+    return dict(zip(("_vs_baseline", "_p", "_p_holm", "_pairs"), found, strict=True))
+
+
+def _pooled_errors(board: Scoreboard, column: int) -> Array:
+    """All errors over all words, for each entrant."""
+    rates = board.scores[:, column]
+    words = np.where(np.isnan(rates), 0, board.words)
+    with np.errstate(invalid="ignore"):
+        return np.nansum(words * rates, (1, 2)) / words.sum((1, 2))
+
+
+def _warnings(entry: SetEntry, board: Scoreboard) -> Iterator[str]:
+    """Of failures, and of sets that are less evidence than their `count` suggests."""
+    where = f"{'datasets' if entry.is_dataset else 'mixtures'}.{entry.name}"
+    failed, total = (board.failed & board.ran).any(1).sum((1, 2, 3)), board.ran[:, 0].sum((1, 2, 3))
+    # A method with no score at all has had its own error.
+    partly = np.flatnonzero((failed > 0) & ~board.unscored.all(1))
+    if names := [f"{board.entrants[own].name} ({failed[own]:,} of {total[own]:,})" for own in partly if own]:
+        yield f"{where}: failed stems count as the worst score: {listed(names)}; scores.csv has a note on each"
+    found = board.sample.estimate(np.zeros((len(entry.items), 1)))
+    if entry.is_dataset:
+        if found.size < len(entry.items):
+            yield f"{where}: {len(entry.items) - found.size} item(s) are copies, and count once"
+        return
+    if found.size < (count := len({item.id for item in entry.items})):
+        yield (
+            f"{where}: its {count} mixtures are copies of only {found.size}, and identical ones count once; "
+            "add test audio, or lower `count`"
+        )
+    if found.clusters == 1 < found.size:
+        yield (
+            f"{where}: all its mixtures share one utterance, so there are no intervals or p-values; "
+            f"add test audio of {entry.sources[0]}, or cut it into shorter excerpts with `seconds`"
+        )

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from sepcore.errors import SepcoreError, require_known
+from sepcore.errors import SepcoreError, errors_at, require_known
 from sepcore.evaluate.datasets import dataset_shards, read_cases, read_transcripts, refuse_leaks
 from sepcore.evaluate.plan import Scorer, item_name, mixture_shards, require_extras
+from sepcore.evaluate.text import counts_characters
 from sepcore.methods.chain import Cast
-from sepcore.methods.plan import MethodPlanner
+from sepcore.methods.plan import MethodPlanner, Planned
 from sepcore.methods.variants import Variant, all_variants, ceiling
 from sepcore.paths import LAST_RUN
 from sepcore.pipeline.config import STAGES, Config
 from sepcore.pipeline.inputs import ProjectAudio, own_form
-from sepcore.stage.graph import Graph, Shard, lineage, paths_by_stage, shards_of
+from sepcore.stage.graph import Graph, Node, Shard, lineage, paths_by_stage, shards_of
 from sepcore.stage.inputs import InputFile
 from sepcore.store.code import code_digest, code_of
 from sepcore.store.files import read_json
@@ -62,6 +63,7 @@ def make_plan(config: Config) -> Plan:
         sets, planner.metrics, config.baseline, config.stem_format, config.report, audio.among_outputs()
     )
     manifest.keeps_stems, manifest.stages = "stems" not in config.drop, list(STAGES)
+    manifest.counts_characters = counts_characters(config.wer.language)
     return Plan(config, variants, audio, planner.graph, manifest, sorted({*planner.warnings, *audio.warnings}))
 
 
@@ -85,9 +87,11 @@ class _Planner:
     def mixtures(self, name: str) -> SetEntry:
         entry, where = self.config.mixtures[name], f"mixtures.{name}"
         test_files = [self.audio.of_source(source, "test") for source in entry.sources]
-        config = self.config
+        config, paths = self.config, self.audio.finder.find(entry.rooms or [], f"{where}.rooms")
+        with errors_at(f"{where}.rooms"):
+            rooms = [self.audio.inventory.file(path) for path in paths]
         made = mixture_shards(
-            self.graph, entry, where, test_files, config.sample_rate, config.seed, config.shard_seconds
+            self.graph, entry, where, test_files, rooms, config.sample_rate, config.seed, config.shard_seconds
         )
         ratios, shards = zip(*made, strict=True)
         self.warnings.update(self.audio.leaks(entry.sources))
@@ -184,16 +188,30 @@ class _Planner:
         self, variant: Variant, entry: SetEntry, cast: Cast, shards: Sequence[Shard], scorer: Scorer | None = None
     ) -> MethodEntry:
         config = self.config
-        planner = MethodPlanner(self.graph, self.audio.inventory, entry, cast, shards, config.seed, config.corpus)
+        first, *others = config.seeds or [config.seed]
+
+        def planned(seed: int) -> Planned:
+            planner = MethodPlanner(self.graph, self.audio.inventory, entry, cast, shards, seed, config.corpus)
+            return planner.method(variant)
+
         with self.graph.used_by(method=variant.family):
-            method, stems, unordered = planner.method(variant)
+            method, stems, unordered = planned(first)
             last = stems
             if scorer:
                 order = [method.sources.index(source) for source in entry.sources]
                 permute = [place for place, source in enumerate(entry.sources) if source in unordered]
-                last = [scorer.scores(*pair, order, permute) for pair in zip(shards, stems, strict=True)]
+
+                def scores(stems: list[Node]) -> list[Node]:
+                    return [scorer.scores(*pair, order, permute) for pair in zip(shards, stems, strict=True)]
+
+                last = scores(stems)
                 method.scores = [node.path for node in last]
                 method.by_stage = paths_by_stage(last) | method.by_stage
+                for seed in others:
+                    # The keys tell whether a method has randomness, and no seed of its own.
+                    if (again := planned(seed).stems) == stems:
+                        break
+                    method.repeats.append((seed, [node.path for node in scores(again)]))
         for shard, node in enumerate(last):
             for paths in paths_by_stage([node]).values():
                 for path in paths.values():

@@ -61,6 +61,8 @@ class MethodEntry:
 
     `adds_up` is whether its stems add up to the recording. `fingerprint` covers all that decides a
     stem, apart from its recording. `precedence` has the sources as the user listed them, but any speech first.
+
+    `repeats` has each further seed with its scores. All else is of the first seed.
     """
 
     name: str
@@ -80,6 +82,12 @@ class MethodEntry:
     adds_up: bool = False
     fingerprint: str = ""
     precedence: list[str] = field(default_factory=list)
+    repeats: list[tuple[int, list[str]]] = field(default_factory=list)
+
+    @property
+    def runs(self) -> list[tuple[int | None, list[str]]]:
+        """Each seed with its scores. Someone else's method has no seed."""
+        return [(self.settings.get("seed"), self.scores), *self.repeats]
 
     @property
     def is_external(self) -> bool:
@@ -111,13 +119,21 @@ class SetEntry:
     def is_dataset(self) -> bool:
         return bool(self.truth) and self.items[0].ratio_db is None
 
+    @property
+    def score_paths(self) -> list[str]:
+        """Those of the floor, and of every method and seed."""
+        return [*self.floor, *(path for method in self.methods for _, paths in method.runs for path in paths)]
+
     def writes(self, source: str) -> bool:
         return not self.only or source in self.only
 
 
 @dataclass
 class Manifest:
-    """`inputs` are the user's files that lie among the outputs, which must be neither replaced nor pruned."""
+    """`inputs` are the user's files that lie among the outputs, which must be neither replaced nor pruned.
+
+    `counts_characters` is whether `wer` does, in a language with no spaces.
+    """
 
     sets: list[SetEntry]
     metrics: list[str]
@@ -127,6 +143,7 @@ class Manifest:
     inputs: list[str]
     keeps_stems: bool = True
     stages: list[str] = field(default_factory=list)
+    counts_characters: bool = False
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Manifest":

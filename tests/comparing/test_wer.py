@@ -66,6 +66,31 @@ def test_words_are_counted_against_the_true_source_or_a_transcript_and_fewer_err
     assert (row["words"], row["wer"]) == (2, scores.loc[("speech", "clean"), "words"] / 2)
 
 
+def test_a_language_may_be_named_and_an_unknown_one_is_refused():
+    from sepcore.evaluate.words import Recogniser
+
+    assert Recogniser(MODEL, None, "English").normalised("Twenty colours, Mr. Brown") == "20 colors mister brown"
+    with pytest.raises(SepcoreError, match=r'wer\.language: .*"Hindu".*hindi'):
+        Recogniser(MODEL, None, "Hindu")
+
+
+def test_speech_that_needs_more_tokens_than_whisper_has_room_for_is_heard_whole(monkeypatch):
+    from sepcore.evaluate.words import Recogniser
+
+    recogniser, rng = Recogniser(MODEL, None, "Hindi"), np.random.default_rng(0)
+    words = ["".join(rng.choice(list("कखगचजटडतदनपबमरलसह"), 4)) + "ी" for _ in range(100)]
+
+    def tokens(samples, most):
+        """Each quarter of a second holds the number of a word."""
+        said = "".join(f" {words[int(own) - 1]}" for own in np.unique(samples[samples > 0]))
+        return recogniser._processor.tokenizer.encode(said, add_special_tokens=False)[:most]
+
+    monkeypatch.setattr(recogniser, "_tokens", tokens)
+    speech = np.outer(np.arange(1, 101), np.arange(RATE // 4) < RATE // 10).ravel()
+    assert len(tokens(speech, None)) > 448
+    assert recogniser.transcript(speech).split() == words
+
+
 def test_speech_past_thirty_seconds_is_heard_too():
     from sepcore.evaluate.words import Recogniser
 

@@ -1,4 +1,5 @@
 import sys
+from importlib.util import find_spec
 
 import numpy as np
 import pystoi
@@ -6,7 +7,7 @@ import pytest
 from mir_eval.separation import bss_eval_sources
 
 from sepcore.errors import SepcoreError
-from sepcore.evaluate.scoring import score
+from sepcore.evaluate.scoring import score, score_channels
 
 RATE = 16000
 RATIOS = ["sdr", "sir", "sar", "snr", "si_sdr"]
@@ -21,9 +22,9 @@ def separation(sources=2, length=RATE):
 @pytest.mark.parametrize("metrics", [["sdr", "sir", "sar"], ["sdr"]])
 def test_bss_ratios_match_mir_eval(metrics):
     references, estimates = separation()
-    expected = np.transpose(bss_eval_sources(references, estimates, False)[: len(metrics)])
+    expected = np.transpose(bss_eval_sources(references.astype(float), estimates.astype(float), False)[: len(metrics)])
     scores = score(references, estimates, RATE, metrics)
-    np.testing.assert_allclose([list(row.values()) for row in scores.values], expected, atol=1e-4)
+    np.testing.assert_allclose([list(row.values()) for row in scores.values], expected, atol=1e-9)
     assert scores.notes == ["", ""]
 
 
@@ -90,6 +91,17 @@ def test_sources_that_cannot_be_told_apart_get_a_note():
     assert "too alike" in scores.notes[0]
 
 
+def test_a_silent_channel_counts_as_the_worst_score_unless_its_source_is_silent_too():
+    references, estimates = (np.stack([own, own], 2) for own in separation())
+    left = score(references[..., 0], estimates[..., 0], RATE, ["sdr", "stoi"]).values[0]
+    estimates[0, :, 1] = 0
+    found = score_channels(references, estimates, RATE, ["sdr", "stoi"])
+    assert found.values[0] == pytest.approx({"sdr": (left["sdr"] - 50) / 2, "stoi": left["stoi"] / 2})
+    assert found.notes == ["channel 2 of the stem is silent, and counts as the worst score", ""]
+    references[0, :, 1] = 0
+    assert score_channels(references, estimates, RATE, ["sdr", "stoi"]).values[0] == pytest.approx(left)
+
+
 def test_stoi_matches_pystoi():
     references, estimates = separation()
     found = score(references, estimates, RATE, ["stoi"]).values[1]["stoi"]
@@ -111,8 +123,9 @@ def test_peass_without_its_package_says_how_to_get_it(monkeypatch):
         score(*separation(), RATE, ["ips"])
 
 
-def test_peass_rates_a_leaky_stem_below_a_clean_one():
-    pytest.importorskip("peass")
+@pytest.mark.slow
+def test_peass_rates_a_leaky_stem_below_a_clean_one(require):
+    require(find_spec("peass"), 'pip install ".[peass]"')
     time = np.arange(RATE // 2) / RATE
     references = 0.1 * np.sin(2 * np.pi * np.outer([300, 1900], time)) * np.sin(np.outer([20, 45], time))
     estimates = np.array([[1, 0.001], [0.7, 1]]) @ references

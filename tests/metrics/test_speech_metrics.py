@@ -50,6 +50,13 @@ def test_pesq_takes_more_bursts_than_its_library_can_hold(pesq):
     assert measured(bursts, "pesq") == pytest.approx(np.mean(halves), abs=1e-3)
 
 
+@pytest.mark.parametrize("level", [0, 1e-30])
+def test_a_piece_in_which_the_stem_falls_silent_has_the_worst_pesq(pair, pesq, level, monkeypatch):
+    monkeypatch.setattr("sepcore.evaluate.metrics._PESQ_LONGEST_SECONDS", 2)
+    fading = np.concatenate([pair, pair * [[1], [level]]], 1)
+    assert measured(fading, "pesq") == pytest.approx((pesq(RATE, *pair, "wb") + 1) / 2, abs=1e-3)
+
+
 @pytest.mark.parametrize("length", [100, RATE])
 def test_a_click_has_a_note_in_place_of_a_score(pesq, length):
     click = np.random.default_rng(0).normal(0, 1e-4, (1, length))

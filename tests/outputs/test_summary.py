@@ -3,9 +3,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from sepcore.evaluate.headings import described
 from sepcore.evaluate.outputs import table_outputs
 from sepcore.evaluate.report.ranking import rank
-from sepcore.evaluate.scoreboard import described, pooled, read_scoreboard
+from sepcore.evaluate.scoreboard import pooled, read_scoreboard
 from sepcore.store.ledger import Ledger
 from tests.support.manifests import manifest_of, mixture_set
 
@@ -88,7 +89,68 @@ def test_holm_corrects_for_the_methods_that_meet_the_baseline_in_columns_after_t
     base, a, b = summary.query("source == 'low'").to_dict("records")
     assert np.isnan([base["sdr_vs_baseline"], base["sdr_p_holm"]]).all()
     assert [a["sdr_p_holm"], b["sdr_p_holm"]] == pytest.approx([2 * a["sdr_p"], b["sdr_p"]], rel=1e-4)
-    assert list(summary)[-4:] == ["sdr_vs_baseline", "sdr_p", "clusters", "sdr_p_holm"]
+    assert list(summary)[10:14] == ["sdr_vs_baseline", "sdr_p", "clusters", "sdr_p_holm"]
+
+
+def rows_of(*sets, source="low", **options):
+    return published(*sets, **options)[1].query(f"source == '{source}'").set_index("method")
+
+
+@pytest.mark.parametrize("failure", [np.nan, -np.inf])
+@pytest.mark.parametrize(("metric", "worst"), [("si_sdr", -50), ("pesq", 1), ("stoi", 0), ("ops", 0)])
+def test_failing_on_the_hard_item_lowers_the_mean(metric, worst, failure):
+    steady = np.array([[4], [4.2], [4.1], [1.5]])
+    quitter = np.array([[3.9], [4], [3.95], [failure]])
+    entry = mixture_set({"steady": steady, "quitter": quitter, "floor": 1.2}, metrics=[metric])
+    entry.floor = entry.methods.pop().scores
+    row, mean = rows_of(entry, metrics=[metric], baseline="steady").loc["quitter"], (11.85 + worst) / 4
+    found = row[[metric + own for own in ("", "_gain", "_vs_baseline", "_count", "_failed", "_pairs")]]
+    assert list(found) == pytest.approx([mean, mean - 1.2, mean - 3.45, 4, 1, 4], rel=1e-5)
+    # Without the failure it is already worse, and the failure's variance must not hide that.
+    assert row[f"{metric}_p"] == pytest.approx(stats.ttest_rel(quitter[:3, 0], steady[:3, 0]).pvalue, rel=1e-5)
+
+
+def test_a_failure_is_no_better_and_a_perfect_stem_no_worse_than_any_rivals_score():
+    scores = {"measured": [-80, 150], "extreme": [np.nan, np.inf]}
+    entry = mixture_set({name: np.array([[own[0]], [own[1]]]) for name, own in scores.items()}, count=2)
+    assert list(rows_of(entry)["sdr"]) == [35, 35]
+
+
+def test_a_failure_is_the_highest_error_rate():
+    entry = mixture_set({"a": [[0.2], [np.nan], [np.nan]], "b": [[0.1], [0.5], [3]]}, count=3, metrics=["wer"])
+    assert rows_of(entry, metrics=["wer"]).loc["a", "wer"] == pytest.approx((0.2 + 1 + 3) / 3)
+
+
+def test_an_item_that_nothing_can_be_scored_on_is_left_out_for_all():
+    entry = mixture_set({"a": [[1], [2], [6], [np.nan]], "floor": [[0], [0], [0], [np.nan]]})
+    entry.floor = entry.methods.pop().scores
+    assert list(rows_of(entry).loc["a", ["sdr", "count", "sdr_count", "sdr_missing", "sdr_failed"]]) == [3, 4, 3, 1, 0]
+
+
+def test_a_method_that_always_fails_has_no_mean_and_stays_in_holms_family():
+    rows = rows_of(mixture_set({"base": 0, "a": [[1], [2], [3], [4]], "broken": np.nan}), baseline="base")
+    assert rows.loc["broken", ["sdr", "sdr_gain", "sdr_p"]].isna().all()
+    assert rows.loc["a", "sdr_p_holm"] == pytest.approx(2 * stats.ttest_1samp([1, 2, 3, 4], 0).pvalue, rel=1e-5)
+
+
+def test_a_pool_counts_a_failure_of_one_source():
+    sets = [mixture_set({"a": [10, np.nan]}), mixture_set({"a": 4}, name="trio", sources=("low", "high", "mid"))]
+    sets[0].pool = sets[1].pool = "both"
+    ranking = rank(pooled("both", [read_scoreboard(entry, described(["sdr"])) for entry in sets]), None)
+    assert rows_of(*sets, source="all").loc["a", "sdr"] == ranking.winner.mean == (-20 + 4) / 2
+    assert (ranking.winner.failed, ranking.winner.total) == (4, 20)
+
+
+def test_seeds_give_a_spread_and_are_no_new_mixtures():
+    runs = np.random.default_rng(0).normal(1, 1, (3, 4, 2))
+    entry = mixture_set({"base": 0, "a": runs[0], "second": runs[1], "third": runs[2]})
+    entry.methods[1].repeats = [(seed, entry.methods.pop(2).scores) for seed in (7, 8)]
+    row, low = rows_of(entry, baseline="base").loc["a"], runs[..., 0]
+    expected = [4, 3, low.mean(), low.mean(1).std(ddof=1), stats.ttest_1samp(low.mean(0), 0).pvalue]
+    assert list(row[["count", "seeds", "sdr", "sdr_seed_sd", "sdr_p"]]) == pytest.approx(expected, rel=1e-5)
+    ranking = rank(read_scoreboard(entry, described(["sdr"])), None)
+    assert ranking.over_runner_up.p == pytest.approx(stats.ttest_1samp(runs.mean((0, 2)), 0).pvalue)
+    assert ranking.winner.spread == pytest.approx(runs.mean((1, 2)).std(ddof=1))
 
 
 def test_a_gain_over_an_infinite_score_is_empty_and_says_why():

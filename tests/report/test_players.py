@@ -6,10 +6,11 @@ import pytest
 import soundfile as sf
 from PIL import Image
 
+from sepcore.evaluate.headings import described
 from sepcore.evaluate.report.media import Assets, frequency_ticks
 from sepcore.evaluate.report.players import MAX_METHODS, mixture_players, recording_players
 from sepcore.evaluate.report.ranking import rank
-from sepcore.evaluate.scoreboard import described, read_scoreboard
+from sepcore.evaluate.scoreboard import read_scoreboard
 from sepcore.store.cache import checksummed_index
 from sepcore.store.checksums import checksum_of
 from tests.support.manifests import manifest_of, mixture_set, recording_set, write_report
@@ -103,7 +104,7 @@ def test_a_long_recording_gives_a_loud_excerpt_without_being_read_through(monkey
 
 def test_the_recording_itself_is_played_when_no_stems_add_up_to_it():
     entry = recording_set({"a": LOW, "b": LOW})
-    entry.methods[0].settings["mask"]["power"] = "none"
+    entry.methods[0].adds_up = False
     write("take.wav", LOW + HIGH)
     assert si_sdr(LOW + HIGH, heard(entry)[1][0]) > 60
 

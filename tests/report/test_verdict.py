@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from sepcore.evaluate.headings import described
 from sepcore.evaluate.report.charts import ratio_charts, round_ticks, sweep_charts
 from sepcore.evaluate.report.page import make_page
 from sepcore.evaluate.report.ranking import rank
-from sepcore.evaluate.scoreboard import described, pooled, read_scoreboard
+from sepcore.evaluate.scoreboard import pooled, read_scoreboard
 from tests.support.manifests import manifest_of, mixture_set
 
 NOISE = np.array([[0.1], [-0.1], [0.2], [-0.2]])
@@ -49,10 +50,11 @@ def test_a_pool_counts_the_excerpts_of_all_its_sets_for_the_methods_that_they_sh
         ({"a": -3 + NOISE}, ["a is 3.00 dB worse than the untouched mixture", "Significantly worse"]),
         ({"a": -3 + NOISE, "b": -5}, ["No method beats the untouched mixture"]),
         ({"a": [9, 1], "b": [2, 3]}, ["For high alone, b scores higher"]),
-        ({"a": np.nan, "b": np.inf}, ["No method has a finite SDR"]),
+        ({"a": np.nan, "b": -np.inf}, ["No method has a score for SDR"]),
+        ({"a": 30 + NOISE, "b": np.inf}, ["b won, 70.00 dB ahead of a", "b has 8 stems with no error"]),
         ({"a": np.nan, "b": 3 + NOISE}, ["b is 3.00 dB better than the untouched mixture"]),
-        ({"a": [9, np.nan], "b": [np.nan, 2]}, ["a scores 9.00 dB", "Not tested"]),
-        ({"a": [9, np.nan], "b": [10, 0]}, ["No clear winner", "a has 4 scores undefined or infinite"]),
+        ({"a": [9, np.nan], "b": np.add([10, 0], NOISE)}, ["b won, 25.50 dB ahead of a", "a failed on 4 of 8 stems"]),
+        ({"a": [[4], [4], [4], [np.nan]], "b": 5 + NOISE}, ["b won", "a 2 of 8 failed"]),
     ],
 )
 def test_the_verdict_claims_no_more_than_the_scores_show(scores, sentences):

@@ -138,13 +138,17 @@ rule publish_summary:
 
 
 rule publish_table:
-    """Methods by metrics, for a paper."""
+    """Methods by metrics, and ratios by methods, for a paper."""
     input:
         session.behind("results/table.md"),
         session.behind("results/table.tex"),
+        session.behind("results/table_by_ratio.md"),
+        session.behind("results/table_by_ratio.tex"),
     output:
         "results/table.md",
         "results/table.tex",
+        "results/table_by_ratio.md",
+        "results/table_by_ratio.tex",
     log:
         session.folder / "publish/table.log",
     localrule: True

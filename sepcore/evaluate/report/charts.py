@@ -6,8 +6,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from sepcore.evaluate.report.ranking import Ranking, Standing
 
 # As many as there are colours and marker shapes.
@@ -76,17 +74,20 @@ def round_ticks(low: float, high: float) -> list[float]:
 def ratio_charts(ranking: Ranking) -> Iterator[Chart]:
     """A chart for each source, if there is more than one ratio."""
     board = ranking.board
-    ratios = np.unique(board.ratios[np.isfinite(board.ratios)]).tolist()
+    ratios = board.distinct_ratios
     styled: list[tuple[int | str, Standing | None]] = [("ceiling", ranking.ceiling)]
     styled += [*enumerate(ranking.featured(MAX_LINES)), ("floor", ranking.floor)]
     x_title = f"Level of {'the first source' if board.pooled else board.sources[0]} over the rest (dB)"
 
-    def means(own: Standing, place: int) -> list[float]:
-        at_ratio = np.equal.outer(ratios, board.ratios)[..., None]
-        return board.sample.estimate(np.where(at_ratio, own.entrant.scores[:, [place], 0], np.nan)).mean.tolist()
-
     for place, source in enumerate(board.sources if len(ratios) > 1 else ()):
-        lines = [Line(own.entrant.name, style, means(own, place)) for style, own in styled if own]
+        parts = [board.of_source(place).at_ratio(ratio) for ratio in ratios]
+        # Not the tally's means, which would leave out a ratio at which a method always fails.
+        means = [part.sample.estimate(part.scores[:, 0]).mean.tolist() for part in parts]
+        drawn = ((style, own) for style, own in styled if own)
+        lines = [
+            Line(own.entrant.name, style, [math.nan if math.isnan(own.mean) else mean[own.place] for mean in means])
+            for style, own in drawn
+        ]
         yield Chart(source, x_title, ratios, [_signed(ratio) for ratio in ratios], lines)
 
 

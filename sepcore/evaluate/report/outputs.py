@@ -18,7 +18,7 @@ def report_output(manifest: Manifest) -> Output:
     templates = [file_digest(str(path)) for path in sorted((PACKAGE / "evaluate/report/templates").glob("*.*"))]
     origin = digest_of([code_digest(__name__), templates, manifest.to_json()])
     methods = [method for entry in manifest.sets for method in (*entry.methods, entry.ceiling) if method]
-    reads = [path for entry in manifest.sets for path in (*entry.truth, *entry.floor)]
+    reads = [path for entry in manifest.sets for path in (*entry.truth, *entry.score_paths)]
     reads += [path for own in methods for path in (*own.stems, *own.scores, *(p.path for p in own.parts.values()))]
     return Output(_RULE, str(RESULTS / "report.html"), origin, reads, partial(_write, manifest))
 

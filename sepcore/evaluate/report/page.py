@@ -8,13 +8,15 @@ from pathlib import Path
 import jinja2
 
 from sepcore import __version__
+from sepcore.evaluate.failures import worst_score
+from sepcore.evaluate.headings import described
 from sepcore.evaluate.metrics import PEASS_METRICS
 from sepcore.evaluate.report.charts import Chart, ratio_charts, sweep_charts
 from sepcore.evaluate.report.media import RANGE_DB, Assets, frequency_ticks
 from sepcore.evaluate.report.methods import bases_cards, method_cards
 from sepcore.evaluate.report.players import Listening, mixture_players, recording_players
 from sepcore.evaluate.report.ranking import Ranking, rank
-from sepcore.evaluate.scoreboard import Scoreboard, described, pooled, read_scoreboard
+from sepcore.evaluate.scoreboard import Scoreboard, pooled, read_scoreboard
 from sepcore.store.manifest import Manifest, SetEntry
 
 # Shared out among the sets. It bounds the report's size, and the time to write it.
@@ -47,7 +49,7 @@ def make_page(manifest: Manifest) -> Page:
     environment = _environment()
     html = environment.get_template("page.html").render(
         sections=sections,
-        metrics=described(manifest.metrics),
+        metrics=described(manifest.metrics, manifest.counts_characters),
         peass=any(metric in PEASS_METRICS for metric in manifest.metrics),
         methods=method_cards(manifest),
         bases=bases_cards(manifest, favourites, assets),
@@ -61,12 +63,12 @@ def _sections(manifest: Manifest, assets: Assets) -> list[Section]:
     """Pools lead, since they sum up their sets."""
     track_limit = _MAX_TRACKS // max(len(manifest.sets), 1)
     pools: dict[str, list[Scoreboard]] = defaultdict(list)
-    sections = []
+    metrics, sections = described(manifest.metrics, manifest.counts_characters), []
     for entry in manifest.sets:
         if not entry.floor:
             sections.append(Section(entry.name, entry, listening=recording_players(entry, track_limit, assets)))
             continue
-        ranking = rank(read_scoreboard(entry, described(manifest.metrics)), manifest.baseline)
+        ranking = rank(read_scoreboard(entry, metrics), manifest.baseline)
         sections.append(_scored(ranking, entry, mixture_players(entry, ranking, track_limit, assets)))
         if entry.pool:
             pools[entry.pool].append(ranking.board)
@@ -89,6 +91,7 @@ def _environment() -> jinja2.Environment:
     environment.filters.update(counted=_counted, clock=_clock, duration=_duration, p_value=_p_value)
     environment.tests["finite"] = math.isfinite
     environment.globals.update(version=__version__, range_db=RANGE_DB, frequency_ticks=frequency_ticks)
+    environment.globals.update(worst_score=worst_score)
     return environment
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from sepcore.audio.reading import AudioInfo, probe
 from sepcore.evaluate.report.media import Assets, Cut, Sound, loud_start, shared_cut, write_excerpt, write_spectrogram
 from sepcore.evaluate.report.ranking import Ranking
-from sepcore.evaluate.scoreboard import finite_mean
 from sepcore.store.cache import has_failed, read_index, wav_path, with_names
 from sepcore.store.manifest import ItemEntry, MethodEntry, SetEntry
 
@@ -51,14 +50,16 @@ class Listening:
 
 def mixture_players(entry: SetEntry, ranking: Ranking, track_limit: int, assets: Assets) -> Listening:
     """The median, best and worst items of the winning method, as far as `track_limit` allows."""
-    metric = ranking.board.metrics[0]
+    board, metric = ranking.board, ranking.board.metrics[0]
     standings = [*(ranking.featured(MAX_METHODS) or ranking.others[:MAX_METHODS]), ranking.ceiling]
-    entrants = [(own.entrant, own.entrant.method) for own in standings if own and own.entrant.method]
-    entrants = [(entrant, method) for entrant, method in entrants if not any(map(has_failed, method.stems))]
+    entrants = [(own, own.entrant.method) for own in standings if own and own.entrant.method]
+    entrants = [(own, method) for own, method in entrants if not any(map(has_failed, method.stems))]
     if all(method is entry.ceiling for _, method in entrants):
         return Listening([], [])
-    # A perfect stem scores infinity, and must not count as a missing score, which ranks lowest.
-    scores = metric.sign * finite_mean(entrants[0][0].scores[..., 0].clip(-1e3, 1e3), 1)
+    # The stems that are played are those of the first seed.
+    counted = board.counted[entrants[0][0].place, 0, 0]
+    with np.errstate(invalid="ignore"):
+        scores = metric.sign * np.nansum(counted, 1) / np.isfinite(counted).sum(1)
     order = np.argsort(np.nan_to_num(scores, nan=-np.inf), kind="stable").tolist()
     chosen: dict[int, str] = {}
     for label, place in (("Median", (len(order) - 1) // 2), ("Best", -1), ("Worst", 0)):
@@ -70,9 +71,10 @@ def mixture_players(entry: SetEntry, ranking: Ranking, track_limit: int, assets:
         for place, source in enumerate(entry.sources):
             truth = wav_path(entry.truth[item.shard], item.id, place)
             tracks.append(Track("True source", "truth", place, Sound((truth,))))
-            for entrant, method in entrants:
-                stem = entrant.stems[row][place]
-                detail = metric.amount(entrant.scores[row, place, 0]) + f" · stem “{stem}”" * (stem != source)
+            for own, method in entrants:
+                entrant, stem = own.entrant, own.entrant.stems[row][place]
+                detail = metric.amount(board.measured[own.place, 0, 0, row, place])
+                detail += f" · stem “{stem}”" * (stem != source)
                 tracks.append(Track(entrant.name, entrant.role, place, _stems(method, item, [stem]), detail))
         players.append(_player(label, item, entry.sources, tracks, probe(Path(item.audio)), assets))
     return Listening(players, [method for _, method in entrants if method is not entry.ceiling])

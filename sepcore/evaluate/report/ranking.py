@@ -6,29 +6,46 @@ from functools import cached_property
 
 import numpy as np
 
-from sepcore.evaluate.scoreboard import Entrant, Scoreboard
-from sepcore.evaluate.statistics import differences, holm
+from sepcore.evaluate.scoreboard import Entrant, Scoreboard, Tally
+from sepcore.evaluate.statistics import holm
 
 _SIGNIFICANCE = 0.05
 
 
 @dataclass
 class Standing:
-    """The ranking metric's mean and 95% interval. `table` holds every mean, as [source][metric]."""
+    """Of the entrant at `place` on the board, by the ranking metric; see `Tally`. `count` is of excerpts.
+
+    `by_source` has the whole tally of each source.
+    """
 
     entrant: Entrant
+    place: int
     mean: float
     low: float
     high: float
-    missing: int
-    table: list[list[float]]
+    count: int
+    spread: float
+    seeds: int
+    total: int
+    failed: int
+    perfect: int
+    undefined: int
+    by_source: list[Tally]
+
+    def mean_of(self, source: int, metric: int = 0) -> float:
+        return float(self.by_source[source].estimate.mean[self.place, metric])
+
+    def share_of(self, source: int, metric: int) -> str:
+        return self.by_source[source].share(self.place, metric)
 
 
 @dataclass
 class Lead:
     """The winner's paired difference from a rival, over the `count` excerpts on which both have scores.
 
-    `p_holm` is `p` corrected for the `tests` that were made among all pairs of methods.
+    `p_holm` is `p` corrected for the `tests` that were made among all pairs of methods. It is `measured` if
+    neither has a failure or a perfect score.
     """
 
     rival: str
@@ -40,6 +57,7 @@ class Lead:
     tests: int
     count: int
     clusters: int
+    measured: bool
 
     @property
     def significant(self) -> bool:
@@ -78,10 +96,14 @@ class Ranking:
         """The sources on which another method beats the winner, and that method."""
         found = {}
         for place, source in enumerate(self.board.sources if self.winner else ()):
-            means = np.nan_to_num([self.sign * own.table[place][0] for own in self.methods], nan=-np.inf)
+            means = np.nan_to_num([self.sign * own.mean_of(place) for own in self.methods], nan=-np.inf)
             if best := int(means.argmax()):
                 found[source] = self.methods[best].entrant.name
         return found
+
+    @property
+    def failing(self) -> list[Standing]:
+        return [own for own in self.methods if own.failed]
 
     def featured(self, limit: int) -> list[Standing]:
         """Best first. The top two, the baseline and each family's best go in before the rest of a sweep."""
@@ -113,20 +135,25 @@ class Ranking:
         field = [own for own in field if not math.isnan(own.mean)]
         if not self.winner or len(field) < 2:
             return []
-        scores = self.sign * np.stack([own.entrant.scores[..., 0] for own in field])
+        places = [own.place for own in field]
         # The scores chose the winner and the runner-up, so any pair might have been the one that is shown.
-        pairs = [self.board.sample.estimate(differences(scores[n], scores[n + 1 :])) for n in range(len(field) - 1)]
-        corrected = holm(np.concatenate([own.p for own in pairs]))
-        tests = int(np.isfinite(corrected).sum())
-        winners = zip(field[1:], *(column.tolist() for column in pairs[0]), corrected.tolist(), strict=False)
-        return [
-            Lead(rival.entrant.name, mean, low, high, p, p_holm, tests, count, clusters)
-            for rival, mean, low, high, p, count, clusters, p_holm in winners
-        ]
+        pairs = [self.board.leads(0, places[n + 1 :], places[n]) for n in range(len(field) - 1)]
+        untested = max(math.comb(len(self.methods), 2) - math.comb(len(field), 2), 0)
+        corrected = holm(np.concatenate([own.p for own in pairs]), untested)
+        tests = int(np.isfinite(corrected).sum()) + untested
+        leads = []
+        for n, rival in enumerate(field[1:]):
+            mean, *ends, p, count, clusters = (column[n].item() for column in pairs[0])
+            # The board has each rival's lead over the winner.
+            mean, (low, high) = -self.sign * mean, sorted(-self.sign * end for end in ends)
+            measured = not any(own.failed or own.perfect for own in (field[0], rival))
+            leads.append(Lead(rival.entrant.name, mean, low, high, p, corrected[n], tests, count, clusters, measured))
+        return leads
 
 
 def rank(board: Scoreboard, baseline: str | None) -> Ranking:
-    floor, *rest = (_standing(board, entrant) for entrant in board.entrants)
+    by_source = [board.of_source(place).tally for place in range(len(board.sources))]
+    floor, *rest = (_standing(board, place, by_source) for place in range(len(board.entrants)))
     ceiling = rest.pop(0) if rest and rest[0].entrant.role == "ceiling" else None
     rest.sort(key=lambda own: math.inf if math.isnan(own.mean) else -board.metrics[0].sign * own.mean)
     methods = [own for own in rest if own.entrant.role == "method"]
@@ -134,9 +161,8 @@ def rank(board: Scoreboard, baseline: str | None) -> Ranking:
     return Ranking(board, methods, others, floor, ceiling, baseline)
 
 
-def _standing(board: Scoreboard, entrant: Entrant) -> Standing:
-    scores = entrant.scores
-    table = board.sample.estimate(scores.transpose(1, 2, 0)[..., None]).mean.tolist()
-    missing = int((~np.isfinite(scores[..., 0])).sum())
-    found = board.sample.estimate(scores[..., 0])
-    return Standing(entrant, float(found.mean), float(found.low), float(found.high), missing, table)
+def _standing(board: Scoreboard, place: int, by_source: list[Tally]) -> Standing:
+    mean, low, high, _, count, _ = (own[place, 0].item() for own in board.tally.estimate)
+    spread, seeds, total, finite, failed, perfect = (own[place, 0].item() for own in board.tally[1:])
+    counts = total, failed, perfect, total - finite - failed - perfect
+    return Standing(board.entrants[place], place, mean, low, high, count, spread, seeds, *counts, by_source)
