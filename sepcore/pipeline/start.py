@@ -25,7 +25,6 @@ def take_project(plan: Plan) -> IO[bytes]:
         lock.close()
         raise
     plan.audio.inventory.save()
-    remember_code()
     return lock
 
 
@@ -36,6 +35,8 @@ def start_run(work: Work, folder: Path, on_cluster: bool = False) -> RunRecord:
         if os.path.realpath(path) in inputs:
             raise SepcoreError(f"{path}: is an input, and would be overwritten; copy it elsewhere and use that")
     remove_old_runs()
+    # Only now has the code of the outputs been read too, which each publishing job would else parse again.
+    remember_code()
     forced = [path for path in outputs.keys() & work.outdated if work.is_forced(outputs[path])]
     keys, dropped = list(plan.graph.nodes), sorted(plan.dropped)
     record = RunRecord(
