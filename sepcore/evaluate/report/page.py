@@ -1,7 +1,10 @@
 """The whole page, from a manifest."""
 
 import math
+import pickle
+import sys
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -17,10 +20,12 @@ from sepcore.evaluate.report.methods import bases_cards, method_cards
 from sepcore.evaluate.report.players import Listening, mixture_players, recording_players
 from sepcore.evaluate.report.ranking import Ranking, rank
 from sepcore.evaluate.scoreboard import Scoreboard, pooled, read_scoreboard
+from sepcore.store.files import file_digest
 from sepcore.store.manifest import Manifest, SetEntry
 
 # Shared out among the sets. It bounds the report's size, and the time to write it.
 _MAX_TRACKS = 480
+_TEMPLATES = Path(__file__).with_name("templates")
 
 
 @dataclass
@@ -80,9 +85,27 @@ def _scored(ranking: Ranking, entry: SetEntry | None = None, listening: Listenin
     return Section(ranking.board.name, entry, ranking, *charts, listening)
 
 
+class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
+    """Kept as Python keeps its own bytecode, where it can. Compiling takes longer than all the rest of a page."""
+
+    def load_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        with suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        if not sys.dont_write_bytecode:
+            with suppress(OSError):
+                Path(self.directory).mkdir(exist_ok=True)
+                super().dump_bytecode(bucket)
+
+
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        loader=jinja2.FileSystemLoader(_TEMPLATES),
+        # The options below are compiled in too.
+        bytecode_cache=_CompiledTemplates(
+            str(_TEMPLATES / "__pycache__"), f"%s.{jinja2.__version__}.{file_digest(__file__)[:8]}.jinja"
+        ),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
