@@ -32,7 +32,8 @@ def score_columns(manifest: Manifest) -> list[str]:
         "stem",
         "note",
         *["words"] * ("wer" in manifest.metrics),
-        "seed",
+        # A sweep of the seed has given it a column already.
+        *["seed"] * ("seed" not in swept_columns(manifest)),
     ]
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from sepcore.store.manifest import Manifest
 
 # As many columns as fit across a page.
 _METHODS_ACROSS = 5
+# LaTeX stops with an error if too many tables wait for a place.
+_MOST_WAITING = 18
 
 
 def metric_tables(manifest: Manifest) -> list[Table]:
@@ -23,7 +26,8 @@ def metric_tables(manifest: Manifest) -> list[Table]:
 def ratio_tables(manifest: Manifest) -> list[Table]:
     """One for each source and metric of the sets and pools that have ratios."""
     boards = (board for board in _boards(manifest) if board.distinct_ratios)
-    return [own for board in boards for n in range(len(board.sources)) for own in _ratio_tables(board.of_source(n))]
+    tables = (own for board in boards for n in range(len(board.sources)) for own in _ratio_tables(board.of_source(n)))
+    return [replace(own, starts_page=n > 0 and n % _MOST_WAITING == 0) for n, own in enumerate(tables)]
 
 
 def _boards(manifest: Manifest) -> Iterator[Scoreboard]:

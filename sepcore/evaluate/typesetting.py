@@ -66,6 +66,7 @@ class Table:
     caption: str
     headings: list[Label]
     groups: list[list[Row]]
+    starts_page: bool = False
 
     def aligned(self, left: str, right: str) -> list[str]:
         first = self.groups[0][0]
@@ -78,6 +79,7 @@ def latex(tables: list[Table]) -> str:
 
 def _latex_table(table: Table) -> str:
     lines = [
+        *[r"\clearpage"] * table.starts_page,
         r"\begin{table}[htbp]",
         r"\centering\small",
         rf"\caption{{{_latex_text(table.name)}. {_latex_text(table.caption)}}}",

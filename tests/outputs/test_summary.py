@@ -153,6 +153,11 @@ def test_seeds_give_a_spread_and_are_no_new_mixtures():
     assert ranking.winner.spread == pytest.approx(runs.mean((1, 2)).std(ddof=1))
 
 
+def test_a_swept_seed_keeps_its_one_column():
+    scores = published(mixture_set({"a,seed=3": 1}))[0]
+    assert (list(scores)[5], list(scores)[-1], set(scores["seed"])) == ("seed", "note", {3})
+
+
 def test_a_gain_over_an_infinite_score_is_empty_and_says_why():
     entry = mixture_set({"a": 5, "perfect": [np.inf, 1]})
     entry.floor = entry.methods.pop().scores

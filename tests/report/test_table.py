@@ -2,12 +2,15 @@ import shutil
 import subprocess
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 from scipy import stats
 
+from sepcore.evaluate import typesetting
 from sepcore.evaluate.outputs import paper_table_outputs
+from sepcore.evaluate.paper_tables import ratio_tables
 from sepcore.store.ledger import Ledger
 from tests.support.manifests import manifest_of, mixture_set, recording_set
 
@@ -119,7 +122,10 @@ def test_names_stay_text(odd_names):
 @pytest.mark.slow
 def test_the_latex_compiles_with_no_package(odd_names, require):
     require(shutil.which("pdflatex"), "pdflatex on PATH")
-    tables = r"\input{results/table}" + r"\input{results/table_by_ratio}" * 40
+    tables = r"\input{results/table}\input{results/table_by_ratio}\input{many}"
+    many = ratio_tables(manifest_of(mixture_set({f"m{n}": n for n in range(4)}, ratios=range(6))))
+    with mock.patch("sepcore.evaluate.paper_tables._ratio_tables", lambda _: many * 30):
+        Path("many.tex").write_text(typesetting.latex(ratio_tables(manifest_of(mixture_set({"a": 1})))))
     Path("paper.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{tables}\end{{document}}")
     done = subprocess.run(["pdflatex", "-halt-on-error", "-interaction=batchmode", "paper"], capture_output=True)
     assert done.returncode == 0, Path("paper.log").read_text(errors="replace")
