@@ -40,6 +40,8 @@ def record_run(work: Work, folder: Path, on_cluster: bool = False) -> RunRecord:
         if os.path.realpath(path) in inputs:
             raise SepcoreError(f"{path}: is an input, and would be overwritten; copy it elsewhere and use that")
     remove_old_runs()
+    # Only now has the code of the outputs been read too, which each publishing job would else parse again.
+    remember_code()
     forced = [path for path in outputs.keys() & work.outdated if work.is_forced(outputs[path])]
     keys, dropped = list(plan.graph.nodes), sorted(plan.dropped)
     record = RunRecord(

@@ -6,10 +6,11 @@ import pytest
 import soundfile as sf
 from PIL import Image
 
+from sepcore.evaluate.headings import described
 from sepcore.evaluate.report.media import Assets, frequency_ticks
 from sepcore.evaluate.report.players import MAX_METHODS, mixture_players, recording_players
 from sepcore.evaluate.report.ranking import rank
-from sepcore.evaluate.scoreboard import described, read_scoreboard
+from sepcore.evaluate.scoreboard import read_scoreboard
 from sepcore.store.cache import checksummed_index
 from sepcore.store.checksums import checksum_of
 from tests.support.manifests import manifest_of, mixture_set, recording_set, write_report

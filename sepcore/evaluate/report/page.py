@@ -1,24 +1,31 @@
 """The whole page, from a manifest."""
 
 import math
+import pickle
+import sys
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import jinja2
 
 from sepcore import __version__
+from sepcore.evaluate.failures import worst_score
+from sepcore.evaluate.headings import described
 from sepcore.evaluate.metrics import PEASS_METRICS
 from sepcore.evaluate.report.charts import Chart, ratio_charts, sweep_charts
 from sepcore.evaluate.report.media import RANGE_DB, Assets, frequency_ticks
 from sepcore.evaluate.report.methods import bases_cards, method_cards
 from sepcore.evaluate.report.players import Listening, mixture_players, recording_players
 from sepcore.evaluate.report.ranking import Ranking, rank
-from sepcore.evaluate.scoreboard import Scoreboard, described, pooled, read_scoreboard
+from sepcore.evaluate.scoreboard import Scoreboard, pooled, read_scoreboard
+from sepcore.store.files import file_digest
 from sepcore.store.manifest import Manifest, SetEntry
 
 # Shared out among the sets. It bounds the report's size, and the time to write it.
 _MAX_TRACKS = 480
+_TEMPLATES = Path(__file__).with_name("templates")
 
 
 @dataclass
@@ -47,7 +54,7 @@ def make_page(manifest: Manifest) -> Page:
     environment = _environment()
     html = environment.get_template("page.html").render(
         sections=sections,
-        metrics=described(manifest.metrics),
+        metrics=described(manifest.metrics, manifest.counts_characters),
         peass=any(metric in PEASS_METRICS for metric in manifest.metrics),
         methods=method_cards(manifest),
         bases=bases_cards(manifest, favourites, assets),
@@ -61,12 +68,12 @@ def _sections(manifest: Manifest, assets: Assets) -> list[Section]:
     """Pools lead, since they sum up their sets."""
     track_limit = _MAX_TRACKS // max(len(manifest.sets), 1)
     pools: dict[str, list[Scoreboard]] = defaultdict(list)
-    sections = []
+    metrics, sections = described(manifest.metrics, manifest.counts_characters), []
     for entry in manifest.sets:
         if not entry.floor:
             sections.append(Section(entry.name, entry, listening=recording_players(entry, track_limit, assets)))
             continue
-        ranking = rank(read_scoreboard(entry, described(manifest.metrics)), manifest.baseline)
+        ranking = rank(read_scoreboard(entry, metrics), manifest.baseline)
         sections.append(_scored(ranking, entry, mixture_players(entry, ranking, track_limit, assets)))
         if entry.pool:
             pools[entry.pool].append(ranking.board)
@@ -78,9 +85,27 @@ def _scored(ranking: Ranking, entry: SetEntry | None = None, listening: Listenin
     return Section(ranking.board.name, entry, ranking, *charts, listening)
 
 
+class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
+    """Kept as Python keeps its own bytecode, where it can. Compiling takes longer than all the rest of a page."""
+
+    def load_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        with suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        if not sys.dont_write_bytecode:
+            with suppress(OSError):
+                Path(self.directory).mkdir(exist_ok=True)
+                super().dump_bytecode(bucket)
+
+
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        loader=jinja2.FileSystemLoader(_TEMPLATES),
+        # The options below are compiled in too.
+        bytecode_cache=_CompiledTemplates(
+            str(_TEMPLATES / "__pycache__"), f"%s.{jinja2.__version__}.{file_digest(__file__)[:8]}.jinja"
+        ),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -89,6 +114,7 @@ def _environment() -> jinja2.Environment:
     environment.filters.update(counted=_counted, clock=_clock, duration=_duration, p_value=_p_value)
     environment.tests["finite"] = math.isfinite
     environment.globals.update(version=__version__, range_db=RANGE_DB, frequency_ticks=frequency_ticks)
+    environment.globals.update(worst_score=worst_score)
     return environment
 
 
