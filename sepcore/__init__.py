@@ -10,11 +10,22 @@ from sepcore.errors import SepcoreError
 from sepcore.paths import WORKFLOW
 
 if TYPE_CHECKING:
-    from sepcore.api.models import Model, load_model, train
+    from sepcore.api.models import Conversation, Model, load_model, separate_speakers, train
     from sepcore.api.reading import Artefact, load_artefact, read_labels
 
 __version__ = "0.1.0"
-__all__ = ["WORKFLOW", "Artefact", "Model", "SepcoreError", "load_artefact", "load_model", "read_labels", "train"]
+__all__ = [
+    "WORKFLOW",
+    "Artefact",
+    "Conversation",
+    "Model",
+    "SepcoreError",
+    "load_artefact",
+    "load_model",
+    "read_labels",
+    "separate_speakers",
+    "train",
+]
 
 
 def __getattr__(name: str) -> Any:

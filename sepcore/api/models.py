@@ -1,13 +1,14 @@
 """Training on arrays and separating arrays, by the workflow's own plan and stages in a temporary folder."""
 
 import copy
+import csv
 import logging
 import os
 import tempfile
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,7 +21,7 @@ from sepcore.pipeline.config import checked_config
 from sepcore.pipeline.job import compute_all, one_blas_thread
 from sepcore.pipeline.plan import Plan, make_plan
 from sepcore.pipeline.reduction import first_source, reduced_blocks
-from sepcore.store.cache import read_index, wav_path, with_names
+from sepcore.store.cache import read_index, stem_files, with_names
 from sepcore.store.files import replacing
 from sepcore.store.model import Parts, gathered, read_model_header, read_parts, write_model
 
@@ -73,19 +74,8 @@ class Model:
             recording = _stored(audio, rate, folder / "audio.wav", "audio")
             config = {"methods": {"method": changes | {"model": str(folder / "model.h5")}}}
             plan = _planned(folder, recording, config, reduce_db=reduce_db, channels=channels)
-            _compute(plan, plan.graph.nodes, cores)
-            (entry,) = plan.manifest.sets
-            (method,), (item,) = entry.methods, entry.items
-            cached = [wav_path(method.stems[0], item.id, place) for place in range(len(method.sources))]
-            facts = read_index(method.stems[0])["items"][item.id]
-            for warning in facts.get("warnings", ()):
-                _LOG.warning(with_names(warning, "audio", method.sources))
-            first = first_source(method, facts)
-            stems = {
-                source: np.vstack(list(reduced_blocks(cached, place, first, entry.reduce_db)))
-                for place, source in enumerate(method.sources)
-            }
-            return {source: stems[source].reshape(np.shape(audio)) for source in self.sources}
+            stems, _ = _separated(plan, np.shape(audio), cores)
+            return {source: stems[source] for source in self.sources}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the file that `load_model`, `sepcore separate --model` and a config's `model:` read."""
@@ -116,16 +106,16 @@ def train(
         require_known([speech], examples, "speech", "source")
     with tempfile.TemporaryDirectory() as scratch, _named_functions(entry) as written:
         folder = Path(scratch)
-        sources = {}
-        for place, (name, given) in enumerate(examples.items()):
-            arrays = [] if given is None else [given] if isinstance(given, np.ndarray) else given
-            files = [_stored(a, rate, folder / f"{place}-{n}.wav", f"examples[{name!r}]") for n, a in enumerate(arrays)]
-            sources[name] = {"train": files or None, "speech": name == speech or None}
+        sources = _stored_examples(examples, rate, folder)
+        if speech is not None:
+            sources[speech]["speech"] = True
         # A plan needs something to separate, though only its training is computed.
         placeholder = _stored(np.zeros(1), rate, folder / "audio.wav", "audio")
         config = {"sources": sources, "methods": {"method": written}, "sample_rate": sample_rate, "seed": seed}
         plan = _planned(folder, placeholder, config)
         (learned,) = plan.manifest.sets[0].methods
+        if learned.turns_file:
+            raise SepcoreError("this learns nothing; call `separate_speakers`", at="method")
         _compute(plan, [part.key for part in learned.parts.values()], cores)
         parts = gathered(learned.parts)
     untrained = {"sources": learned.sources, "trained": [False] * len(learned.sources), "settings": learned.settings}
@@ -139,6 +129,68 @@ def train(
     for section, function in functions.items():
         header["settings"][section]["function"] = _name_of(function)
     return Model(header, parts, {own: {"function": function} for own, function in functions.items() if own != "bases"})
+
+
+class Conversation(NamedTuple):
+    """A stem for each speaker and for the rest, and each turn's speaker, start and end in seconds."""
+
+    stems: dict[str, NDArray[np.float32]]
+    turns: list[tuple[str, float, float]]
+
+
+def separate_speakers(
+    audio: ArrayLike,
+    rate: int,
+    speakers: int | str = "auto",
+    *,
+    labels: str | os.PathLike[str] | Iterable[tuple[str, float, float]] | None = None,
+    examples: Mapping[str, NDArray[Any] | Sequence[NDArray[Any]]] | None = None,
+    reduce_db: float | None = None,
+    cores: int | None = None,
+) -> Conversation:
+    """Separate the people in `audio`, with no training. `labels` are a label file or turns, and name the stems.
+
+    `examples` name them by each person's speech, at the same `rate`.
+    """
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, options = Path(scratch), dict[str, Any](reduce_db=reduce_db)
+        if isinstance(labels, str | os.PathLike):
+            options["labels"] = os.path.abspath(labels)
+        elif turns := list(labels or ()):
+            with (folder / "audio.csv").open("w", newline="", encoding="utf-8") as file:
+                csv.writer(file).writerows([("speaker", "start", "end"), *turns])
+            options |= {"labels": file.name, "labels_as": "column:speaker"}
+        method = {"preset": "speakers", "speakers": {"count": speakers}}
+        config = {"sources": _stored_examples(examples or {}, rate, folder), "methods": {"method": method}}
+        plan = _planned(folder, _stored(audio, rate, folder / "audio.wav", "audio"), config, **options)
+        stems, facts = _separated(plan, np.shape(audio), cores)
+    sources = plan.manifest.sets[0].methods[0].sources
+    return Conversation(stems, [(sources[place], start, stop) for place, start, stop in facts["turns"]])
+
+
+def _separated(plan: Plan, shape: tuple[int, ...], cores: int | None) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The stems of a plan's one recording, and what was found out about it."""
+    _compute(plan, plan.graph.nodes, cores)
+    (entry,) = plan.manifest.sets
+    (method,), (item,) = entry.methods, entry.items
+    facts = read_index(method.stems[0])["items"][item.id]
+    if "error" in facts:
+        raise SepcoreError(with_names(facts["error"], "audio", method.sources))
+    for warning in facts.get("warnings", ()):
+        _LOG.warning(with_names(warning, "audio", method.sources))
+    cached, first = stem_files(method.stems[0], item.id, facts, len(method.sources)), first_source(method, facts)
+    stems = (np.vstack(list(reduced_blocks(cached, place, first, entry.reduce_db))) for place in cached)
+    return {method.sources[place]: stem.reshape(shape) for place, stem in zip(cached, stems, strict=True)}, facts
+
+
+def _stored_examples(examples: Mapping[str, Any], rate: int, folder: Path) -> dict[str, dict[str, Any]]:
+    """As a config's sources."""
+    sources = {}
+    for place, (name, given) in enumerate(examples.items()):
+        arrays = [] if given is None else [given] if isinstance(given, np.ndarray) else given
+        files = [_stored(a, rate, folder / f"{place}-{n}.wav", f"examples[{name!r}]") for n, a in enumerate(arrays)]
+        sources[name] = {"train": files or None}
+    return sources
 
 
 def load_model(path: str | os.PathLike[str], *, method: Mapping[str, Any] | None = None) -> Model:

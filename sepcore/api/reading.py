@@ -5,7 +5,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from itertools import count, product, takewhile
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from sepcore.audio.labels.label import solo_segments, spellings
 from sepcore.audio.reading import read_whole
 from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError, suggestion
+from sepcore.limits import MAX_SOURCES
 from sepcore.methods.masks.ratio import real_shares
 from sepcore.store.artefact import ArtefactReader
 from sepcore.store.cache import ITEM_NAMES, require_whole, wav_path
@@ -119,7 +120,7 @@ def _places(index: dict[str, Any], files: Mapping[str, Artefact]) -> dict[str, l
 
 def _samples(index: Path, item: str) -> Array:
     """(sample, source), or (sample, source, channel)."""
-    paths = takewhile(os.path.exists, (wav_path(str(index), item, place) for place in count()))
+    paths = filter(os.path.exists, (wav_path(str(index), item, place) for place in range(MAX_SOURCES)))
     if not (sources := [read_whole(Path(path)) for path in paths]):
         raise SepcoreError(f"{index}: has no samples of {item!r}")
     require_whole(str(index))

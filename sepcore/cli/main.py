@@ -23,6 +23,7 @@ exit codes:
 _SEPARATE_EXAMPLES = """methods:
   best        for any use: learns from your examples, helped by the pretrained speech model
   speech      one voice from all else, with no examples: the pretrained speech model alone
+  speakers    each person in a conversation, with no examples; the same as --speakers auto
   modulation  any sounds, with no examples; a paper's blind method, and a rough one
   plain       a quick baseline from examples: NMF with a ratio mask
   smoothed    plain, smoothed over time; for a quick first try of your examples or labels
@@ -34,6 +35,8 @@ _SEPARATE_EXAMPLES = """methods:
 examples:
   speech, with no examples; the other stem is called "rest":
     sepcore separate talk.mp3 --speech voice --out stems
+  two people, with no examples:
+    sepcore separate interview.mp3 --speakers 2 --out stems
   segments in which the noise is alone:
     sepcore separate talk.mp3 --source voice --source noise=talk.mp3@0:00-0:08,1:10-1:12.5 --out stems
   examples of both sources, and a model to keep:
@@ -155,6 +158,11 @@ def _add_separate_options(separate: argparse.ArgumentParser) -> None:
         choices=[name for name in PRESETS if name != "ideal"],
         metavar="PRESET",
         help="one of the methods below (default: best)",
+    )
+    how.add_argument(
+        "--speakers",
+        metavar="N",
+        help="give each of N people a stem, or `auto` to count them; --labels or --source NAME=PATH name them",
     )
     how.add_argument("--model", metavar="FILE", help="a saved model, in place of sources and examples")
     add("--save-model", type=Path, metavar="FILE", help="keep what was learned, for --model")

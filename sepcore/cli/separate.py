@@ -29,7 +29,7 @@ _SET = "recordings"
 _KEYS_AS_OPTIONS = {
     rf"{_SET}\.{_SET}\.files": "",
     rf"{_SET}\.{_SET}\.sources": "--source",
-    rf"{_SET}\.{_SET}\.(out|track|labels|only)": r"--\1",
+    rf"{_SET}\.{_SET}\.(out|track|labels|only|channels)": r"--\1",
     rf"{_SET}\.{_SET}\.labels_as": "--labels-as",
     rf"{_SET}\.{_SET}\.reduce_db": "--reduce",
     r"sources\.(.+)\.train": r"--source \1",
@@ -38,6 +38,7 @@ _KEYS_AS_OPTIONS = {
     "stem_format": "--format",
     "seed": "--seed",
     r"methods\.\w+\.speech_model": "--speech-model",
+    r"methods\.speakers\.speakers\.count": "--speakers",
     r"methods\.speech": "--method speech",
 }
 _STANDARD_INPUT = ("-", "/dev/stdin")
@@ -45,13 +46,17 @@ _DIGITS = 8
 
 
 def separate(options: Namespace) -> int:
-    method = "model" if options.model else options.method or "best"
+    method = "model" if options.model else "speakers" if options.speakers is not None else options.method or "best"
+    if method == "speakers" and (options.speech or options.no_speech or options.speech_model or options.save_model):
+        raise SepcoreError("--speakers: has models of its own, and learns none; leave out --save-model and --speech")
     if options.model and (options.speech or options.no_speech or options.speech_model):
         raise SepcoreError("--model: a model has fixed its use of the speech model; leave out the --speech options")
     if options.no_speech and method == "speech":
         raise SepcoreError("--no-speech: the preset `speech` is the speech model alone; choose another")
     labels = [_absolute(path) for path in options.labels]
-    sources = _sources(options.source, options.speech, bool(options.model), labels, options.labels_as)
+    sources = _given_sources(options.source, bool(options.model))
+    if method != "speakers":
+        sources = _completed(sources, options.speech, bool(options.model), labels, options.labels_as)
     has_examples = (any(sources.values()) or bool(labels)) and method not in ("modulation", "mixture", "speech")
     uses_speech = method in ("best", "speech") and len(sources) == 2 and not options.no_speech and not options.model
     out = _absolute(options.out)
@@ -64,7 +69,7 @@ def separate(options: Namespace) -> int:
     recordings = {
         "files": files,
         "out": out,
-        "sources": None if labels else list(sources) or None,
+        "sources": None if labels or (method == "speakers" and len(sources) < 2) else list(sources) or None,
         "labels": labels or None,
         "labels_as": options.labels_as,
         "track": options.track,
@@ -83,7 +88,7 @@ def separate(options: Namespace) -> int:
         "methods": {method: _method(options, method)},
         "stem_format": options.format,
         "report": options.report,
-        "drop": [stage for stage in DROPPABLE if stage != "masks" or options.drop],
+        "drop": [stage for stage in DROPPABLE if stage not in ("masks", "streams") or options.drop],
     }
     # The workflow's own lock starts after standard input is stored, and ends before the model is copied.
     with locked(project / "lock", f"another call that uses {project}"), ExitStack() as stack:
@@ -108,6 +113,7 @@ def _method(options: Namespace, preset: str) -> dict[str, Any]:
     if options.model:
         return {"model": _absolute(options.model)}
     method: dict[str, Any] = {"preset": preset} | ({"speech": False} if options.no_speech else {})
+    method |= {} if options.speakers is None else {"speakers": {"count": options.speakers}}
     return method | ({"speech_model": _absolute(options.speech_model)} if options.speech_model else {})
 
 
@@ -117,7 +123,9 @@ def _say_where(options: Namespace, project: Path, method: str) -> None:
         with replacing(options.save_model) as copy:
             shutil.copyfile(model, copy)
         print(f"Model: {options.save_model}")
-    elif model.exists() and (options.labels or any("=" in source for source in options.source)):
+    elif (
+        method != "speakers" and model.exists() and (options.labels or any("=" in source for source in options.source))
+    ):
         print(f"Model: {model} (until the next call; --save-model keeps it)")
     if options.report:
         print(f"Report: {project / RESULTS / 'report.html'}")
@@ -153,15 +161,20 @@ def _check_model_target(path: Path, trains: bool) -> None:
             raise SepcoreError(f"--save-model: {path} exists and is not a model; choose another name") from None
 
 
-def _sources(
-    given: list[str], speech: str | None, from_model: bool, labels: list[str], reading: str | None
-) -> dict[str, list[str]]:
+def _given_sources(given: list[str], from_model: bool) -> dict[str, list[str]]:
     sources: dict[str, list[str]] = {}
     for text in given:
         name, path = _name_and_path(text)
         if path and from_model:
             raise SepcoreError(f"--source {name}: a model needs no examples; give either --model or examples")
         sources.setdefault(name, []).extend([_absolute(path)] if path else [])
+    return sources
+
+
+def _completed(
+    sources: dict[str, list[str]], speech: str | None, from_model: bool, labels: list[str], reading: str | None
+) -> dict[str, list[str]]:
+    """With the speech, and with a second source where there is only one."""
     if labels:
         return sources | ({speech: []} if speech and _is_new_speech(speech, sources, labels, reading) else {})
     if speech and speech not in sources:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from sepcore.audio.labels.label import Label
 from sepcore.dsp.grid import Grid
 from sepcore.errors import SepcoreError, require_known
 from sepcore.limits import MAX_SOURCES
@@ -31,6 +32,9 @@ class Cast:
     trained: set[str]
     listed: list[str] | None
     files: Callable[[str], Sequence[InputFile]]
+    # By recording, and the segments that they give each source as examples.
+    labels: Mapping[str, Sequence[Label]] = field(default_factory=dict)
+    labelled: Mapping[str, Sequence[InputFile]] = field(default_factory=dict)
     _shards: dict[str, list[Shard]] = field(default_factory=dict)
 
     @classmethod
@@ -44,8 +48,9 @@ class Cast:
         trained = {name for name, source in sources.items() if source.train}
         return cls(where, {name: source.speech for name, source in sources.items()}, trained, listed, files)
 
-    def add_labelled(self, labelled: Mapping[str, Sequence[InputFile]]) -> None:
+    def add_labelled(self, labels: Mapping[str, Sequence[Label]], labelled: Mapping[str, Sequence[InputFile]]) -> None:
         """Labels of a single source get a second, for all the rest."""
+        self.labels, self.labelled = labels, labelled
         self.listed = list(dict.fromkeys([*(self.listed or self.marks), *labelled]))
         rest = [rest_beside(self.listed[0])] if len(self.listed) == 1 else []
         self.listed += rest
@@ -55,6 +60,11 @@ class Cast:
             )
         self.marks = dict.fromkeys([*labelled, *rest]) | self.marks
         self.trained |= {name for name, examples in labelled.items() if examples}
+
+    def given(self, source: str) -> list[InputFile]:
+        """Its examples, but for those from labels."""
+        labelled = {file.digest for file in self.labelled.get(source, ())}
+        return [file for file in self.files(source) if file.digest not in labelled]
 
     def examples(self, source: str) -> list[Shard]:
         if source not in self._shards:
@@ -117,6 +127,7 @@ class Chain:
     truth_order: Sequence[int]
     seed: int
     sample_rate: int
+    shards: Sequence[Shard]
     parts: dict[str, Node | ModelPart] = field(default_factory=dict)
     learned: dict[str, dict[str, str]] = field(default_factory=dict)
     basis_values: float = 0.0
@@ -140,8 +151,15 @@ class Chain:
 
 @dataclass(frozen=True)
 class Masker:
-    """What a method's plan gives: the node of a shard's masks, and their grid."""
+    """What a method's plan gives: the node of a shard's masks, and their grid.
+
+    One that finds who speaks when names a `turns_file`. It may find that an `optional` source is not there, and its
+    `unordered` sources are scored in the best order.
+    """
 
     grid: Grid
     masks: Callable[[Shard], Node]
     adds_up: bool = True
+    turns_file: str = ""
+    optional: Sequence[str] = ()
+    unordered: Sequence[str] = ()

@@ -1,5 +1,6 @@
 """One method on one set: which folder plans it, its stems, and its entry in the manifest."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import compress, product
@@ -15,8 +16,10 @@ from sepcore.methods.modulation.plan import blind_masker
 from sepcore.methods.nmf.plan import Nmf
 from sepcore.methods.refiner.plan import refined_masker
 from sepcore.methods.settings import Method
+from sepcore.methods.speakers.plan import speaker_sources, speakers_masker
 from sepcore.methods.speech.plan import is_one_voice_and_the_rest, speech_masker
 from sepcore.methods.variants import Variant
+from sepcore.names import folded
 from sepcore.stage.graph import Graph, ModelPart, Node, Shard, paths_by_stage
 from sepcore.stage.inputs import Inventory
 from sepcore.store.manifest import MethodEntry, SetEntry
@@ -31,9 +34,10 @@ def _supervised_masker(chain: Chain) -> Masker:
 
 # For each kind of method, what plans its masks and the sections that it reads.
 _KINDS: dict[str, tuple[Callable[[Chain], Masker], set[str]]] = {
-    "supervised": (_supervised_masker, set(Method.sections())),
+    "supervised": (_supervised_masker, Method.sections().keys() - {"speakers"}),
     "blind": (blind_masker, {"features", "mask", "smooth", "blind", "modulation"}),
     "speech": (speech_masker, {"mask"}),
+    "speakers": (speakers_masker, {"speakers"}),
     "ideal": (ideal_masker, {"features", "mask", "smooth"}),
     "mixture": (untouched_masker, {"features"}),
 }
@@ -76,6 +80,7 @@ class MethodPlanner:
         entry = self._entry(variant, chain.kind, sources, stems)
         entry.settings = chain.method.model_dump() | {"seed": chain.seed}
         entry.sample_rate, entry.adds_up = chain.sample_rate, masker.adds_up
+        entry.turns_file, entry.optional = masker.turns_file, list(masker.optional)
         with self.graph.aside():
             # The key that stems would have if their shard were empty.
             first = self.shards[0]
@@ -85,16 +90,24 @@ class MethodPlanner:
         voices = list(compress(sources, chain.marks))
         if chain.kind == "speech":
             entry.precedence, voices = sources, sources[:1]
+        if chain.kind == "speakers":
+            entry.precedence = sources
         if chain.parts and not variant.model:
             entry.model = {"sample_rate": chain.sample_rate, "sources": sources, "trained": chain.trained}
             entry.model |= {"settings": entry.settings, "precedence": entry.precedence, "speech": voices}
         untrained = [source for source, known in zip(sources, chain.trained, strict=True) if not known]
         unordered = sources if chain.method.permute else {"blind": sources, "supervised": untrained}.get(chain.kind, [])
+        unordered = unordered or list(masker.unordered)
+        if not self.entry.truth and not variant.model and chain.kind in ("supervised", "blind", "speech"):
+            self.graph.warnings.update(_cannot_tell_apart(self.cast, untrained))
         return Planned(entry, stems, unordered if len(unordered) > 1 else [])
 
     def _chain(self, variant: Variant) -> Chain:
-        sources, trained = self.cast.ordered(variant)
-        marks = [None if variant.model else self.cast.marks[source] for source in sources]
+        if variant.method.kind == "speakers":
+            sources, trained = speaker_sources(self.cast, variant, bool(self.entry.truth))
+        else:
+            sources, trained = self.cast.ordered(variant)
+        marks = [None if variant.model else self.cast.marks.get(source) for source in sources]
         method, kind = _resolved(variant, any(trained), marks)
         chain = Chain(
             self.graph,
@@ -109,6 +122,7 @@ class MethodPlanner:
             truth_order=[self.entry.sources.index(source) for source in sources if self.entry.truth],
             seed=self.seed if method.seed is None else method.seed,
             sample_rate=variant.sample_rate,
+            shards=self.shards,
         )
         if variant.model:
             file = chain.file(str(variant.model.path))
@@ -145,6 +159,18 @@ class MethodPlanner:
             by_stage=by_stage | {"masks": {str(number): path for number, path in enumerate(masks)}},
             precedence=self.cast.precedence(variant),
         )
+
+
+def _cannot_tell_apart(cast: Cast, untrained: Sequence[str]) -> list[str]:
+    """A warning, unless all but one of the sources with no examples are marked, or named as a remainder."""
+    named = [own for own in untrained if not re.fullmatch(r"rest|other|source\d+", folded(own))]
+    voices = [own for own in named if cast.marks[own]] or [own for own in named if cast.marks[own] is None]
+    if len(voices) < 2:
+        return []
+    return [
+        f"{' and '.join(voices)} have no examples. If they are people, this method cannot tell them apart; "
+        "use --speakers, or the preset `speakers`"
+    ]
 
 
 def _resolved(variant: Variant, has_examples: bool, marks: Sequence[bool | None]) -> tuple[Method, str]:

@@ -8,7 +8,7 @@ from sepcore.methods.masks.settings import Blend, Mask, Smooth
 from sepcore.methods.modulation.settings import Blind, Modulation
 from sepcore.methods.nmf.settings import Bases, Context, Decompose, Features
 from sepcore.methods.refiner.settings import Refine
-from sepcore.methods.speakers.settings import EMBEDDING, SEPARATOR
+from sepcore.methods.speakers.settings import EMBEDDING, SEPARATOR, Speakers
 from sepcore.methods.speech.settings import SPEECH
 from sepcore.values import Paths, PathText, Section, Seed, Word
 
@@ -28,10 +28,11 @@ class Source(Section):
 
 
 class Method(Section):
-    kind: Word[Literal["supervised", "blind", "speech", "ideal", "mixture"]] = Field(
+    kind: Word[Literal["supervised", "blind", "speech", "speakers", "ideal", "mixture"]] = Field(
         "supervised",
         description="`supervised` uses the examples, and turns blind if there are none. `blind` ignores them. "
-        "`speech` is the pretrained speech model alone. `ideal` masks by the true sources. `mixture` does nothing.",
+        "`speech` is the pretrained speech model alone. `speakers` tells people apart. "
+        "`ideal` masks by the true sources. `mixture` does nothing.",
     )
     seed: Seed | None = Field(None, description="This method's own seed, in place of the config's.")
     permute: bool = Field(False, description="Whether its stems are matched to the true sources in the best order.")
@@ -47,6 +48,7 @@ class Method(Section):
     blend: Blend = Field(default_factory=Blend)
     modulation: Modulation = Field(default_factory=Modulation)
     blind: Blind = Field(default_factory=Blind)
+    speakers: Speakers = Field(default_factory=Speakers)
 
 
 # Windows and hops are given at this rate, and keep their duration at any other.
@@ -76,6 +78,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
     "modulation": _MODULATION,
     "speech": {"kind": "speech", "mask": {"power": 2}},
+    "speakers": {"kind": "speakers"},
     "best": {
         "speech": True,
         "features": {"window": 2048, "hop": 512, "shape": "hann", "pool_hz": 560},

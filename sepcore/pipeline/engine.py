@@ -115,7 +115,10 @@ class Engine:
 
     @_convenience
     def files_changed(self) -> None:
-        self._workflow.iocache.clear()
+        cache = self._workflow.iocache
+        # Its own `clear` leaves the list of folders that it has read, whose files would then all seem to be missing.
+        cache.exists_local.has_inventory.clear()
+        cache.clear()
 
     def refuse_batches(self, rules: Iterable[str]) -> None:
         batch = getattr(self._workflow.dag_settings, "batch", None)

@@ -9,12 +9,13 @@ from math import inf
 from pathlib import Path
 
 from sepcore.audio.kinds import MOST_CHANNELS, Form
+from sepcore.audio.labels.label import Label
 from sepcore.audio.segments import Segment, split_segments
 from sepcore.errors import SepcoreError, errors_at, topic_of
 from sepcore.paths import PUBLISHED, RESULTS, STATE
 from sepcore.pipeline.config import Config
 from sepcore.pipeline.destinations import item_names
-from sepcore.pipeline.labels import labelled_examples
+from sepcore.pipeline.labels import labelled_examples, labels_by_recording
 from sepcore.stage.inputs import Finder, InputFile, Inventory, cut
 from sepcore.store.code import code_digest, library_versions
 from sepcore.store.files import digest_of, read_json
@@ -36,6 +37,7 @@ class ProjectAudio:
         self.finder = Finder(config.corpus, [str(RESULTS), config.cache, *self._outs], self._is_stem)
         self.of_source = cache(self._of_source)
         self.recordings = cache(self._recordings)
+        self.labels = cache(self._labels)
         self.labelled = cache(self._labelled)
 
     def _is_stem(self, path: str) -> bool:
@@ -78,18 +80,26 @@ class ProjectAudio:
 
         return examples
 
-    def _labelled(self, name: str) -> dict[str, list[InputFile]]:
-        """The sources that a set's labels name, with their examples."""
-        if not (entry := self._config.recordings[name]).labels:
-            return {}
-        recordings = [file.whole or file for file in self.recordings(name).values()]
-        paths = [os.path.normpath(os.path.join(self._config.corpus, path)) for path in entry.labels]
+    def _labels(self, name: str) -> dict[str, list[Label]]:
+        """Of a set, by recording."""
+        entry, recordings = self._config.recordings[name], self._whole(name)
+        paths = [os.path.normpath(os.path.join(self._config.corpus, path)) for path in entry.labels or ()]
         with errors_at(f"recordings.{name}.labels"):
             for path in filter(os.path.isfile, paths):
                 self.inventory.file(path, is_audio=False)  # So that `status` names it, and no stem replaces it.
-            return labelled_examples(
-                paths, recordings, self._config.sources, self.inventory, self._warn, entry.labels_as
-            )
+            sources = self._config.sources
+            return labels_by_recording(paths, recordings, sources, self.inventory, self._warn, entry.labels_as)
+
+    def _labelled(self, name: str) -> dict[str, list[InputFile]]:
+        """The sources that a set's labels name, with their examples."""
+        if not self._config.recordings[name].labels:
+            return {}
+        labels = self.labels(name)
+        with errors_at(f"recordings.{name}.labels"):
+            return labelled_examples(labels, self._whole(name), self.inventory, self._warn)
+
+    def _whole(self, name: str) -> list[InputFile]:
+        return [file.whole or file for file in self.recordings(name).values()]
 
     def _warn(self, text: str, path: str = "") -> None:
         self.warnings.append(text)

@@ -15,15 +15,15 @@ from sepcore.names import folded
 from sepcore.stage.inputs import InputFile, Inventory, cut
 
 
-def labelled_examples(
+def labels_by_recording(
     paths: Sequence[str],
     recordings: Sequence[InputFile],
     sources: Iterable[str],
     inventory: Inventory,
     warn: Callable[..., None],
     reading: str | None = None,
-) -> dict[str, list[InputFile]]:
-    """By name, in the labels' order. A label keeps the spelling of one of `sources` that has its name.
+) -> dict[str, list[Label]]:
+    """A label keeps the spelling of one of `sources` that has its name.
 
     `warn` takes a text, and the `path` that it is about, if any.
     """
@@ -38,14 +38,25 @@ def labelled_examples(
     spelt = spellings([*sources, *names])
     for name in (name for name in names if spelt[name] != name):
         warn(f'the label "{name}" is taken for "{spelt[name]}"')
-    examples: dict[str, list[InputFile]] = {spelt[name]: [] for name in names}
-    if len(examples) > MAX_SOURCES:
+    if (count := len({spelt[name] for name in names})) > MAX_SOURCES:
         raise SepcoreError(
-            f"the labels have {len(examples)} names, such as {some(names)}, and the limit is {MAX_SOURCES} sources; "
+            f"the labels have {count} names, such as {some(names)}, and the limit is {MAX_SOURCES} sources; "
             "give all segments of a source one name"
         )
+    return {path: [label._replace(name=spelt[label.name]) for label in own] for path, own in by_recording.items()}
+
+
+def labelled_examples(
+    by_recording: Mapping[str, Sequence[Label]],
+    recordings: Sequence[InputFile],
+    inventory: Inventory,
+    warn: Callable[[str], None],
+) -> dict[str, list[InputFile]]:
+    """By name, in the labels' order."""
+    files, examples = {file.path: file for file in recordings}, dict[str, list[InputFile]]()
     for recording, labels in by_recording.items():
-        for name, solos in solo_segments([label._replace(name=spelt[label.name]) for label in labels]).items():
+        for name, solos in solo_segments(labels).items():
+            examples.setdefault(name, [])
             examples[name] += filter(None, (_example(files[recording], *ends, inventory) for ends in solos))
     if not any(examples.values()):
         raise SepcoreError("the labels overlap throughout; label segments in which a source is alone")

@@ -11,7 +11,7 @@ from sepcore.errors import SepcoreError, suggestion
 from sepcore.evaluate.outputs import paper_table_outputs, table_outputs, timing_output
 from sepcore.evaluate.report.outputs import report_assets, report_output
 from sepcore.paths import ARTEFACTS, RECEIPTS, RESULTS
-from sepcore.pipeline.stems import stem_outputs, stem_paths
+from sepcore.pipeline.stems import stem_outputs, stem_paths, turn_outputs
 from sepcore.store.cache import ITEM_NAMES
 from sepcore.store.code import code_digest
 from sepcore.store.files import digest_of, read_json, write_json
@@ -29,7 +29,10 @@ class Named:
         manifest, outputs = self.manifest, table_outputs(self.manifest)
         for entry, method in self._methods(None, None):
             receipt = _receipt(entry, method)
-            outputs += stem_outputs(entry, method, manifest, receipt)
+            outputs += [
+                *stem_outputs(entry, method, manifest, receipt),
+                *turn_outputs(entry, method, manifest, receipt),
+            ]
             outputs += [model_output(entry, method, receipt)] if method.model else []
         outputs += [*paper_table_outputs(manifest), timing_output(manifest)]
         outputs += [report_output(manifest)] if manifest.report else []
@@ -106,6 +109,9 @@ class Named:
 
     def stems(self, set: str | None, method: str | None, source: str | None) -> list[str]:
         pairs = list(self._methods(set, method))
+        for _, own in pairs:
+            if own.optional and source in (None, *own.optional):
+                raise SepcoreError(f"{own.name} may find no {own.optional[-1]}; set its count, or name another source")
         paths = [
             path
             for entry, own in pairs

@@ -64,7 +64,7 @@ def make_plan(config: Config) -> Plan:
     )
     manifest.keeps_stems, manifest.stages = "stems" not in config.drop, list(STAGES)
     manifest.counts_characters = counts_characters(config.wer.language)
-    return Plan(config, variants, audio, planner.graph, manifest, sorted({*planner.warnings, *audio.warnings}))
+    return Plan(config, variants, audio, planner.graph, manifest, sorted({*planner.graph.warnings, *audio.warnings}))
 
 
 def _checked_variants(config: Config) -> list[Variant]:
@@ -82,7 +82,6 @@ class _Planner:
         self.audio = ProjectAudio(config)
         self.graph = Graph(config.cache)
         self.metrics: list[str] = list(dict.fromkeys(config.metrics))
-        self.warnings: set[str] = set()
 
     def mixtures(self, name: str) -> SetEntry:
         entry, where = self.config.mixtures[name], f"mixtures.{name}"
@@ -94,7 +93,7 @@ class _Planner:
             self.graph, entry, where, test_files, rooms, config.sample_rate, config.seed, config.shard_seconds
         )
         ratios, shards = zip(*made, strict=True)
-        self.warnings.update(self.audio.leaks(entry.sources))
+        self.graph.warnings.update(self.audio.leaks(entry.sources))
         items = [
             ItemEntry(item_name(ratios[place], int(item)), item, place, clip.path, ratios[place])
             for place, shard in enumerate(shards)
@@ -147,7 +146,7 @@ class _Planner:
             f"recordings.{recordings}", self.config.sources, entry.sources, self.audio.examples_for(recordings)
         )
         if entry.labels:
-            cast.add_labelled(self.audio.labelled(recordings))
+            cast.add_labelled(self.audio.labels(recordings), self.audio.labelled(recordings))
         return cast
 
     def recordings(self, name: str, cast: Cast) -> SetEntry:

@@ -32,7 +32,7 @@ def publish(run: Path, record: RunRecord, path: str) -> None:
         with replacing(Path(path)) as receipt:
             receipt.write_text("".join(f"{output.path}\n" for output in together), errors="replace")
     elif not Path(path).exists():
-        raise SepcoreError(ledger.messages(outputs)[0].text)
+        raise SepcoreError(next((own.text for own in ledger.messages(outputs)), f"{path}: there is no such source"))
 
 
 def finish(run: Path, record: RunRecord) -> None:

@@ -1,6 +1,6 @@
 """Lowering the other sources in the first one's stem, instead of removing them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +18,10 @@ def first_source(method: MethodEntry, facts: dict[str, Any]) -> int:
     return next((place for place in places if place in facts.get("voices", ())), places[0])
 
 
-def reduced_blocks(stems: list[str], place: int, first: int, reduce_db: float | None) -> Iterator[Array]:
+def reduced_blocks(stems: Mapping[int, str], place: int, first: int, reduce_db: float | None) -> Iterator[Array]:
     """The stem at `place`, from the cached `stems` of all sources. The first gains what the others lose."""
     kept = np.float32(0 if reduce_db is None else 10 ** (-reduce_db / 20))
-    added = [stem for stem in stems if stem != stems[place]] if place == first and kept else []
+    added = [stem for stem in stems.values() if stem != stems[place]] if place == first and kept else []
     for stem in (stems[place], *added):
         require_whole_wav(stem)
     own, *others = (read_blocks(Path(stem), lambda _: None) for stem in (stems[place], *added))

@@ -157,9 +157,18 @@ class JobGraph:
                 links[keyed_link(job.nodes[0].path)] = None
         return list(links)
 
+    @cached_property
+    def _planned_at(self) -> float:
+        """By the file system's clock."""
+        assert self._run
+        return (self._run / "planned").stat().st_mtime
+
     def _new_stamp(self) -> Path:
         if self._run:
-            write_json(stamp := self._run / "stamp", self._run.name)
+            # The rule `start_run` renews the stamp, since it is older than the plan.
+            for name in ("stamp", "planned"):
+                write_json(self._run / name, self._run.name)
+            _backdate(str(stamp := self._run / "stamp"), self._planned_at - 2)
             return stamp
         # A dry run leaves nothing that a later run could go by.
         self._scratch = tempfile.TemporaryDirectory(prefix="sepcore-")
@@ -176,8 +185,8 @@ class JobGraph:
             )
         if os.path.exists(output):
             # Its time may be a coarse one, or from a clock that is ahead.
-            if os.lstat(output).st_mtime >= (now := self._stamp.stat().st_mtime):
-                _backdate(output, now - 2)
+            if self._run and os.lstat(output).st_mtime >= self._planned_at:
+                _backdate(output, self._planned_at - 2)
         elif os.path.islink(output):
             unlink_artefact(Path(output))  # Snakemake refuses a link that leads nowhere.
             self._engine.files_changed()

@@ -32,6 +32,7 @@ _RULES = [
     *STAGES,
     *(f"compute_{stage}" for stage in STAGES),
     *(f"publish_{own}" for own in _PUBLISHING),
+    "start_run",
     "finish_run",
     "given_stems",
 ]

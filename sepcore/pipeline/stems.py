@@ -6,23 +6,63 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 from sepcore.audio.kinds import Form
 from sepcore.errors import SepcoreError
 from sepcore.paths import RESULTS
-from sepcore.store.cache import FILE, read_index, require_whole_wav, wav_path
-from sepcore.store.ledger import Output, UnreadableRecording
+from sepcore.store.cache import FILE, read_index, require_whole_wav, stem_files, wav_path
+from sepcore.store.ledger import NotThere, Output, UnreadableRecording
 from sepcore.store.manifest import ItemEntry, Manifest, MethodEntry, SetEntry
 
 
 def stem_paths(entry: SetEntry, method: MethodEntry, source: str, encoding: str) -> list[str]:
     """One for each item, or none if this source's stems are not wanted."""
-    root = os.path.normpath(entry.out) if entry.out else str(RESULTS / "stems" / entry.name / method.name)
+    root = _folder(entry, method)
     return [
         f"{root}{os.sep}{item.name}{os.sep}{source}{item.stem_form(encoding).suffix}".removeprefix("./")
         for item in entry.items
         if entry.writes(source)
     ]
+
+
+def _folder(entry: SetEntry, method: MethodEntry) -> str:
+    return os.path.normpath(entry.out) if entry.out else str(RESULTS / "stems" / entry.name / method.name)
+
+
+def turn_outputs(entry: SetEntry, method: MethodEntry, manifest: Manifest, receipt: str) -> Iterator[Output]:
+    """Who speaks when. A file that the user has corrected in place, and given back as labels, is left alone."""
+    for item in entry.items if method.turns_file else ():
+        path, index = os.path.join(_folder(entry, method), item.name, method.turns_file), method.stems[item.shard]
+        if os.path.realpath(path) not in manifest.inputs:
+            origin, write = (
+                f"{index[-37:]} {item.id} {item.audio} {method.sources}",
+                partial(_write_turns, entry, method, item),
+            )
+            named = (item.audio + item.segment, bool(entry.out), method.sources)
+            yield Output(
+                "publish_stem", os.path.abspath(path) if entry.out else path, origin, (index,), write, receipt, *named
+            )
+
+
+def _write_turns(entry: SetEntry, method: MethodEntry, item: ItemEntry, target: Path) -> None:
+    from sepcore.audio.labels.label import Label
+    from sepcore.audio.labels.rttm import rttm_text
+    from sepcore.audio.reading import probe
+
+    facts = _facts(method, item)
+    # As labels do, times count from the start of the file, also for a segment.
+    first = item.start and item.start / probe(Path(wav_path(method.stems[item.shard], item.id, 0))).rate
+    name = item.name if entry.truth else Path(item.audio).stem
+    labels = [Label(method.sources[place], first + start, first + stop, name) for place, start, stop in facts["turns"]]
+    target.write_text(rttm_text(labels), encoding="utf-8", errors="replace")
+
+
+def _facts(method: MethodEntry, item: ItemEntry) -> dict[str, Any]:
+    facts = _remembered_index(method.stems[item.shard])["items"][item.id]
+    if "error" in facts:
+        raise UnreadableRecording(facts["error"])
+    return facts
 
 
 def stem_outputs(entry: SetEntry, method: MethodEntry, manifest: Manifest, receipt: str) -> Iterator[Output]:
@@ -33,8 +73,8 @@ def stem_outputs(entry: SetEntry, method: MethodEntry, manifest: Manifest, recei
         for item, path in zip(entry.items, stem_paths(entry, method, source, encoding), strict=False):
             path = os.path.abspath(path) if entry.out else path
             index = method.stems[item.shard]
-            # A recording's stems stay the same when others join its shard.
-            maker = index[-37:] if entry.truth or method.is_external else method.fingerprint
+            # A recording's stems stay the same when others join its shard, unless labels or a command saw those.
+            maker = index[-37:] if entry.truth or method.is_external or method.turns_file else method.fingerprint
             origin = f"{encoding} {maker} {item.id} {place}{reduced}"
             write = partial(_write_stem, entry, method, item, place, path, manifest)
             named = (item.audio + item.segment, bool(entry.out), method.sources, method.name * method.is_external)
@@ -56,11 +96,13 @@ _remembered_index = lru_cache(maxsize=4096)(read_index)
 def _write_stem(
     entry: SetEntry, method: MethodEntry, item: ItemEntry, place: int, name: str, manifest: Manifest, target: Path
 ) -> list[str]:
-    index = method.stems[item.shard]
-    facts = _remembered_index(index)["items"][item.id]
-    if "error" in facts:
-        raise UnreadableRecording(facts["error"])
-    cached, warnings = [wav_path(index, item.id, own) for own in range(len(method.sources))], facts.get("warnings", [])
+    facts = _facts(method, item)
+    cached, warnings = (
+        stem_files(method.stems[item.shard], item.id, facts, len(method.sources)),
+        facts.get("warnings", []),
+    )
+    if place not in cached:
+        raise NotThere(name)
     form = item.stem_form(manifest.stem_format)
     warnings = warnings + [f"{FILE}: {form.note}"] * bool(form.note)
     require_whole_wav(cached[place])
@@ -82,7 +124,14 @@ def _write_stem(
 
 
 def _exported(
-    entry: SetEntry, item: ItemEntry, form: Form, cached: list[str], place: int, first: int, name: str, target: Path
+    entry: SetEntry,
+    item: ItemEntry,
+    form: Form,
+    cached: dict[int, str],
+    place: int,
+    first: int,
+    name: str,
+    target: Path,
 ) -> list[str]:
     from sepcore.audio.export import export
     from sepcore.audio.reading import ReadFault, probe, read_marks
@@ -94,7 +143,7 @@ def _exported(
         count, notes = export(target, form, blocks, info, marks, item.clip(entry.track))
     except SepcoreError as error:
         # A fault of the disk or of the cache says nothing about this recording, and must not be remembered.
-        if isinstance(error, ReadFault) or any(stem in str(error) for stem in cached):
+        if isinstance(error, ReadFault) or any(stem in str(error) for stem in cached.values()):
             raise
         problem = f"{FILE}: its stems cannot be written as {form.suffix}: {error}; choose another format"
         raise UnreadableRecording(problem) from None

@@ -141,6 +141,7 @@ class Graph:
     given: dict[str, list[str]] = field(default_factory=dict)
     # Of such files. They are raised only before any work, since a rule of the user's may yet make the files.
     problems: list[SepcoreError] = field(default_factory=list)
+    warnings: set[str] = field(default_factory=set)
     _user: tuple[str, str, str] = ("", "", "")
 
     @contextmanager

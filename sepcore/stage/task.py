@@ -138,9 +138,9 @@ def _changed(path: str) -> SepcoreError:
 
 
 def usable_items(earlier: ArtefactReader, items: dict[str, dict[str, Any]]) -> list[str]:
-    """Carry each item's error, warnings and speaking sources on into `items`, and list those that have no error."""
+    """Carry each item's error, warnings, and who speaks when, on into `items`, and list those that have no error."""
     for item, facts in earlier.items.items():
-        items[item] = {key: facts[key] for key in ("error", "warnings", "voices") if key in facts}
+        items[item] = {key: facts[key] for key in ("error", "warnings", "voices", "turns", "places") if key in facts}
     return [item for item, facts in earlier.items.items() if "error" not in facts]
 
 

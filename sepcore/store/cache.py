@@ -166,6 +166,12 @@ def _refuse_later(version: Any, path: str) -> None:
         check_version(version, path)
 
 
+def stem_files(index: str, item: str, facts: dict[str, Any], sources: int) -> dict[int, str]:
+    """By their sources' places. An item whose `facts` list its places has no stem of the other sources."""
+    places = facts.get("places") or range(sources)
+    return {place: wav_path(index, item, place) for place in places if place is not None}
+
+
 def with_names(message: str, file: str, sources: Sequence[str], method: str = "") -> str:
     """A stored message as the user should see it."""
     names = {SOURCE.format(place): name for place, name in enumerate(sources)} | {

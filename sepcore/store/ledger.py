@@ -18,6 +18,10 @@ class UnreadableRecording(SepcoreError):
     """An output that cannot be made for as long as its origin stays the same."""
 
 
+class NotThere(SepcoreError):
+    """An output that turns out not to be needed, such as the stem of a speaker too many."""
+
+
 @dataclass(slots=True)
 class Output:
     """`origin` changes whenever the content should. `write` fills a file, and may return warnings.
@@ -140,6 +144,9 @@ def _written(output: Output) -> dict:
     try:
         with replacing(path) as partial:
             warnings = [[WARNING, warning] for warning in output.write(partial) or ()]
+    except NotThere:
+        path.unlink(missing_ok=True)
+        return {}
     except UnreadableRecording as error:
         _prune(path, {}, keep_file=output.handed_over)
         return {"told": [[ERROR, line] for line in str(error).split("\n")]}

@@ -62,7 +62,8 @@ class MethodEntry:
     `adds_up` is whether its stems add up to the recording. `fingerprint` covers all that decides a
     stem, apart from its recording. `precedence` has the sources as the user listed them, but any speech first.
 
-    `repeats` has each further seed with its scores. All else is of the first seed.
+    `repeats` has each further seed with its scores. All else is of the first seed. A method that finds who speaks when
+    has a `turns_file` beside each item's stems, and may give no stem for its `optional` sources.
     """
 
     name: str
@@ -83,6 +84,8 @@ class MethodEntry:
     fingerprint: str = ""
     precedence: list[str] = field(default_factory=list)
     repeats: list[tuple[int, list[str]]] = field(default_factory=list)
+    turns_file: str = ""
+    optional: list[str] = field(default_factory=list)
 
     @property
     def runs(self) -> list[tuple[int | None, list[str]]]:

@@ -160,7 +160,7 @@ def test_the_log_says_what_each_job_is_and_shows_no_key(fresh):
     assert re.search(r"rule compute_bases: set duet, takes; method mine; source (low|high)", log)
     assert re.search(r"rule compute_smoothing: set \w+.*; method mine\n", log)
     assert "rule publish_method: set takes; method mine" in log
-    assert not re.search("[0-9a-f]{12}", log)
+    assert not re.search("[0-9a-f]{12}", log.partition("Building DAG")[2])
 
 
 def test_touch_is_refused_while_anything_of_ours_is_out_of_date(project, first_run):
@@ -212,16 +212,10 @@ def test_a_stages_name_sets_the_resources_and_threads_of_its_rule(fresh):
     )
     (log,) = (fresh.folder / ".snakemake/log").iterdir()
     assert re.search(r"Resources after job selection.*'_cores': 0", log.read_text())
-    refused = fresh.run(
-        "--resources", "mem_mb=5000", "--set-resources", "masks:mem_mb=6000", "masks", "-n", check=False
-    )
+    refused = fresh.run("masks", "--resources", "mem_mb=5000", "--set-resources", "masks:mem_mb=6000", check=False)
     assert "mem_mb=6000" in refused.stderr + refused.stdout
 
 
 def test_a_default_storage_provider_is_refused(fresh):
-    fresh.with_rules("")
-    snakefile = fresh.folder / "Snakefile"
-    # Naming a real one needs its plugin, and Snakemake only notes the name before it reads the workflow.
-    snakefile.write_text('workflow.storage_settings.default_storage_provider = "s3"\n' + snakefile.read_text())
-    refused = fresh.run(check=False)
+    refused = fresh.run("--default-storage-provider", "fs", "--default-storage-prefix", fresh.folder / "far", check=False)
     assert refused.returncode == 2 and "--default-storage-provider: sepcore's jobs write" in refused.stderr

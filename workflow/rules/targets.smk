@@ -10,6 +10,17 @@ rule all:
     localrule: True
 
 
+rule start_run:
+    """Whatever is out of date waits for this. Snakemake skips its own checks below any job that it runs."""
+    input:
+        session.folder / "planned",
+    output:
+        touch(session.folder / "stamp"),
+    localrule: True
+    message:
+        "rule {rule}: marks what is out of date"
+
+
 for _stage in STAGES:
 
     rule:

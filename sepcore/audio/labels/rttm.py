@@ -1,7 +1,7 @@
 """RTTM, which diarisers write. Against its definition, names of recordings and speakers may hold spaces."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import takewhile
 
 from sepcore.audio.labels.label import NUMBER, Label, LabelError, forwards, number
@@ -58,3 +58,15 @@ def _name(tail: list[str], whole_numbers: int) -> str:
         if len(words) > 1 and _is_value(words[-1]) and (from_end < whole_numbers or not words[-1].isdigit()):
             words.pop()
     return " ".join(words)
+
+
+def rttm_text(labels: Iterable[Label]) -> str:
+    """The format has no room for a space in a name."""
+
+    def word(name: str) -> str:
+        return "_".join(name.split()) or "_"
+
+    return "".join(
+        f"SPEAKER {word(own.recording)} 1 {own.start:.3f} {own.stop - own.start:.3f} <NA> <NA> {word(own.name)} <NA> <NA>\n"
+        for own in labels
+    )

@@ -9,7 +9,7 @@ import numpy as np
 from sepcore.audio.reading import AudioInfo, probe
 from sepcore.evaluate.report.media import Assets, Cut, Sound, loud_start, shared_cut, write_excerpt, write_spectrogram
 from sepcore.evaluate.report.ranking import Ranking
-from sepcore.store.cache import has_failed, read_index, wav_path, with_names
+from sepcore.store.cache import has_failed, read_index, stem_files, wav_path, with_names
 from sepcore.store.manifest import ItemEntry, MethodEntry, SetEntry
 
 MAX_METHODS = 15
@@ -37,6 +37,8 @@ class Player:
     tracks: list[Track]
     info: AudioInfo
     cut: Cut
+    # Starts and stops in seconds, by method and speaker.
+    turns: dict[str, dict[str, list[tuple[float, float]]]] = field(default_factory=dict)
 
 
 @dataclass
@@ -103,18 +105,29 @@ def recording_players(entry: SetEntry, track_limit: int, assets: Assets) -> List
 def _recording_player(
     item: ItemEntry, track: int | None, methods: list[MethodEntry], sources: list[str], assets: Assets
 ) -> Player:
+    facts = {method.name: read_index(method.stems[item.shard])["items"][item.id] for method in methods}
+    found = {
+        own.name: [own.sources[place] for place in stem_files("", item.id, facts[own.name], len(own.sources))]
+        for own in methods
+    }
+    optional = {source for method in methods for source in method.optional}
+    sources = [own for own in sources if own not in optional or any(own in names for names in found.values())]
     stems = [
         Track(method.name, "method", place, _stems(method, item, [source]), "blind" * (method.kind == "blind"))
         for place, source in enumerate(sources)
         for method in methods
-        if source in method.sources
+        if source in found[method.name]
     ]
     # Stems that add up to the recording stand in for it: they can be read from any place without decoding.
     whole = next(
-        (_stems(m, item, m.sources) for m in methods if m.adds_up), Sound((item.audio,), False, item.clip(track))
+        (_stems(m, item, found[m.name]) for m in methods if m.adds_up), Sound((item.audio,), False, item.clip(track))
     )
     tracks = [Track("Recording", "floor", None, whole), *stems]
-    return _player("", item, sources, tracks, probe(Path(stems[0].sound.paths[0])), assets)
+    player = _player("", item, sources, tracks, probe(Path(stems[0].sound.paths[0])), assets)
+    for method in methods:
+        for place, start, stop in facts[method.name].get("turns", ()):
+            player.turns.setdefault(method.name, {}).setdefault(method.sources[place], []).append((start, stop))
+    return player
 
 
 def _player(

@@ -38,13 +38,15 @@ def run(task: Task[StemSettings]) -> None:
             recording = task.audio.blocks(clip)  # The features have recorded any warning.
             blocks = stems_of(0, recording) if parts == [item] else channel_by_channel(recording, len(parts), stems_of)
             with ExitStack() as stack, task.working_on(item):
-                writers = [
-                    stack.enter_context(out.wav(item, place, info.rate, info.channels, marks))
-                    for place in range(masks.frames(parts[0]).shape[1])
-                ]
+                places = out.items[item].get("places") or range(masks.frames(parts[0]).shape[1])
+                writers = {
+                    column: stack.enter_context(out.wav(item, place, info.rate, info.channels, marks))
+                    for column, place in enumerate(places)
+                    if place is not None
+                }
                 for block in task.counted(blocks, info.rate):
-                    for place, writer in enumerate(writers):
-                        writer.write(block[:, place])
+                    for column, writer in writers.items():
+                        writer.write(block[:, column])
 
 
 def _stems(

@@ -1,7 +1,7 @@
 """A pretrained network's weights file: HDF5, with an array for each weight and no code."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
 from sepcore.methods.pretrained.settings import Pretrained
 from sepcore.store.artefact import read_part
-from sepcore.store.cache import FORMAT_VERSION
+from sepcore.store.cache import FORMAT_VERSION, Part
 from sepcore.store.checksums import append_checksum
 from sepcore.store.files import replacing
 
@@ -38,3 +38,10 @@ def read_weights(network: Pretrained, path: Path | str, group: str = "/") -> dic
             f"{path}: its {name} model has version {version}, and this sepcore {network.version}; upgrade sepcore"
         )
     return weights
+
+
+def weights_in(network: Pretrained, inputs: Sequence[Part | None]) -> dict[str, Array]:
+    """From a task's input."""
+    (part,) = inputs
+    assert part
+    return read_weights(network, part.path, part.group)

@@ -37,7 +37,8 @@ class Embedder:
     """The network on numpy. `embedding_training.Network` is the same one in torch."""
 
     def __init__(self, weights: Mapping[str, Array]) -> None:
-        self._weights = {name: values.astype(np.float32) for name, values in weights.items()}
+        self._weights = {name: values.astype(np.float32) for name, values in weights.items() if name != "centres"}
+        self.dimensions = weights["leave"].shape[1]
 
     def embed(self, power: Array) -> Array:
         """A (frame, bin) spectrogram on the speech model's grid, to a vector of unit length."""

@@ -1,11 +1,68 @@
-"""The records of the speakers' two networks, and the configs of their training. docs/training.md describes them."""
+"""The settings and stages of several speakers, the records of their two networks, and the configs of their training."""
 
-from pydantic import Field
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
 
+from pydantic import Field, PlainValidator
+
+from sepcore.methods.masks.settings import MASKS
 from sepcore.methods.pretrained.settings import Count, Pretrained, Training
 from sepcore.methods.speech.settings import Sizes
 from sepcore.paths import PACKAGE
+from sepcore.stage.settings import Framed, Settings, Stage
 from sepcore.values import PathText, Section, Whole
+
+STREAMS = Stage("streams", 32, "separating voices", dropped_with=("streams",), churns=True)
+EMBEDDINGS = Stage("embeddings", 34, "recognising speakers")
+TURNS = Stage("turns", 36, "following speakers")
+MAX_SPEAKERS = 8
+# A source's place, a start and a stop in seconds.
+Turn = Sequence[Any]
+
+
+def _speaker_count(value: Any) -> int | str:
+    word = str(value).strip().lower()
+    if word != "auto" and not (word.isdecimal() and len(word) < 3 and 1 <= int(word) <= MAX_SPEAKERS):
+        raise ValueError(f'expected a number from 1 to {MAX_SPEAKERS}, or "auto", not {value!r:.60}')
+    return word if word == "auto" else int(word)
+
+
+class Speakers(Section):
+    count: Annotated[Any, PlainValidator(_speaker_count)] = Field(
+        "auto", description=f"How many people speak, from 1 to {MAX_SPEAKERS}, or `auto`. A scored set has its sources."
+    )
+    separator: PathText | None = Field(None, description="A weights file, in place of the built-in separator.")
+    embedding: PathText | None = Field(None, description="A weights file, in place of the built-in embedding.")
+
+
+class StreamSettings(Framed, stage=STREAMS, runs="methods.speakers.streams:run"):
+    pace = 0.07
+
+
+class EmbeddingSettings(Framed, stage=EMBEDDINGS, runs="methods.speakers.evidence:run"):
+    pace = 0.015
+
+
+@dataclass(frozen=True, kw_only=True)
+class TurnSettings(Settings, stage=TURNS, runs="methods.speakers.turns:run"):
+    """The first few speakers are `known`. `examples` has the items of each of those, and `labels` are by item."""
+
+    most: int
+    fewest: int
+    known: int
+    examples: Sequence[Sequence[str]]
+    labels: dict[str, Sequence[Turn]]
+    seed: int
+    pace = 0.002
+    uses_threads = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpeakerMaskSettings(Framed, stage=MASKS, runs="methods.speakers.masks:run"):
+    most: int
+    has_rest: bool
+    pace = 0.002
 
 
 class SeparatorTraining(Training):

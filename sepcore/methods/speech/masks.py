@@ -9,7 +9,7 @@ from sepcore.dsp.blocks import Array, Frames, Tape, View, ordered_map
 from sepcore.dsp.filtering import masked_blocks
 from sepcore.dsp.resample import resample
 from sepcore.dsp.stft import analyse
-from sepcore.methods.pretrained.weights import read_weights
+from sepcore.methods.pretrained.weights import weights_in
 from sepcore.methods.speech import features as features
 from sepcore.methods.speech.network import Network
 from sepcore.methods.speech.settings import SPEECH, SpeechSettings
@@ -28,15 +28,13 @@ _SPEAKING, _AUDIBLE = 0.5, 1e-4
 # A mean with this share of the power is an offset. In a tenth of a second or more, no sound's own mean comes near it.
 _OFFSET_SHARE, _FEWEST_FOR_OFFSET = 0.01, SPEECH_RATE // 10
 # The window spreads an offset over this many bins, which lie below any voice.
-_OFFSET_BINS = 3
+OFFSET_BINS = 3
 # A spike is this many times full scale, and that many times all but a hundredth of the samples.
 _SPIKE, _SPIKE_TO_USUAL = 2, 30
 
 
 def speech_network(task: Task) -> Network:
-    (weights,) = task.inputs["weights"]
-    assert weights
-    return Network(read_weights(SPEECH, weights.path, weights.group))
+    return Network(weights_in(SPEECH, task.inputs["weights"]))
 
 
 def run(task: Task[SpeechSettings]) -> None:
@@ -90,23 +88,23 @@ def voice_masks(
 
 def _mask(network: Network, audio: Array, recorded: slice, wanted: slice) -> tuple[Array, int, int]:
     """`recorded` are the samples that are not padding, and `wanted` the frames that are no margin."""
-    _clip_spikes(audio[recorded])
-    had_offset = _remove_offset(audio[recorded])
+    clip_spikes(audio[recorded])
+    had_offset = remove_offset(audio[recorded])
     spectra = analyse(audio / (np.abs(audio).max() or np.float32(1)), SPEECH_GRID)
     near = max(wanted.start - network.reach, 0)
     mask = network.mask(features.features_of(spectra)[near : wanted.stop + network.reach])
     mask = mask[wanted.start - near : wanted.stop - near]
     mask = np.hstack([mask, mask[:, -1:]])
     if had_offset:
-        mask[:, :_OFFSET_BINS] = 0
+        mask[:, :OFFSET_BINS] = 0
     # An offset that drifts, or that only a part has, is no sound either.
-    power = np.square(np.abs(spectra[wanted, :, _OFFSET_BINS:]).max(1))
-    total, voice = power.sum(1), np.einsum("tb,tb->t", power, mask[:, _OFFSET_BINS:].real ** 2)
+    power = np.square(np.abs(spectra[wanted, :, OFFSET_BINS:]).max(1))
+    total, voice = power.sum(1), np.einsum("tb,tb->t", power, mask[:, OFFSET_BINS:].real ** 2)
     sounding = total > _AUDIBLE * total.max()
     return mask, int(np.count_nonzero(sounding & (voice > _SPEAKING * total))), int(np.count_nonzero(sounding))
 
 
-def _clip_spikes(audio: Array) -> None:
+def clip_spikes(audio: Array) -> None:
     """A few samples far beyond full scale would set the level, beside which all else is silence."""
     if max(audio.max(initial=0), -audio.min(initial=0)) > _SPIKE:
         sizes = np.abs(audio)
@@ -115,7 +113,7 @@ def _clip_spikes(audio: Array) -> None:
             audio.clip(-2 * usual, 2 * usual, out=audio)
 
 
-def _remove_offset(audio: Array) -> bool:
+def remove_offset(audio: Array) -> bool:
     """From each channel that has a DC offset, which the model would take for a loud noise."""
     if len(audio) < _FEWEST_FOR_OFFSET:
         return False

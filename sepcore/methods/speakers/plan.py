@@ -1,0 +1,130 @@
+"""The sources and the nodes of several speakers."""
+
+from collections.abc import Sequence
+from itertools import accumulate, count, islice
+from typing import Any
+
+from sepcore.errors import SepcoreError, errors_at, require_known
+from sepcore.methods.chain import Cast, Chain, Masker
+from sepcore.methods.pretrained.settings import Pretrained
+from sepcore.methods.speakers.settings import (
+    EMBEDDING,
+    MAX_SPEAKERS,
+    SEPARATOR,
+    EmbeddingSettings,
+    SpeakerMaskSettings,
+    StreamSettings,
+    Turn,
+    TurnSettings,
+)
+from sepcore.methods.speech.shape import SPEECH_GRID, SPEECH_RATE
+from sepcore.methods.variants import Variant
+from sepcore.names import folded
+from sepcore.stage.graph import ModelPart, Node, Shard, shards_of
+from sepcore.stage.inputs import InputFile
+
+_REST = "rest"
+# Each one goes through the separator, and more would tell little more of a voice.
+_EXAMPLE_SECONDS = 120
+_FRAMED: dict[str, Any] = {"sample_rate": SPEECH_RATE, "grid": SPEECH_GRID}
+
+
+def speaker_sources(cast: Cast, variant: Variant, is_scored: bool) -> tuple[list[str], list[bool]]:
+    """Those known by examples or labels, the others, and then the rest; and which are known.
+
+    A scored set keeps its own sources. Its stems are matched to them afterwards, so it needs no examples.
+    """
+    where, wanted = f"methods.{variant.name}.speakers.count", variant.method.speakers.count
+    listed = cast.listed or sorted(cast.marks)
+    require_known(listed, cast.marks, f"{cast.where}.sources", "source")
+    rest = [own for own in listed if _is_rest(cast, own)]
+    if len(rest) > 1:
+        raise SepcoreError(f"{rest[0]} and {rest[1]} are no speakers, and only one can be the rest", at=cast.where)
+    speakers = [own for own in listed if own not in rest]
+    if is_scored:
+        if wanted not in ("auto", len(speakers)) or len(speakers) > MAX_SPEAKERS:
+            raise SepcoreError(f"does not fit the {len(speakers)} speaker(s) of {cast.where}", at=where)
+        return speakers + rest, [False] * len(listed)
+    if len(speakers) > (most := MAX_SPEAKERS if wanted == "auto" else wanted):
+        raise SepcoreError(f"{len(speakers)} people are named ({', '.join(speakers)}), more than {most}", at=where)
+    known = [own for own in speakers if own in cast.trained or own in cast.labelled]
+    numbered = (name for number in count(1) if (name := f"speaker{number}") not in map(folded, listed))
+    sources = list(dict.fromkeys([*known, *speakers, *islice(numbered, most - len(speakers)), *(rest or [_REST])]))
+    return sources, [own in known for own in sources]
+
+
+def _is_rest(cast: Cast, source: str) -> bool:
+    mark = cast.marks.get(source)
+    return mark is False or (mark is None and folded(source) == _REST)
+
+
+def speakers_masker(chain: Chain) -> Masker:
+    cast, graph, settings = chain.cast, chain.graph, chain.method.speakers
+    if any(shard.channels_apart for shard in chain.shards):
+        raise SepcoreError(
+            "each channel would number its speakers in its own way; keep them together", at=f"{cast.where}.channels"
+        )
+    chain.sample_rate, has_rest = SPEECH_RATE, _is_rest(cast, chain.sources[-1])
+    most, known = len(chain.sources) - has_rest, chain.sources[: sum(chain.trained)]
+    separator, embedding = (
+        _weights(chain, SEPARATOR, settings.separator),
+        _weights(chain, EMBEDDING, settings.embedding),
+    )
+    examples = [_first_seconds(cast.given(source)) for source in known]
+    labels = {file.digest: own for shard in chain.shards for file in shard.files if (own := _turns(cast, file, known))}
+    named = sum(own in cast.marks for own in chain.sources[:most])
+    fewest = max(named, 1) if settings.count == "auto" else most
+
+    def streams(shard: Shard) -> Node:
+        return graph.node(StreamSettings(**_FRAMED), {"weights": [separator]}, shard=shard, reads_audio=True)
+
+    def embeddings(shard: Shard) -> Node:
+        inputs = {"weights": [embedding], "streams": [streams(shard)]}
+        return graph.node(EmbeddingSettings(**_FRAMED), inputs, shard=shard, reads_audio=True)  # type: ignore[arg-type]
+
+    def masks(shard: Shard) -> Node:
+        # Someone who is labelled only in another recording is recognised from that.
+        is_labelled = all(len({turn[0] for turn in labels.get(item, ())}) == len(known) for item in shard.items)
+        labelled = [own for own in chain.shards if not is_labelled and labels.keys() & own.items]
+        heard = [*labelled, *(own for files in examples for own in shards_of(files, _EXAMPLE_SECONDS))]
+        assignment = TurnSettings(
+            most=most,
+            fewest=fewest,
+            known=len(known),
+            examples=[[file.digest for file in files] for files in examples],
+            labels={item: labels[item] for own in (shard, *labelled) for item in own.items if item in labels},
+            seed=chain.seed,
+        )
+        turns = graph.node(
+            assignment, {"embeddings": [embeddings(shard)], "examples": list(map(embeddings, heard))}, shard=shard
+        )
+        inputs = {"streams": [streams(shard)], "turns": [turns]}
+        return graph.node(SpeakerMaskSettings(**_FRAMED, most=most, has_rest=has_rest), inputs, shard=shard)
+
+    optional = chain.sources[fewest:most]
+    return Masker(SPEECH_GRID, masks, turns_file="speakers.rttm", optional=optional, unordered=chain.sources[:most])
+
+
+def _weights(chain: Chain, network: Pretrained, path: str | None) -> ModelPart:
+    if path:
+        from sepcore.methods.pretrained.weights import read_weights  # Late, so that planning imports no numerics.
+
+        with errors_at(f"methods.{chain.variant.family}.speakers.{network.name}"):
+            read_weights(network, path)
+    return ModelPart(chain.file(path or network.weights), "/")
+
+
+def _first_seconds(files: Sequence[InputFile]) -> list[InputFile]:
+    ordered = sorted(files, key=lambda file: file.digest)
+    starts = accumulate((file.seconds for file in ordered), initial=0.0)
+    return [file for file, start in zip(ordered, starts, strict=False) if start < _EXAMPLE_SECONDS]
+
+
+def _turns(cast: Cast, file: InputFile, known: list[str]) -> list[Turn]:
+    """Labels count from the start of the file, and an item may be a segment of it."""
+    first = file.start / file.rate
+    return [
+        [known.index(name), start - first, stop - first]
+        for name, start, stop, _ in cast.labels.get(file.path, ())
+        if name in known and stop > first and start < first + file.seconds
+    ]

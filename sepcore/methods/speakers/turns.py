@@ -1,0 +1,125 @@
+"""The stage `turns`: which source each stream belongs to, when each speaks, and how sure that is."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sepcore.dsp.blocks import Array
+from sepcore.errors import SepcoreError
+from sepcore.methods.speakers.assignment import ALIKE, assigned, speaker_count
+from sepcore.methods.speakers.evidence import STEP_SECONDS, Evidence
+from sepcore.methods.speakers.settings import Turn, TurnSettings
+from sepcore.stage.task import Task, usable_items
+from sepcore.store.cache import FILE, SOURCE
+
+# A speaker is heard above this share of loud speech, and of the recording at that moment.
+_AUDIBLE, _PRESENT = 1e-3, 0.08
+_LONGEST_PAUSE, _SHORTEST_TURN, _MARGIN = 0.35, 0.2, 0.05
+_FEWEST_SECONDS = 0.5
+_RECOGNISED = 0.3
+
+
+def run(task: Task[TurnSettings]) -> None:
+    (embeddings,), voices = task.readers("embeddings"), _known_voices(task)
+    with task.writing() as out:
+        for item in usable_items(embeddings, out.items):
+            path, facts = sources_in(Evidence.read(embeddings, item), task.settings, item, voices)
+            out.add_frames(item, [path.astype(np.float32)], "step, stream", "source")
+            out.items[item] |= facts | {"warnings": out.items[item].get("warnings", []) + facts["warnings"]}
+
+
+def _known_voices(task: Task[TurnSettings]) -> dict[int, Array]:
+    """By source: the direction of its examples, and of its turns in the set's other recordings."""
+    settings, sums = task.settings, dict[int, Array]()
+    for artefact in task.readers("examples"):
+        for item, facts in artefact.items.items():
+            sources = [place for place, own in enumerate(settings.examples) if item in own]
+            if "error" in facts:
+                if sources:
+                    raise SepcoreError(facts["error"].replace(FILE, task.names.get(item, "an example")))
+                continue
+            evidence = Evidence.read(artefact, item)
+            speaks = _labelled(settings.labels.get(item, ()), len(evidence.powers), settings.known)
+            speaks[:, sources] = True
+            for source in np.flatnonzero(speaks.any(0)).tolist():
+                weights = evidence.weights**2 * (speaks[:, [source]] & (speaks.sum(1, keepdims=True) == 1))
+                sums[source] = sums.get(source, 0) + weights.sum() * evidence.centre(weights)
+    return {source: total / (np.linalg.norm(total) + 1e-20) for source, total in sums.items()}
+
+
+def sources_in(
+    evidence: Evidence, settings: TurnSettings, item: str, voices: dict[int, Array]
+) -> tuple[Array, dict[str, Any]]:
+    """Each (step, stream)'s source, and the item's facts. Unknown speakers take their places as they first speak."""
+    labels = settings.labels.get(item, ())
+    speaks = _labelled(labels, len(evidence.powers), settings.known)
+    in_labels = np.flatnonzero(speaks.any(0)).tolist()
+    count = speaker_count(evidence, settings.fewest, settings.most, speaks[:, in_labels], settings.seed)
+    found = assigned(evidence, count, speaks[:, in_labels], settings.seed)
+    turns = [turns_of((evidence.powers[:, :2] * (found.path == own)).sum(1), evidence) for own in range(count)]
+    places = dict(enumerate(in_labels))
+    places |= _recognised(found.centres, places, {own: voices[own] for own in voices.keys() - set(in_labels)})
+    others = sorted(set(range(count)) - places.keys(), key=lambda own: turns[own][0][0] if turns[own] else np.inf)
+    places |= dict(zip(others, sorted(set(range(count)) - set(places.values())), strict=True))
+    order = sorted(places, key=places.__getitem__)
+    seconds = [sum(stop - start for start, stop in turns[own]) for own in order]
+    warnings = _doubts(seconds, found.centres[order], in_labels, voices)
+    likeness, *pair = found.closest()
+    if likeness > ALIKE and min(seconds) >= _FEWEST_SECONDS and max(pair) >= len(in_labels):
+        first, second = sorted(places[own] for own in pair)
+        warnings.append(
+            f"{FILE}: {SOURCE.format(first)} and {SOURCE.format(second)} sound alike, so their stems may be mixed up. "
+            "If they are one person, ask for fewer speakers; if not, label a few of their turns"
+        )
+    said = sorted((start, stop, places[own]) for own in range(count) for start, stop in turns[own])
+    facts = {"speakers": count, "turns": [[place, start, stop] for start, stop, place in said], "warnings": warnings}
+    return np.array([places[own] for own in range(count)])[found.path], facts
+
+
+def _labelled(turns: Sequence[Turn], steps: int, sources: int) -> Array:
+    """(step, source). A step counts if a turn touches it."""
+    speaks = np.zeros((steps, sources), bool)
+    for source, start, stop in turns:
+        speaks[max(int(start / STEP_SECONDS), 0) : max(int(np.ceil(stop / STEP_SECONDS)), 0), source] = True
+    return speaks
+
+
+def _recognised(centres: Array, taken: dict[int, int], voices: dict[int, Array]) -> dict[int, int]:
+    """The source of each speaker who is the best match for some examples."""
+    if not voices:
+        return {}
+    from scipy.optimize import linear_sum_assignment  # Late, since it is slow to import.
+
+    free, sources = [own for own in range(len(centres)) if own not in taken], sorted(voices)
+    cosines = centres[free] @ np.stack([voices[own] for own in sources]).T
+    return {free[row]: sources[column] for row, column in zip(*linear_sum_assignment(-cosines), strict=True)}
+
+
+def turns_of(power: Array, evidence: Evidence) -> list[tuple[float, float]]:
+    """In seconds, from one speaker's power at each step."""
+    heard = (power > _AUDIBLE * evidence.level) & (power > _PRESENT * evidence.powers[:, 2])
+    turns: list[tuple[float, float]] = []
+    for start, stop in (np.flatnonzero(np.diff(heard, prepend=False, append=False)) * STEP_SECONDS).reshape(-1, 2):
+        turns.append((turns.pop()[0] if turns and start - turns[-1][1] < _LONGEST_PAUSE else start, stop))
+    end = (len(power) - 1) * STEP_SECONDS
+    return [
+        (round(max(start - _MARGIN, 0), 3), round(min(stop + _MARGIN, end), 3))
+        for start, stop in turns
+        if stop - start >= _SHORTEST_TURN
+    ]
+
+
+def _doubts(seconds: list[float], centres: Array, in_labels: list[int], voices: dict[int, Array]) -> list[str]:
+    if sum(seconds) < _FEWEST_SECONDS:
+        return [f"{FILE}: holds next to no speech, so the speakers' stems are nearly silent"]
+    warnings = []
+    for source, own in enumerate(seconds):
+        if own < _FEWEST_SECONDS:
+            warnings.append(f"{FILE}: {SOURCE.format(source)} says next to nothing; there may be fewer speakers")
+        elif source in voices and source not in in_labels and centres[source] @ voices[source] < _RECOGNISED:
+            warnings.append(
+                f"{FILE}: nobody sounds much like the examples of {SOURCE.format(source)}, so that stem may be of "
+                "someone else. Examples must be of that person's speech"
+            )
+    return warnings
