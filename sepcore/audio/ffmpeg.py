@@ -11,7 +11,7 @@ import numpy as np
 from sepcore.audio.container import kind_of, open_container, picture_of, sound_track
 from sepcore.audio.decoder import Decoder, NoAudioError, mixing_matrix, overrun_note, wav_order
 from sepcore.audio.disk import Excerpt
-from sepcore.audio.headers import Header, mp3_records_length
+from sepcore.audio.headers import Header, mp3_padding, mp3_records_length
 from sepcore.audio.joins import transport_sections
 from sepcore.audio.timeline import ROUNDING, Frame, Frames, Timeline
 from sepcore.dsp.blocks import Array
@@ -26,6 +26,7 @@ _MP2_FRAME = re.compile(rb"\xff[\xf4\xf5\xfc\xfd]")
 _LONGEST_PADDING = 4096
 # A container's length may count the codec's delay and padding, and is often rounded.
 _SLACK_SECONDS = 0.05
+_COUNTS_MP3_PADDING = av.library_versions["libavformat"] < (62,)  # in a track's length, before FFmpeg 8
 
 
 class AvDecoder(Decoder):
@@ -55,6 +56,8 @@ class AvDecoder(Decoder):
         self.origin = self._start + self.lag - self._lead / self.rate
 
         stated = self._stated_frames()
+        if stated and self._kind == "mp3" and _COUNTS_MP3_PADDING and mp3_records_length(file):
+            stated = max(stated - mp3_padding(file), 1)
         self.frames = stated + self._lead if stated else self._guessed_frames(file.size)
         if self._kind in _RECORDS_LENGTH or (self._kind == "mp3" and mp3_records_length(file)):
             self.promised = stated and self.frames

@@ -101,6 +101,12 @@ def mp3_records_length(file: Excerpt) -> bool:
     return re.search(b"Xing|Info|VBRI", file.read_at(first, 64)) is not None
 
 
+def mp3_padding(file: Excerpt) -> int:
+    """The samples of delay and of padding together, if a LAME tag states them."""
+    found = re.search(rb"(?s)(?:Xing|Info).*?(?:LAME|Lavf|Lavc).{17}(.{3})", file.read_at(after_id3(file, 0), 180))
+    return sum(divmod(int.from_bytes(found[1]), 4096)) if found else 0
+
+
 def _is_placeholder(length: int) -> bool:
     """A program that writes to a pipe cannot know the length, and puts one near the largest integer."""
     return 0x7FFF0000 <= length <= 0x80000000 or 0xFFFF0000 <= length <= 0xFFFFFFFF or length >= 2**62

@@ -70,7 +70,7 @@ def write_with_av(path: Path, form: Form, blocks: Iterable[Array], info: AudioIn
 
 def _with_whole_delay(packets: list[av.Packet], form: Form) -> list[av.Packet]:
     """FFmpeg 9 spreads the delay over short MP3 frames, yet puts only the first one's share in the file's header."""
-    first = packets[0] if packets and form.container == "mp3" else None
+    first = packets[0] if packets and form.container == "mp3" and hasattr(av.Packet, "has_sidedata") else None
     if first is not None and (first.pts or 0) < -(first.duration or 0) and first.has_sidedata("skip_samples"):
         skip = first.get_sidedata("skip_samples")
         if hasattr(skip, "update"):  # older releases of PyAV have neither this nor the fault
