@@ -207,12 +207,12 @@ def notice_ended_jobs(executor_settings: Any) -> None:
     It has no setting for this, so its query's answers are translated. Other executors are untouched.
     """
     executor: Any = sys.modules.get(_EXECUTOR)
-    if not hasattr(executor_settings, "no_requeue") or not (query := getattr(executor, "query_job_status", None)):
+    if not hasattr(executor_settings, "requeue") or not (query := getattr(executor, "query_job_status", None)):
         return
 
     async def translated(*arguments: Any, **options: Any) -> tuple[dict[str, str] | None, float | None]:
         states, seconds = await query(*arguments, **options)
-        requeued = not executor_settings.no_requeue
+        requeued = not getattr(executor_settings, "no_requeue", False)  # 2.6 has no such setting
         return states and {job: final_state(state, requeued) for job, state in states.items()}, seconds
 
     executor.query_job_status = translated
