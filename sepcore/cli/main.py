@@ -82,6 +82,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_separate_options(separate)
     init = command("init", "make a project with the demo and a commented config", "example:\n  sepcore init my-project")
     init.add_argument("folder", type=Path, metavar="DIR")
+    init.add_argument("--experiment", metavar="NAME", help="a paper's experiment, such as smoothing, not the demo")
     run = command("run", "run this project, with a progress bar", _RUN_EXAMPLES)
     status = command("status", "say what a run would compute, and why", "example:\n  sepcore status")
     clean = command("clean", "remove artefacts that no project refers to", "example:\n  sepcore clean --dry-run")
