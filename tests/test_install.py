@@ -4,6 +4,8 @@ import shutil
 import subprocess
 import sys
 import tomllib
+import zipfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -23,19 +25,46 @@ PROJECT = tomllib.loads((REPO / "pyproject.toml").read_text())["project"]
 UV = [sys.executable, "-m", "uv", "--system-certs"]
 CONDA_NAMES = {"pysoundfile": "soundfile", "python-zlib-ng": "zlib-ng", "soxr-python": "soxr"}
 
+LINUX = {"sys_platform": "linux", "platform_machine": "x86_64", "platform_version": "#1 SMP", "python_version": "3.11"}
+
+
+def required(**platform):
+    wanted = map(Requirement, PROJECT["dependencies"])
+    return [own for own in wanted if not own.marker or own.marker.evaluate(LINUX | platform)]
+
 
 def test_environment_yml_lists_the_dependencies_of_pyproject():
-    *conda, pip = yaml.safe_load((REPO / "environment.yml").read_text())["dependencies"]
-    listed = [Requirement(line) for line in conda + pip["pip"] if line not in ("pip", "--editable .")]
-    wanted = map(Requirement, [f"python{PROJECT['requires-python']}", *PROJECT["dependencies"]])
+    environment = yaml.safe_load((REPO / "environment.yml").read_text())
+    assert environment["channels"] == ["conda-forge", "nodefaults"]
+    *conda, pip = environment["dependencies"]
+    listed = [Requirement(line) for line in conda + pip["pip"] if line not in ("immutables", "pip", "--editable .")]
+    wanted = [Requirement(f"python{PROJECT['requires-python']}"), *required()]
     assert {CONDA_NAMES.get(r.name, r.name): r.specifier for r in listed} == {r.name: r.specifier for r in wanted}
 
 
 def test_the_constraints_pin_every_dependency_within_its_range():
     lines = (REPO / "constraints.txt").read_text().splitlines()
     pins = {canonicalize_name(line.split("==")[0]): line.split("==")[1] for line in lines if not line.startswith("#")}
-    for wanted in map(Requirement, PROJECT["dependencies"] + PROJECT["optional-dependencies"]["dev"]):
+    for wanted in [*required(), *map(Requirement, PROJECT["optional-dependencies"]["dev"])]:
         assert pins[canonicalize_name(wanted.name)] in wanted.specifier
+
+
+@pytest.mark.parametrize(
+    ("machine", "darwin", "python", "allowed"),
+    [
+        ("arm64", 22, "3.14", {"av 15.1", "numba 0.62.1", "numba 0.63"}),
+        ("arm64", 23, "3.11", {"av 15.1", "av 16", "numba 0.62.1", "numba 0.63"}),
+        ("x86_64", 22, "3.13", {"av 15.1", "av 16", "numba 0.62.1"}),
+        ("x86_64", 24, "3.14", {"av 15.1", "av 16"}),
+    ],
+)
+def test_a_mac_is_asked_only_for_releases_that_are_built_for_it(machine, darwin, python, allowed):
+    kernel = f"Darwin Kernel Version {darwin}.6.0: root:xnu"
+    wanted = required(sys_platform="darwin", platform_machine=machine, platform_version=kernel, python_version=python)
+    for release in ("av 15.1", "av 16", "numba 0.62.1", "numba 0.63"):
+        name, version = release.split()
+        ranges = [own.specifier for own in wanted if own.name == name]
+        assert (bool(ranges) and all(version in own for own in ranges)) == (release in allowed), release
 
 
 @pytest.fixture(scope="module")
@@ -49,6 +78,7 @@ def run(*command, folder):
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     done = subprocess.run(list(map(str, command)), cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
+    return done
 
 
 def installed(folder, python, *requirements):
@@ -58,6 +88,7 @@ def installed(folder, python, *requirements):
     return folder / "env/bin"
 
 
+@cache
 def pythons():
     """The released CPythons on the PATH and in pyenv, by version."""
     pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
@@ -75,7 +106,7 @@ def pythons():
 
 def lowest_pins():
     """Pinned, since a resolver that is only asked for the lowest would pass over a bound that cannot be installed."""
-    for requirement in map(Requirement, PROJECT["dependencies"]):
+    for requirement in required():
         (bound,) = (part.version for part in requirement.specifier if part.operator == ">=")
         yield f"{requirement.name}=={bound}"
 
@@ -95,6 +126,8 @@ def test_each_end_of_the_declared_range_separates_compressed_audio_and_video(tmp
     # A run with every kind of score and a report uses each dependency.
     run(programs / "sepcore", "init", tmp_path / "project", folder=tmp_path)
     assert (tmp_path / "project/demo/audio/recording/reading.ogg").is_file()
+    run(programs / "sepcore", "init", "paper", "--experiment", "smoothing", folder=tmp_path)
+    assert list(tmp_path.glob("env/lib/*/site-packages/sepcore/_project/workflow/corpus/origins.csv"))
     project = Project(tmp_path / "project").with_audio()
     project.config |= {"metrics": ["sdr", "stoi"], "report": True}
     project.save()
@@ -143,15 +176,33 @@ def test_each_end_of_the_declared_range_separates_compressed_audio_and_video(tmp
     run(programs / "pytest", "-q", "-p", "no:cacheprovider", "--basetemp", tmp_path / "tests", *decoding, folder=REPO)
 
 
+def empty_wheel(folder, name, metadata=""):
+    with zipfile.ZipFile(folder / f"{name}-1-py3-none-any.whl", "w") as wheel:
+        wheel.writestr(f"{name}-1.dist-info/METADATA", f"Metadata-Version: 2.1\nName: {name}\nVersion: 1\n{metadata}")
+        wheel.writestr(f"{name}-1.dist-info/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n")
+        wheel.writestr(f"{name}-1.dist-info/RECORD", "")
+
+
 @pytest.mark.slow
-def test_the_run_script_keeps_an_environment_that_was_made_by_hand(tmp_path):
+def test_the_run_script_keeps_an_environment_made_by_hand_and_passes_over_a_pin_with_no_wheel(tmp_path, monkeypatch):
     shutil.copy(REPO / "run", tmp_path)
+    empty_wheel(tmp_path, "tiny", "Provides-Extra: dev\nRequires-Dist: part\n")
+    empty_wheel(tmp_path, "part")
+    (tmp_path / "part-2.tar.gz").write_text("cannot be built")
+    (tmp_path / "constraints.txt").write_text("part==2\n")
     (tmp_path / "pyproject.toml").write_text(
-        '[project]\nname = "tiny"\nversion = "1"\noptional-dependencies.dev = []\n'
+        '[build-system]\nrequires = []\nbuild-backend = "backend"\nbackend-path = ["."]\n'
     )
-    (tmp_path / "constraints.txt").touch()
+    (tmp_path / "backend.py").write_text(
+        "import os, shutil\n"
+        "def build_editable(folder, *_):\n"
+        "    return os.path.basename(shutil.copy('tiny-1-py3-none-any.whl', folder))\n"
+    )
+    monkeypatch.setenv("PIP_NO_INDEX", "1")
+    monkeypatch.setenv("PIP_FIND_LINKS", str(tmp_path))
     run(*UV, "venv", "--python", sys.executable, ".venv", folder=tmp_path)
     (tmp_path / ".venv/mine").touch()
-    run(tmp_path / "run", "install", folder=tmp_path)
+    assert "constraints.txt cannot be installed here" in run(tmp_path / "run", "install", folder=tmp_path).stderr
     assert (tmp_path / ".venv/mine").exists()
-    assert list(tmp_path.glob(".venv/lib/*/site-packages/tiny-1.dist-info"))
+    for name in ("tiny", "part"):
+        assert list(tmp_path.glob(f".venv/lib/*/site-packages/{name}-1.dist-info"))
