@@ -4,6 +4,7 @@ import csv
 import hashlib
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -16,7 +17,7 @@ import soundfile
 
 from sepcore.audio.reading import probe, read_whole
 from sepcore.dsp.resample import resample
-from sepcore.errors import WARNING, SepcoreError, tell, told_plainly
+from sepcore.errors import WARNING, SepcoreError, suggestion, tell, told_plainly
 
 RATE = 16000
 _PEAK = 0.7
@@ -37,6 +38,10 @@ class Origin:
     path: str
     seconds: str
     checksum: str
+
+    @property
+    def folder(self) -> str:
+        return self.target.partition("/")[0]
 
     @property
     def is_lossless(self) -> bool:
@@ -63,6 +68,17 @@ def read_origins(path: Path) -> dict[tuple[str, str], list[Origin]]:
         for origin in (Origin(**row) for row in csv.DictReader(file)):
             found.setdefault((origin.repository, origin.commit), []).append(origin)
     return found
+
+
+def in_folders(origins: dict[tuple[str, str], list[Origin]], folders: str | list[str] | None) -> list[Origin]:
+    """Those that fill the given top folders of the corpus, such as "speech,piano". With none given, all."""
+    listed = [origin for own in origins.values() for origin in own]
+    known = {origin.folder for origin in listed}
+    wanted = re.findall(r"[^,\s]+", folders) if isinstance(folders, str) else folders
+    for name in wanted or ():
+        if name not in known:
+            raise SepcoreError(f"folders: the corpus has no {name!r}; {suggestion(name, known)}")
+    return [origin for origin in listed if origin.folder in (wanted or known)]
 
 
 def build(origins: Sequence[Origin], host: str, corpus: Path, checked: bool) -> None:
@@ -102,6 +118,10 @@ def _agrees(origin: Origin, found: str) -> bool:
 
 def _fetch(origins: Sequence[Origin], host: str, checkout: str) -> None:
     repository, commit = origins[0].repository, origins[0].commit
+    if not shutil.which("git"):
+        raise SepcoreError("building the corpus needs git, which is not on the PATH; install it")
+    # git works in the checkout, where a relative folder would lead nowhere.
+    host = os.path.abspath(host) if os.path.isdir(host) else host
     paths = "\0".join(path for origin in origins for path in origin.paths)
     for words in (
         ["init"],
