@@ -1,6 +1,7 @@
 """The commands that work on a project: `init`, `run`, `status`, `clean`, and those that train."""
 
 import json
+import os
 import shlex
 import shutil
 import tempfile
@@ -13,7 +14,7 @@ import yaml
 
 from sepcore.cli.running import run_snakemake
 from sepcore.config_file import parse_config, read_config
-from sepcore.errors import SOME_UNREADABLE, WARNING, SepcoreError, tell
+from sepcore.errors import SOME_UNREADABLE, WARNING, SepcoreError, suggestion, tell
 from sepcore.evaluate.report.outputs import headlines
 from sepcore.methods.pretrained.workflow import read_settings
 from sepcore.methods.settings import PRETRAINED
@@ -26,7 +27,24 @@ from sepcore.store.sharing import is_cache, remove_unreferenced
 from sepcore.values import merged
 
 # The Snakefile only includes the installed workflow, so a project follows upgrades of sepcore.
-_COPIED = ("Snakefile", "config.yaml", "profiles", "demo/README.md", "demo/audio")
+_COPIED = ("Snakefile", "profiles")
+_DEMO = ("config.yaml", "demo/README.md", "demo/audio")
+_PAPERS = ("smoothing", "context", "continuity", "adaptive", "modulation", "modulation_peass")
+_CORPUS_SETTING = "corpus: corpus # where the audio's paths start: the folder that corpus.smk builds, or your copy\n\n"
+_CORPUS_SNAKEFILE = """\
+# Build this experiment's audio in corpus/, from its public origins:
+#   snakemake --snakefile corpus.smk --cores 2
+
+from sepcore.paths import PROJECT_FILES
+
+config.setdefault("folders", "{folders}")
+
+
+include: PROJECT_FILES / "workflow/corpus/Snakefile"
+
+
+workflow.default_target = "all"
+"""
 _PROJECT_SNAKEFILES = ("Snakefile", "snakefile", "workflow/Snakefile", "workflow/snakefile")
 _MOST_HEADLINES = 8
 _MOST_LINES = 20
@@ -48,19 +66,49 @@ def overrides_from(options: Namespace) -> dict:
 
 
 def init(options: Namespace) -> int:
-    folder = options.folder
+    folder, experiment = options.folder, options.experiment
     if folder.exists() and not folder.is_dir():
         raise SepcoreError(f"{folder}: is a file; name a folder")
-    for name in _COPIED:
-        if (folder / name).exists():
+    copied, written = (_COPIED + _DEMO, {}) if experiment is None else (_COPIED, _experiment_files(experiment))
+    for name in (*copied, *written):
+        if os.path.lexists(folder / name):
             raise SepcoreError(f"{folder / name}: already exists, so nothing was written; name a new folder")
-    for name in _COPIED:
+    for name in copied:
         source = PROJECT_FILES / name
         for file in filter(Path.is_file, [source, *source.rglob("*")]):
             _copy(file, folder / file.relative_to(PROJECT_FILES))
-    print(f"Made a project. Run the demo, then open results/report.html:\n  cd {shlex.quote(str(folder))}")
-    print("  snakemake --cores all\nThen point config.yaml at your own audio.")
+    for name, text in written.items():
+        (folder / name).write_text(text, encoding="utf-8")
+    enter = f"  cd {shlex.quote(str(folder))}"
+    if experiment is None:
+        print(f"Made a project. Run the demo, then open results/report.html:\n{enter}")
+        print("  snakemake --cores all\nThen point config.yaml at your own audio.")
+        return 0
+    print("Made a project. Fetch its corpus with git, run the experiment, then open results/summary.csv:")
+    print(f"{enter}\n  snakemake --snakefile corpus.smk --cores 2\n  sepcore run")
+    print("If you have the corpus already, skip fetching it, and set `corpus:` in config.yaml to its folder.")
+    if "full.yaml" in written:
+        print("For the paper's full grid:\n  sepcore run --configfile config.yaml full.yaml")
+    if experiment == "modulation_peass" and not find_spec("peass"):
+        print('Before the run, install what computes its scores, under the GPL:\n  pip install "python-peass[numba]"')
     return 0
+
+
+def _experiment_files(name: str) -> dict[str, str]:
+    """The text of each file that a project needs beyond those that are copied."""
+    if name not in _PAPERS:
+        raise SepcoreError(f"--experiment: no paper's experiment is called {name!r}; {suggestion(name, _PAPERS)}")
+    config, full = (PROJECT_FILES / "workflow/experiments" / within / f"{name}.yaml" for within in ("", "full"))
+    parts = (part for source in read_config(config)["sources"].values() for part in source.values())
+    patterns = (pattern for part in parts for pattern in (part if isinstance(part, list) else [part]))
+    folders = ",".join(sorted({pattern.partition("/")[0] for pattern in patterns}))
+    files = {
+        "config.yaml": _CORPUS_SETTING + config.read_text(encoding="utf-8"),
+        "corpus.smk": _CORPUS_SNAKEFILE.format(folders=folders),
+    }
+    if full.is_file():
+        files["full.yaml"] = full.read_text(encoding="utf-8").replace(f"../{name}.yaml", "config.yaml")
+    return files
 
 
 def _copy(source: Path, target: Path) -> None:

@@ -8,6 +8,8 @@ import sys
 import numpy as np
 import pytest
 
+from sepcore.cli.main import main
+from sepcore.errors import SepcoreError
 from tests.support.forked import run_snakemake
 from tests.support.project import REPO
 from tests.support.sounds import melody, read, si_sdr, write
@@ -47,11 +49,11 @@ def rows(tmp_path):
     ]
 
 
-def built(folder, rows, *settings):
+def built(folder, rows, *settings, snakefile=WORKFLOW / "Snakefile"):
     with (folder / "list.csv").open("w", newline="") as file:
         csv.writer(file).writerows([["target", "repository", "commit", "path", "seconds", "checksum"], *rows])
-    command = [sys.executable, "-m", "snakemake", "-s", str(WORKFLOW / "Snakefile"), "--cores", "1", "--config"]
-    return run_snakemake([*command, "origins=list.csv", f"host={(folder / 'host').as_uri()}", *settings], folder)
+    command = [sys.executable, "-m", "snakemake", "-s", str(snakefile), "--cores", "1", "--config"]
+    return run_snakemake([*command, "origins=list.csv", "host=host", *settings], folder)
 
 
 def test_it_fetches_the_listed_commit_and_converts_and_cuts_its_audio(rows, tmp_path):
@@ -62,6 +64,21 @@ def test_it_fetches_the_listed_commit_and_converts_and_cuts_its_audio(rows, tmp_
     assert [len(part) for part in parts] == [25600, 12800]
     assert si_sdr(song(32000)[: 2 * 38400 : 2], np.concatenate(parts)) > 20
     assert "Nothing to be done" in built(tmp_path, rows).stderr
+
+
+def test_an_experiments_project_builds_only_the_folders_that_it_names(rows, tmp_path):
+    assert main(["init", str(tmp_path), "--experiment", "adaptive"]) == 0
+    rows[1][1] = "someone/gone"
+    done = built(tmp_path, rows, snakefile="corpus.smk")
+    assert done.returncode == 0, done.stderr
+    assert sorted(path.name for path in (tmp_path / "corpus").rglob("*")) == ["a09.flac", "a10.flac", "speech"]
+
+
+def test_folders_are_chosen_by_name():
+    origins = ORIGINS["read_origins"](WORKFLOW / "origins.csv")
+    assert len(ORIGINS["in_folders"](origins, "notes, piano")) == 85 + 9
+    with pytest.raises(SepcoreError, match=r"folders: .* 'note'; did you mean .notes"):
+        ORIGINS["in_folders"](origins, ["note"])
 
 
 @pytest.mark.slow
@@ -85,7 +102,13 @@ def test_the_list_describes_the_corpus_that_the_figures_came_from(real_audio):
     listed = set()
     for origin in (own for origins in ORIGINS["read_origins"](WORKFLOW / "origins.csv").values() for own in origins):
         sounds = [read(real_audio / "corpus" / target) for target in origin.targets]
-        assert ORIGINS["checksum_of"](sounds, origin.is_lossless) == origin.checksum
+        found = ORIGINS["checksum_of"](sounds, origin.is_lossless)
+        if origin.folder == "notes":
+            # The figures' copy is another encoding of the same recordings, and starts 25 ms later.
+            seconds, *levels = abs(np.array(found.split(), float) - np.array(origin.checksum.split(), float))
+            assert seconds < 0.15 and max(levels) < 1.25, origin.target
+        else:
+            assert found == origin.checksum
         listed |= set(origin.targets)
     present = {str(path.relative_to(real_audio / "corpus")) for path in real_audio.glob("corpus/**/*.flac")}
-    assert all(name.startswith(("notes/", "music/jazz/")) for name in present - listed)
+    assert all(name.startswith("music/jazz/") for name in present - listed)

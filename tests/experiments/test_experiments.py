@@ -2,14 +2,16 @@
 
 import math
 from importlib import import_module
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from benchmarks.papers.results import Results
 from benchmarks.papers.runs import full_grid
+from sepcore.cli.main import main
 from sepcore.config_file import read_config
-from sepcore.pipeline.config import checked_config
+from sepcore.pipeline.config import checked_config, load_config
 from sepcore.pipeline.plan import make_plan
 from sepcore.values import merged
 from tests.support.project import REPO, Project
@@ -99,6 +101,41 @@ def test_the_full_grid_is_a_valid_and_larger_experiment(name, corpus, tmp_path, 
     fewer = {"mixtures": {key: {"count": 1} for key in default["mixtures"]}}
     small, large = (make_plan(checked_config(merged(config, fewer))) for config in (default, full))
     assert len(large.variants) > len(small.variants)
+
+
+@pytest.mark.parametrize(
+    ("name", "folders"),
+    [
+        ("smoothing", "piano,speech"),
+        ("context", "piano,speech"),
+        ("continuity", "music,piano,speech"),
+        ("adaptive", "speech"),
+        ("modulation", "noise,notes,speech"),
+        ("modulation_peass", "noise,notes,speech"),
+    ],
+)
+def test_init_starts_a_project_from_an_experiment(name, folders, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["init", "my paper", "--experiment", name]) == 0
+    printed = capsys.readouterr().out
+    assert "\n  cd 'my paper'\n  snakemake --snakefile corpus.smk --cores 2\n  sepcore run\n" in printed
+    monkeypatch.chdir("my paper")
+    assert read_config(Path("config.yaml")) == read_config(EXPERIMENTS / f"{name}.yaml") | {"corpus": "corpus"}
+    assert f'"folders", "{folders}"' in Path("corpus.smk").read_text()
+    assert ("full.yaml" in printed) == Path("full.yaml").exists() == (name in PAPERS)
+    if name in PAPERS:
+        assert read_config(Path("full.yaml")) == read_config(EXPERIMENTS / f"full/{name}.yaml")
+        assert load_config([Path("config.yaml"), Path("full.yaml")], {}).corpus == "corpus"
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("smoothed", 'did you mean "smoothing"?'), ("context", "full.yaml: already exists")]
+)
+def test_init_writes_nothing_for_an_unknown_experiment_or_over_a_file(name, message, tmp_path, capsys):
+    (tmp_path / "full.yaml").write_text("mine")
+    assert main(["init", str(tmp_path), "--experiment", name]) == 2
+    assert message in capsys.readouterr().err
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
 def test_presets_are_chosen_on_examples_that_are_held_back(corpus, tmp_path, monkeypatch):
