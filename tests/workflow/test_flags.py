@@ -217,5 +217,7 @@ def test_a_stages_name_sets_the_resources_and_threads_of_its_rule(fresh):
 
 
 def test_a_default_storage_provider_is_refused(fresh):
-    refused = fresh.run("--default-storage-provider", "fs", "--default-storage-prefix", fresh.folder / "far", check=False)
+    refused = fresh.run(
+        "--default-storage-provider", "fs", "--default-storage-prefix", fresh.folder / "far", check=False
+    )
     assert refused.returncode == 2 and "--default-storage-provider: sepcore's jobs write" in refused.stderr
