@@ -116,7 +116,7 @@ def test_every_command_and_config_runs(tmp_path):
             (tmp_path / "config.yaml").write_text(yaml.safe_dump(BASE | yaml.safe_load(text)))
             run("-m", "snakemake", "--cores", "1")
         else:
-            for words in map(shlex.split, text.splitlines()):
+            for words in map(shlex.split, filter(None, text.splitlines())):
                 if words[0] in ("sepcore", "snakemake"):
                     run("-m", *words)
     stems = [read(tmp_path / "stems/monday" / f"{source}.flac") for source in ("voice", "music")]

@@ -24,10 +24,11 @@ def bss_eval(references: Array, estimates: Array) -> Array:
     """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*bss_eval_sources", category=FutureWarning)
+        warnings.filterwarnings("error", message=".*numpy.linalg.linalg", category=DeprecationWarning)
         try:
             return np.transpose(_separation().bss_eval_sources(references, estimates, compute_permutation=False)[:3])
-        except AttributeError as error:
-            # mir_eval's own fallback for a singular system uses a name that numpy has dropped.
+        except (AttributeError, DeprecationWarning) as error:
+            # mir_eval's own fallback for a singular system uses a name that numpy has dropped, or warns of.
             if not isinstance(error.__context__, np.linalg.LinAlgError):
                 raise
             return np.full((len(references), 3), np.nan)

@@ -59,6 +59,11 @@ class Dataset(Section):
         description="For `wer`: a folder of `<item>.txt`, or a file with a line for each item. Of the first source, or "
         "by source.",
     )
+    labels: PathText | None = Field(
+        None,
+        description="Who speaks when, for the [diarization error rate](speakers.md#scores): a folder with a label file "
+        "for each item, or one RTTM file.",
+    )
     pool: Name | None = Field(None, description="As for mixtures.")
     methods: Names | None = Field(None, description="The methods to run. Unset, all.")
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sepcore.errors import SepcoreError, suggestion
+from sepcore.evaluate.diarization import diarization_outputs
 from sepcore.evaluate.outputs import paper_table_outputs, table_outputs, timing_output
 from sepcore.evaluate.report.outputs import report_assets, report_output
 from sepcore.paths import ARTEFACTS, RECEIPTS, RESULTS
@@ -34,7 +35,7 @@ class Named:
                 *turn_outputs(entry, method, manifest, receipt),
             ]
             outputs += [model_output(entry, method, receipt)] if method.model else []
-        outputs += [*paper_table_outputs(manifest), timing_output(manifest)]
+        outputs += [*paper_table_outputs(manifest), timing_output(manifest), *diarization_outputs(manifest)]
         outputs += [report_output(manifest)] if manifest.report else []
         return {output.path: output for output in outputs}
 

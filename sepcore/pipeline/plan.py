@@ -8,6 +8,7 @@ from typing import Any
 
 from sepcore.errors import SepcoreError, errors_at, require_known
 from sepcore.evaluate.datasets import dataset_shards, read_cases, read_transcripts, refuse_leaks
+from sepcore.evaluate.diarization import reference_turns
 from sepcore.evaluate.plan import Scorer, item_name, mixture_shards, require_extras
 from sepcore.evaluate.text import counts_characters
 from sepcore.methods.chain import Cast
@@ -120,7 +121,11 @@ class _Planner:
             for source, path in entry.transcripts.items()
             if "wer" in self.metrics
         }
-        return self._scored(SetEntry(name, items, sources=sources, pool=entry.pool), shards, entry.methods, where, said)
+        planned = SetEntry(name, items, sources=sources, pool=entry.pool)
+        if entry.labels:
+            path = os.path.join(self.config.corpus, entry.labels)
+            planned.turns = reference_turns(path, cases, self.audio.inventory, f"{where}.labels")
+        return self._scored(planned, shards, entry.methods, where, said)
 
     def _scored(
         self, entry: SetEntry, shards: Sequence[Shard], methods: list[str] | None, where: str, said: dict | None = None

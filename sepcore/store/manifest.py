@@ -102,7 +102,8 @@ class SetEntry:
     """A set of recordings, or of mixtures: ours, or those of a dataset.
 
     For mixtures, `truth` holds each shard's true sources, and scores are in the order of `sources`. `floor` holds
-    the scores of the untouched mixtures, and `ceiling` is the ideal mask, run for the report alone.
+    the scores of the untouched mixtures, and `ceiling` is the ideal mask, run for the report alone. `turns` has
+    a dataset's reference labels by item.
     """
 
     name: str
@@ -117,6 +118,7 @@ class SetEntry:
     track: int | None = None
     reduce_db: float | None = None
     only: list[str] | None = None
+    turns: dict[str, list[Any]] = field(default_factory=dict)
 
     @property
     def is_dataset(self) -> bool:

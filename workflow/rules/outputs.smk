@@ -181,6 +181,25 @@ rule publish_timing:
         PUBLISH
 
 
+rule publish_diarization:
+    """The diarization error rate, on datasets that have labels."""
+    input:
+        session.behind("results/diarization.csv"),
+    output:
+        "results/diarization.csv",
+    log:
+        session.folder / "publish/diarization.log",
+    localrule: True
+    conda:
+        "../envs/jobs.yaml"
+    params:
+        python=session.python,
+    message:
+        "rule {rule}: {output}"
+    shell:
+        PUBLISH
+
+
 rule publish_report:
     """The page, with its sounds and pictures in results/report/."""
     input:

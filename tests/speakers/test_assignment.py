@@ -1,0 +1,90 @@
+"""Joining windows and following speakers, on made-up masks and embeddings whose truth is known."""
+
+import numpy as np
+import pytest
+
+from sepcore.methods.speakers.evidence import SEGMENT_STEPS, STEP_SECONDS, Evidence
+from sepcore.methods.speakers.masks import speaker_masks
+from sepcore.methods.speakers.settings import TurnSettings
+from sepcore.methods.speakers.streams import joined
+from sepcore.methods.speakers.turns import sources_in
+
+VOICES = np.linalg.qr(np.random.default_rng(0).normal(size=(32, 32)))[0].astype(np.float32)
+SEGMENT_SECONDS = SEGMENT_STEPS * STEP_SECONDS
+
+
+def conversation(*streams):
+    """Each stream is a text with a character for ten segments: a speaker's number, or a space for silence."""
+    who = np.array([[-1 if own == " " else int(own) for own in stream] for stream in streams]).T.repeat(10, 0)
+    vectors = VOICES[who] + np.random.default_rng(1).normal(0, 0.15, (*who.shape, 32)).astype(np.float32)
+    vectors *= (who >= 0)[..., None] / np.linalg.norm(vectors, axis=2, keepdims=True)
+    who = who.repeat(SEGMENT_STEPS, 0)
+    powers = (who >= 0).astype(float)
+    return Evidence(vectors, np.column_stack([powers, powers.sum(1) + 1e-6])), who
+
+
+def found(evidence, fewest, most=None, known=0, labels=(), voices=None):
+    settings = TurnSettings(most=most or fewest, fewest=fewest, known=known, examples=[], labels={"": labels}, seed=0)
+    return sources_in(evidence, settings, "", voices or {})
+
+
+@pytest.mark.parametrize("frames", [1, 128, 129, 256, 257, 700])
+def test_windows_in_any_order_join_into_the_streams_that_they_were_cut_from(frames):
+    rng = np.random.default_rng(0)
+    masks = rng.random((frames, 2, 5)).astype(np.complex64)
+    starts = range(0, max(frames - 128, 1), 128)
+    windows = [masks[start : start + 256, :: rng.choice([1, -1]) if start else 1] for start in starts]
+    np.testing.assert_allclose(np.vstack(list(joined((own, np.ones((len(own), 5))) for own in windows))), masks, 1e-5)
+
+
+def test_speakers_are_numbered_as_they_first_speak_and_kept_across_streams_and_silences():
+    evidence, who = conversation(" 77 5" + " " * 40 + "5 33", "  33 " + " " * 40 + "77 5")
+    path, facts = found(evidence, 3)
+    assert (path == np.select([who == 7, who == 3, who == 5], [0, 1, 2], path)).all()
+    assert not facts["warnings"]
+    first = facts["turns"][0]
+    assert first == pytest.approx([0, 10 * SEGMENT_SECONDS, 30 * SEGMENT_SECONDS], abs=0.1)
+
+
+@pytest.mark.parametrize("streams", [("11 1", "  1 "), ("1122", " 2 1"), ("1 23", " 321"), ("12341", "  12 ")])
+def test_auto_finds_the_number(streams):
+    _, facts = found(conversation(*streams)[0], 1, 8)
+    assert facts["speakers"] == len(set("".join(streams)) - {" "})
+
+
+@pytest.mark.parametrize(
+    ("streams", "told"),
+    [(("111 11", "      "), "sound alike|says next to nothing"), (("   ", "   "), "next to no speech")],
+)
+def test_too_many_speakers_get_a_warning(streams, told):
+    (warning,) = found(conversation(*streams)[0], 2)[1]["warnings"]
+    assert any(part in warning for part in told.split("|"))
+
+
+def test_labels_overrule_the_voices_where_they_are_and_name_them_elsewhere():
+    evidence, who = conversation("11 22 1 2 1", " " * 11)
+    ten = 10 * SEGMENT_SECONDS
+    labels = [[1, 0, 2 * ten], [0, 3 * ten, 5 * ten], [0, 6 * ten, 7 * ten]]
+    path, _ = found(evidence, 2, known=2, labels=labels)
+    middles = path[30::60, 0][who[30::60, 0] >= 0]
+    assert middles.tolist() == [1, 1, 0, 0, 0, 0, 1]
+
+
+def test_one_labelled_person_does_not_silence_another_who_has_no_labels():
+    evidence, who = conversation("1111 ", "  222")
+    path, _ = found(evidence, 2, known=1, labels=[[0, 0, 40 * SEGMENT_SECONDS]])
+    assert (path[who > 0] == who[who > 0] - 1).all()
+
+
+def test_examples_name_their_speaker_and_a_strangers_get_a_warning():
+    evidence, who = conversation("11 2 ", "  22 ")
+    path, facts = found(evidence, 2, known=1, voices={0: VOICES[2]})
+    assert (path[who > 0] == 2 - who[who > 0]).all() and not facts["warnings"]
+    (warning,) = found(evidence, 2, known=1, voices={0: VOICES[9]})[1]["warnings"]
+    assert "nobody sounds much like the examples of {source 0}" in warning
+
+
+def test_without_a_source_for_the_rest_the_speakers_share_it():
+    streams = np.tile(np.array([0.6, 0.2, 0.2], np.complex64)[:, None], (4, 1, 3))
+    assert speaker_masks(streams, np.array([[1, 0]]), 2, True, 0, 4)[0, :, 0] == pytest.approx([0.2, 0.6])
+    assert speaker_masks(streams, np.array([[1, 0]]), 2, False, 0, 4)[0, :, 0] == pytest.approx([0.25], abs=1e-5)

@@ -1,0 +1,88 @@
+"""The speakers' networks on numpy against those in torch, and their training."""
+
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+import yaml
+
+from sepcore.dsp.stft import stft
+from sepcore.methods.pretrained import workflow
+from sepcore.methods.pretrained.weights import read_weights
+from sepcore.methods.speakers.embedding import Embedder, mel_features
+from sepcore.methods.speakers.separator import Separator
+from sepcore.methods.speakers.settings import EMBEDDING, SEPARATOR, EmbeddingSizes
+from sepcore.methods.speech.features import features_of
+from sepcore.methods.speech.shape import SPEECH_GRID, Shape
+from tests.support.project import REPO
+from tests.support.sounds import melody, read, write
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("torch")]
+SPECTRA = stft(read(REPO / "demo/audio/recording/reading.ogg").reshape(-1)[20000:40000, None], SPEECH_GRID)
+
+
+@pytest.fixture
+def torch(require):
+    require(find_spec("torch"), 'the extra "train"')
+    import torch
+
+    return torch
+
+
+def loaded(torch, network, weights):
+    network.load_state_dict({name: torch.as_tensor(weights[name]) for name in network.state_dict()})
+    return network.requires_grad_(False)
+
+
+def test_numpy_gives_the_masks_that_the_training_code_gives(torch):
+    from sepcore.methods.speakers.separator_training import Network
+
+    weights, features = read_weights(SEPARATOR, SEPARATOR.weights), features_of(SPECTRA)
+    expected = torch.complex(*loaded(torch, Network(Shape()), weights)(torch.from_numpy(features)[None])).numpy()
+    assert np.abs(expected[0] - expected[1]).mean() > 0.01
+    np.testing.assert_allclose(Separator(weights).masks(features), expected, atol=2e-3)
+
+
+def test_numpy_gives_the_embedding_that_the_training_code_gives(torch):
+    from sepcore.methods.speakers.embedding_training import Network
+
+    weights, power = read_weights(EMBEDDING, EMBEDDING.weights), np.abs(SPECTRA[:, 0]) ** 2
+    network = loaded(torch, Network(EmbeddingSizes(), len(weights["centres"])), weights)
+    (expected,) = network(*(torch.from_numpy(own)[None] for own in mel_features(power))).numpy()
+    np.testing.assert_allclose(Embedder(weights).embed(power), expected, atol=1e-4)
+
+
+def test_the_equal_error_rate_of_two_normal_distributions_is_that_at_their_midpoint(torch):
+    from sepcore.methods.speakers.embedding_training import equal_error_rate
+
+    same, different = np.random.default_rng(0).normal([[2], [0]], 1, (2, 20000))
+    assert equal_error_rate(same, different) == pytest.approx(0.1587, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "own"),
+    [
+        ("separator", {"shape": {"channels": 8, "squeezed": 1, "hidden": 8, "dilations": [1, 2]}, "frames": 32}),
+        ("embedding", {"shape": {"channels": 8, "dimensions": 8}, "clips": 8, "clips_at_once": 8}),
+    ],
+)
+def test_training_lowers_the_loss(torch, name, own, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for seed in range(6):
+        write(f"voices/{seed}.wav", melody(("low", "high")[seed % 2], 4.5, seed))
+    config = {"voices": "voices", "backgrounds": "voices", "held_back": 0.4, "steps": 40, "clips": 2, "rate": 0.03}
+    (path := tmp_path / "config.yaml").write_text(yaml.safe_dump(config | {"check_every": 20, "check_clips": 2} | own))
+    monkeypatch.setattr(workflow, "record_messages", lambda: None)
+    plan = workflow.plan_training(name, [path])
+    for bank in plan.banks:
+        workflow.bank(plan.path, bank)
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        workflow.train(plan.path, tmp_path / "weights.h5", tmp_path / "curve.csv")
+    finally:
+        torch.set_num_threads(threads)
+        torch.set_flush_denormal(False)
+    workflow.draw_curve(tmp_path / "curve.csv", tmp_path / "curve.png")
+    first, last = np.genfromtxt(tmp_path / "curve.csv", delimiter=",", names=True)["loss"]
+    assert last < first
