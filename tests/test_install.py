@@ -170,7 +170,9 @@ def test_each_end_of_the_declared_range_separates_compressed_audio_and_video(tmp
     assert (tmp_path / "clean/film/source2.mp4").is_file()
 
     # Each release of PyAV brings another FFmpeg, with its own timestamps and delays.
-    decoding = [f"tests/io/test_audio_{topic}.py" for topic in ("formats", "time")] + ["tests/marking/test_formats.py"]
+    decoding = [f"tests/audio/test_audio_{topic}.py" for topic in ("formats", "time")] + [
+        "tests/recordings/test_formats.py"
+    ]
     # Only now, since pytest brings pygments along.
     run(*UV, "pip", "install", "--python", tmp_path / "env", "pytest", folder=tmp_path)
     run(programs / "pytest", "-q", "-p", "no:cacheprovider", "--basetemp", tmp_path / "tests", *decoding, folder=REPO)

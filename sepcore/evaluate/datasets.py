@@ -1,14 +1,16 @@
-"""Test sets that come with their true sources: pairing their files, and reading their transcripts."""
+"""Test sets that come with their true sources: pairing their files, and reading their transcripts and labels."""
 
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
-from sepcore.audio.labels.files import decoded
+from sepcore.audio.labels.files import decoded, read_label_file
 from sepcore.audio.labels.label import LabelError
-from sepcore.errors import SepcoreError
+from sepcore.errors import SepcoreError, errors_at
 from sepcore.evaluate.settings import REST, Dataset, DatasetSettings
 from sepcore.names import folded, listed
 from sepcore.stage.graph import Graph, Shard, shards_of
@@ -175,3 +177,20 @@ def _text(path: str, inventory: Inventory) -> str:
         return inventory.fact(file, "text", lambda: decoded(Path(path).read_bytes(), lambda _: None))
     except LabelError:
         raise SepcoreError(f"{path}: is not a text file") from None
+
+
+def reference_turns(path: str, cases: Sequence[Case], inventory: Inventory, where: str) -> dict[str, list[Any]]:
+    """By item's id, from a folder with a label file named as each item, or one file that names them."""
+    if not (find_spec("pyannote") and find_spec("pyannote.metrics")):
+        raise SepcoreError('needs an optional extra; in the checkout, pip install ".[der]"', at=where)
+    names = {name: case.id for case in cases for name in (os.path.basename(case.paired_as), case.name)}
+    is_folder, turns = os.path.isdir(path), dict[str, list[Any]]()
+    with errors_at(where):
+        for file in sorted(own for own in Path(path).iterdir() if own.stem in names) if is_folder else [Path(path)]:
+            inventory.file(str(file), is_audio=False)
+            for name, start, stop, recording in read_label_file(str(file), lambda _: None, None):
+                if item := names.get(file.stem if is_folder else recording or file.stem):
+                    turns.setdefault(item, []).append([name, start, stop])
+    if missing := [case.name for case in cases if case.id not in turns]:
+        raise SepcoreError(f"{path} has no labels of {listed(missing)}", at=where)
+    return turns

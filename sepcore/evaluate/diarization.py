@@ -1,20 +1,13 @@
 """The diarization error rate, by pyannote.metrics, of methods that find who speaks when."""
 
 import csv
-import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from sepcore.audio.labels.files import read_label_file
-from sepcore.errors import SepcoreError, errors_at
 from sepcore.evaluate.columns import as_text
-from sepcore.evaluate.datasets import Case
-from sepcore.names import listed
 from sepcore.paths import RESULTS
-from sepcore.stage.inputs import Inventory
 from sepcore.store.cache import read_index
 from sepcore.store.code import code_digest
 from sepcore.store.files import digest_of
@@ -23,23 +16,6 @@ from sepcore.store.manifest import Manifest, MethodEntry, SetEntry
 
 # pyannote's names for the seconds of speech and of each kind of error, and ours.
 _PARTS = {"total": "speech", "missed detection": "missed", "false alarm": "false_alarm", "confusion": "confusion"}
-
-
-def reference_turns(path: str, cases: Sequence[Case], inventory: Inventory, where: str) -> dict[str, list[Any]]:
-    """By item's id, from a folder with a label file named as each item, or one file that names them."""
-    if not (find_spec("pyannote") and find_spec("pyannote.metrics")):
-        raise SepcoreError('needs an optional extra; in the checkout, pip install ".[der]"', at=where)
-    names = {name: case.id for case in cases for name in (os.path.basename(case.paired_as), case.name)}
-    is_folder, turns = os.path.isdir(path), dict[str, list[Any]]()
-    with errors_at(where):
-        for file in sorted(own for own in Path(path).iterdir() if own.stem in names) if is_folder else [Path(path)]:
-            inventory.file(str(file), is_audio=False)
-            for name, start, stop, recording in read_label_file(str(file), lambda _: None, None):
-                if item := names.get(file.stem if is_folder else recording or file.stem):
-                    turns.setdefault(item, []).append([name, start, stop])
-    if missing := [case.name for case in cases if case.id not in turns]:
-        raise SepcoreError(f"{path} has no labels of {listed(missing)}", at=where)
-    return turns
 
 
 def diarization_outputs(manifest: Manifest) -> list[Output]:

@@ -7,8 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from sepcore.errors import SepcoreError, errors_at, require_known
-from sepcore.evaluate.datasets import dataset_shards, read_cases, read_transcripts, refuse_leaks
-from sepcore.evaluate.diarization import reference_turns
+from sepcore.evaluate.datasets import dataset_shards, read_cases, read_transcripts, reference_turns, refuse_leaks
 from sepcore.evaluate.plan import Scorer, item_name, mixture_shards, require_extras
 from sepcore.evaluate.text import counts_characters
 from sepcore.methods.chain import Cast

@@ -10,6 +10,8 @@ import soxr
 
 import sepcore
 from sepcore.errors import SepcoreError
+from sepcore.pipeline.outputs import Named
+from sepcore.pipeline.schedule import Work
 from tests.comparing.test_datasets import PAIRED, planned
 from tests.support.in_process import TINY, run_here
 from tests.support.project import Project
@@ -138,7 +140,8 @@ def test_stems_in_any_order_are_matched_only_if_asked(pairs):
 )
 def test_a_mistake_is_named_by_the_plan(pairs, method, message):
     with pytest.raises(SepcoreError, match=message):
-        planned(methods={"m": method})
+        plan = planned(methods={"m": method})
+        Work(plan, Named(plan.manifest))
 
 
 def test_a_model_cannot_carry_a_command(pairs):

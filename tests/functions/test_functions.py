@@ -17,6 +17,7 @@ from sepcore.pipeline.plan import make_plan
 from tests.support.project import CONFIG, Project
 from tests.support.sounds import RATE, melody, read, si_sdr, write
 
+pytestmark = pytest.mark.xdist_group("functions")
 IDEAS = """\
 import numpy as np
 import scipy.ndimage

@@ -12,6 +12,7 @@ from sepcore.methods.speech.settings import SPEECH
 from tests.support.project import REPO
 from tests.support.sounds import RATE, melody, read, si_sdr, write
 
+pytestmark = pytest.mark.xdist_group("faulty_samples")
 VOICE = read(REPO / "demo/audio/speech/test/sentence_1.flac")[: 2 * RATE]
 MIXTURE = VOICE + melody("mid", 2) / 2
 

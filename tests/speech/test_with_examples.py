@@ -10,6 +10,7 @@ from tests.speech.test_speech_preset import MIXTURE, PIANO, VOICE
 from tests.support.project import REPO, Project
 from tests.support.sounds import RATE, melody, read, si_sdr, write
 
+pytestmark = pytest.mark.xdist_group("with_examples")
 PASSAGE = read(REPO / "demo/audio/speech/train/passage_2.ogg")
 PIECE = read(REPO / "demo/audio/piano/train/river.ogg")
 SPEAKER, PLAYING = PASSAGE[: 12 * RATE], PIECE[: 12 * RATE]

@@ -8,6 +8,8 @@ from scipy import ndimage
 import sepcore
 from tests.support.sounds import melody, read, write
 
+pytestmark = pytest.mark.xdist_group("artefacts")
+
 
 def loaded(project, stage, of="duet/mine"):
     return sepcore.load_artefact(project.folder / "results/artefacts" / stage / of)

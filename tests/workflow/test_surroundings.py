@@ -13,6 +13,7 @@ import pytest
 from tests.support.project import REPO
 from tests.support.sounds import melody, read, write
 
+pytestmark = pytest.mark.xdist_group("surroundings")
 NAMELESS = 54321
 TAKE = melody("low", 0.5, 4) + melody("high", 0.5, 4)
 MODEL = ["--model", REPO / "tests/stored/1/model.h5", "--cores", 1]
