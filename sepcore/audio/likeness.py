@@ -53,7 +53,7 @@ def losses(source: InputContainer, copied: Sequence[Stream], stem: InputContaine
     }
     lost = [f"the tag{'s' * (len(tags) > 1)} {', '.join(sorted(tags))}"] * bool(tags)
     missing = _tracks(source) - _tracks(stem)
-    if source.chapters() and not stem.chapters():
+    if hasattr(source, "chapters") and source.chapters() and not stem.chapters():
         lost.append("the chapters")
         missing["data"] -= "mov" in source.format.name  # which are a track there
     for kind, count in sorted((+missing).items()):

@@ -51,7 +51,8 @@ _NOTICEABLE = 0.25
 def add_picture(container: OutputContainer, picture: VideoStream, keeps_tag: bool) -> VideoStream:
     # Opaque, or PyAV would look for an encoder, though nothing is encoded.
     stream = container.add_stream_from_template(picture, opaque=True)
-    stream.time_base = picture.time_base
+    with suppress(RuntimeError):  # PyAV 14 lets no one set it, and has copied it.
+        stream.time_base = picture.time_base
     stream.disposition = picture.disposition.value  # type: ignore[assignment]  # PyAV 16 takes only a number
     if picture.sample_aspect_ratio:
         stream.codec_context.sample_aspect_ratio = picture.sample_aspect_ratio
@@ -188,7 +189,7 @@ class PictureCopy:
         if self._video_element:
             self._stream.metadata.pop("alpha_mode", None)  # It is in the element, and would become a tag too.
             self._stream.metadata["title"] = self._name + room_for(self._video_element)
-        if not self._clip.is_segment:
+        if not self._clip.is_segment and hasattr(target, "set_chapters"):  # Older releases of PyAV know no chapters.
             target.set_chapters(self._source.chapters())
 
     def describe(self, sound: AudioStream) -> None:
@@ -242,7 +243,7 @@ def _copy_of(packet: av.Packet) -> av.Packet:
     copy = av.Packet(packet.size)  # with the padding that a decoder needs
     copy.update(bytes(packet))
     copy.is_keyframe = True
-    for side_data in packet.iter_sidedata():
+    for side_data in getattr(packet, "iter_sidedata", tuple)():
         copy.set_sidedata(side_data)
     return copy
 

@@ -114,7 +114,8 @@ def from_key_frame(packets: Iterator[av.Packet], time: float) -> tuple[list[av.P
     held: list[av.Packet] = []
     for packet in packets:
         if packet.is_keyframe and time_of(packet, shown=True) <= time:
-            for kind in (kind for kind in _LASTING_SIDE_DATA if not packet.has_sidedata(kind)):
+            lasting = _LASTING_SIDE_DATA if hasattr(packet, "has_sidedata") else ()  # Not in PyAV 14.
+            for kind in (kind for kind in lasting if not packet.has_sidedata(kind)):
                 if earlier := next((own for own in reversed(held) if own.has_sidedata(kind)), None):
                     packet.set_sidedata(earlier.get_sidedata(kind))
             held.clear()

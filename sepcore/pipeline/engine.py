@@ -39,16 +39,16 @@ class Engine:
         # A module gives our rules other names.
         self._renamed: Callable[[str], str] = modifier.modify_rulename
         self.module_config: Any = workflow.config if modifier.skip_configfile else None
-        if modifier.modify_path("results") != "results":
-            raise SepcoreError("module: `prefix` and `replace_prefix` cannot move results/; use `workdir:` instead")
-        if getattr(workflow, "has_sepcore", False):
-            raise SepcoreError("the workflow is included twice, and both would write results/; use one config")
-        workflow.has_sepcore = True
         if workflow.storage_settings.default_storage_provider:
             raise SepcoreError(
                 "--default-storage-provider: sepcore's jobs write the cache and results/ themselves, so they need a "
                 "file system that all share; leave it out, and use storage() in rules of your own to copy results"
             )
+        if modifier.modify_path("results") != "results":
+            raise SepcoreError("module: `prefix` and `replace_prefix` cannot move results/; use `workdir:` instead")
+        if getattr(workflow, "has_sepcore", False):
+            raise SepcoreError("the workflow is included twice, and both would write results/; use one config")
+        workflow.has_sepcore = True
         self._default_to_all()
         self._let_stages_name_resources()
 

@@ -1,9 +1,10 @@
 """Every named output of a manifest, and the questions that a user's rules ask about them."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, cached_property, partial
-from itertools import product
+from itertools import groupby, product
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -77,16 +78,21 @@ class Named:
                 remove_link(path)
         for link in wanted.keys() - given:
             link_artefact(wanted[link], Path(link), or_copy=False)
-        for folder, index in indexes.items():
-            if read_json(folder / ITEM_NAMES) != index:
-                write_json(folder / ITEM_NAMES, index)
+        _write_indexes(indexes)
 
-    def _indexes(self) -> dict[Path, dict[str, Any]]:
+    def name_items(self, link: Path) -> None:
+        """In the folder of a link that a rule has asked for, which may read it before the run ends."""
+        stage, entry, method = link.parts[-4:-1]
+        _write_indexes(self._indexes(self._methods(entry, method), [stage]))
+
+    def _indexes(
+        self, pairs: Iterable[tuple[SetEntry, MethodEntry]] | None = None, stages: Sequence[str] = ()
+    ) -> dict[Path, dict[str, Any]]:
         """For each folder of links: their artefacts, the shards that those hold, and each item's id and shard."""
         indexes, exists = {}, cache(os.path.exists)
-        for entry in self.manifest.sets:
+        for entry, own_pairs in groupby(pairs or self._methods(None, None), key=itemgetter(0)):
             items = {item.name: [item.id, item.shard] for item in entry.items}
-            for method, stage in product(entry.methods, self.manifest.stages):
+            for (_, method), stage in product(own_pairs, stages or self.manifest.stages):
                 links = [own for own in link_outputs(entry, method, stage) if exists(own.origin)]
                 if links:
                     files = {os.path.basename(own.path): own.origin for own in links}
@@ -139,6 +145,12 @@ class Named:
             known = list({own.family: None for _, own in pairs})
             raise SepcoreError(f'there is no method "{method}"; {suggestion(str(method), known)}')
         return iter(chosen)
+
+
+def _write_indexes(indexes: dict[Path, dict[str, Any]]) -> None:
+    for folder, index in indexes.items():
+        if read_json(folder / ITEM_NAMES) != index:
+            write_json(folder / ITEM_NAMES, index)
 
 
 def _receipt(entry: SetEntry, method: MethodEntry) -> str:

@@ -28,6 +28,8 @@ def publish(run: Path, record: RunRecord, path: str) -> None:
         or (output.path in forced and ledger.records[output.path].get("run") != run.name)
     ]
     ledger.write(due, run.name, declared=[path, os.path.abspath(path)])
+    if outputs and not outputs[0].write:
+        named.name_items(Path(path))
     if together:
         with replacing(Path(path)) as receipt:
             receipt.write_text("".join(f"{output.path}\n" for output in together), errors="replace")

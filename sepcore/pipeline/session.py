@@ -122,7 +122,8 @@ class Session:
         """Adds what the rules cannot: exit code 3, the errors of jobs on a cluster, and the names of a partial run."""
         for message in messages_in(self.folder) if not succeeded and self._engine.queue_slots else ():
             pass_on(message)
-        if succeeded and self.folder.exists() and UNFINISHED.exists() and not self._postponed:
+        is_planned = self.folder.exists() and not self._postponed
+        if succeeded and is_planned and (UNFINISHED.exists() or any(self.folder.glob("kept/*"))):
             with told_plainly(1), publishing():
                 self._named.link_artefacts(Ledger())
         if succeeded and any(message.kind == ERROR for message in messages_in(self.folder, FINAL_MESSAGES)):

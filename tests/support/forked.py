@@ -110,6 +110,8 @@ def _run_module(line):
     words, folder, environment = ast.literal_eval(line.makefile().read())
     _enter(folder, environment)
     sys.path[:0] = filter(None, environment.get("PYTHONPATH", "").split(os.pathsep))
+    if "-m" not in words:
+        return subprocess.call([sys.executable, *words[1:]])
     sys.argv = words[words.index("-m") + 1 :]
     try:
         runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)

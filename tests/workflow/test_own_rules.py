@@ -154,8 +154,7 @@ OWN_STEMS = """
 rule own:
     input: "results/stems/duet/mine/{item}/{source}.wav"
     output: "own/{item}/{source}.wav"
-    params: taken=lambda wildcards, input: TAKEN
-    shell: "cp {params.taken} {output}"
+    shell: "cp TAKEN {output}"
 """
 
 
@@ -165,11 +164,11 @@ def test_stems_from_a_users_rule_are_scored_in_one_cold_run_and_follow_an_edit_t
 
     del fresh.config["recordings"]
     fresh.config["methods"]["theirs"] = {"stems": "own/{item}/{source}.wav"}
-    fresh.with_rules(OWN_STEMS.replace("TAKEN", "input[0]")).run("--cores", 2)
+    fresh.with_rules(OWN_STEMS.replace("TAKEN", "{input}")).run("--cores", 2)
     assert means()["theirs"] == pytest.approx(means()["mine"]) and means()["mine"] > 10
     assert "Nothing to be done" in fresh.run().stderr
 
-    fresh.with_rules(OWN_STEMS.replace("TAKEN", "input[0].replace(wildcards.source, 'low')"))
+    fresh.with_rules(OWN_STEMS.replace("TAKEN", "$(dirname {input})/low.wav"))
     assert fresh.computed("results/scores.csv") == {"stems": 1, "scores": 1}
     assert means()["theirs"] < 0
 
