@@ -14,6 +14,7 @@ import yaml
 
 from benchmarks.settings_page import PAGE, page
 from sepcore.cli.main import main
+from tests.support.forked import run_snakemake
 from tests.support.project import REPO
 from tests.support.sounds import melody, read, write
 
@@ -105,7 +106,9 @@ def test_every_command_and_config_runs(tmp_path):
 
     def run(*command):
         environment = os.environ | {"PYTHONPATH": str(REPO)}
-        done = subprocess.run([sys.executable, *command], cwd=tmp_path, env=environment, capture_output=True, text=True)
+        start = partial(subprocess.run, env=environment, capture_output=True, text=True)
+        words = [sys.executable, *command]
+        done = run_snakemake(words, tmp_path) if command[1] == "snakemake" else start(words, cwd=tmp_path)
         assert done.returncode == 0, f"{command}\n{done.stderr}"
 
     for kind, text in snippets():

@@ -49,7 +49,14 @@ def test_speakers_are_numbered_as_they_first_speak_and_kept_across_streams_and_s
 @pytest.mark.parametrize("streams", [("11 1", "  1 "), ("1122", " 2 1"), ("1 23", " 321"), ("12341", "  12 ")])
 def test_auto_finds_the_number(streams):
     _, facts = found(conversation(*streams)[0], 1, 8)
-    assert facts["speakers"] == len(set("".join(streams)) - {" "})
+    assert facts["speakers"] == len(set("".join(streams)) - {" "}) and not facts["warnings"]
+
+
+def test_auto_says_so_when_someone_says_too_little_to_be_sure_of():
+    evidence, who = conversation("111 2", "     ")
+    evidence.powers[np.flatnonzero(who[:, 0] == 2)[18:], ::2] = 0
+    (warning,) = found(evidence, 1, 8)[1]["warnings"]
+    assert "has 1 to 2 speakers, and is taken to have 1" in warning
 
 
 @pytest.mark.parametrize(

@@ -24,14 +24,14 @@ def _in_a_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def voices(real_audio):
-    """A woman, a man who joins in just before she ends, and the woman again; and another utterance of his."""
+    """A woman, a man who joins in just before she ends, and each of them again; and another utterance of his."""
     folder = real_audio / "corpus/speech"
     hers, his = (
         [read(path)[RATE // 4 :][: 5 * RATE // 2] for path in sorted((folder / name / "train").iterdir())[:3]]
         for name in ("f_slt", "m_bdl")
     )
-    truth = np.zeros((2, 8 * RATE), np.float32)
-    for who, start, said in ((0, 0, hers[0]), (1, 2.3, his[0]), (0, 5.3, hers[1])):
+    truth = np.zeros((2, 11 * RATE), np.float32)
+    for who, start, said in ((0, 0, hers[0]), (1, 2.3, his[0]), (0, 5.3, hers[1]), (1, 8.3, his[2])):
         truth[who, int(start * RATE) :][: len(said)] = 0.05 * said / said.std()
     return truth, his[1]
 
@@ -55,7 +55,7 @@ def test_the_command_gives_each_person_a_stem_and_takes_its_own_turns_back(voice
     assert si_sdr(truth[0], first["speaker1"]) > 8 and si_sdr(truth[1], first["speaker2"]) > 4
     turns = load_rttm(folder / "speakers.rttm")["my_talk"]
     assert next(turns.itertracks(yield_label=True))[2] == "speaker1"
-    assert turns.label_duration("speaker1") > turns.label_duration("speaker2") > 1.5
+    assert all(3 < turns.label_duration(own) < 7 for own in ("speaker1", "speaker2"))
     assert 'aria-label="speaker2 speaks for' in (tmp_path / ".sepcore/results/report.html").read_text()
 
     separated = {path: path.stat().st_mtime_ns for path in cache.glob("[se][tm][rb]*/*.h5")}
@@ -92,7 +92,7 @@ def test_a_segments_turns_and_labels_count_from_the_start_of_the_file(voices, tm
     assert separate("talk.wav@10-", "--speakers", 2, "--labels", "talk.txt") == 0
     (folder,) = (tmp_path / "stems").iterdir()
     assert si_sdr(truth[0], read(folder / "Mia.wav")) > 8
-    assert 15 < load_rttm(folder / "speakers.rttm")["talk"].label_timeline("Mia").extent().end <= 18.1
+    assert 10 <= load_rttm(folder / "speakers.rttm")["talk"].label_timeline("Mia").extent().start < 10.5
 
 
 def test_a_dataset_is_scored_in_the_best_order_and_by_its_labels(voices, tmp_path):
@@ -100,12 +100,12 @@ def test_a_dataset_is_scored_in_the_best_order_and_by_its_labels(voices, tmp_pat
     for name, samples in (("mix", truth.sum(0)), ("a", truth[1]), ("b", truth[0])):
         write(f"{name}/talk.wav", samples)
     (tmp_path / "labels").mkdir()
-    (tmp_path / "labels/talk.txt").write_text("0\t2.5\tb\n2.3\t4.8\ta\n5.3\t7.8\tb\n")
+    (tmp_path / "labels/talk.txt").write_text("0\t2.5\tb\n2.3\t4.8\ta\n5.3\t7.8\tb\n8.3\t10.8\ta\n")
     dataset = {"mixtures": "mix", "sources": {"a": "a", "b": "b"}, "labels": "labels"}
     scores = run_here({"datasets": {"talks": dataset}, "methods": {"people": {"preset": "speakers"}}})
     assert scores["stem"].tolist() == ["b", "a"] and scores["si_sdr"].min() > 4
     item, whole = pd.read_csv("results/diarization.csv").itertuples()
-    assert item.speech_seconds == pytest.approx(7.5) and 0 < item.der == whole.der < 0.3
+    assert item.speech_seconds == pytest.approx(10) and 0 < item.der == whole.der < 0.4
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from sepcore.methods.speakers.evidence import SEGMENT_STEPS, STEP_SECONDS, Evide
 
 # Costs, against a score of the cosine for each loud step. A stream changes speaker cheaply in a pause.
 _CHANGE_IN_A_PAUSE, _CHANGE_IN_SPEECH = 0.3, 4.0
-_ONE_SPEAKER_IN_BOTH = 0.4
+_ONE_SPEAKER_IN_BOTH = 0.2
 _FORBIDDEN = 1e4
 _MOST_VECTORS, _RESTARTS, _ROUNDS = 3000, 12, 15
 # Two clusters whose centres have a higher cosine than this are most likely one person.
@@ -49,17 +49,20 @@ def assigned(evidence: Evidence, count: int, labelled: Array, seed: int) -> Assi
     return max(results, key=lambda own: own.score)
 
 
-def speaker_count(evidence: Evidence, fewest: int, most: int, labelled: Array, seed: int) -> int:
-    """The most clusters that all differ enough, and all hold some speech."""
-    known, best = _labelled_centres(evidence, labelled), fewest
-    for count in range(best + 1, most + 1):
-        centres, seconds = _clustered(evidence, count, known, seed)
-        cosines = np.tril(centres @ centres.T, -1)[len(known) :]
-        if cosines.max() < ALIKE and seconds[len(known) :].min() > max(_FEWEST_SECONDS, 0.01 * seconds.sum()):
-            best = count
-        elif count > best + 1:
+def speaker_counts(evidence: Evidence, fewest: int, most: int, labelled: Array, seed: int) -> list[int]:
+    """The most clusters that all differ enough and hold some speech: by a strict rule, the usual, and a lenient one."""
+    known, counts = _labelled_centres(evidence, labelled), [fewest] * 3
+    for count in range(fewest + 1, most + 1):
+        if count > counts[-1] + 2:
             break
-    return best
+        centres, seconds = _clustered(evidence, count, known, seed)
+        likeness = np.tril(centres @ centres.T, -1)[len(known) :].max()
+        amount = seconds[len(known) :].min() / max(_FEWEST_SECONDS, 0.01 * seconds.sum())
+        counts = [
+            count if likeness < ALIKE + leeway and amount > least else own
+            for own, (leeway, least) in zip(counts, ((-0.1, 1), (0, 1), (0.05, 0.6)), strict=True)
+        ]
+    return counts
 
 
 def _labelled_centres(evidence: Evidence, labelled: Array) -> Array:

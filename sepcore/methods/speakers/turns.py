@@ -7,7 +7,7 @@ import numpy as np
 
 from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
-from sepcore.methods.speakers.assignment import ALIKE, assigned, speaker_count
+from sepcore.methods.speakers.assignment import ALIKE, assigned, speaker_counts
 from sepcore.methods.speakers.evidence import STEP_SECONDS, Evidence
 from sepcore.methods.speakers.settings import Turn, TurnSettings
 from sepcore.stage.task import Task, usable_items
@@ -55,7 +55,7 @@ def sources_in(
     labels = settings.labels.get(item, ())
     speaks = _labelled(labels, len(evidence.powers), settings.known)
     in_labels = np.flatnonzero(speaks.any(0)).tolist()
-    count = speaker_count(evidence, settings.fewest, settings.most, speaks[:, in_labels], settings.seed)
+    fewest, count, most = speaker_counts(evidence, settings.fewest, settings.most, speaks[:, in_labels], settings.seed)
     found = assigned(evidence, count, speaks[:, in_labels], settings.seed)
     turns = [turns_of((evidence.powers[:, :2] * (found.path == own)).sum(1), evidence) for own in range(count)]
     places = dict(enumerate(in_labels))
@@ -65,6 +65,8 @@ def sources_in(
     order = sorted(places, key=places.__getitem__)
     seconds = [sum(stop - start for start, stop in turns[own]) for own in order]
     warnings = _doubts(seconds, found.centres[order], in_labels, voices)
+    if fewest < most:
+        warnings.append(f"{FILE}: has {fewest} to {most} speakers, and is taken to have {count}; give their number")
     likeness, *pair = found.closest()
     if likeness > ALIKE and min(seconds) >= _FEWEST_SECONDS and max(pair) >= len(in_labels):
         first, second = sorted(places[own] for own in pair)
@@ -72,6 +74,13 @@ def sources_in(
             f"{FILE}: {SOURCE.format(first)} and {SOURCE.format(second)} sound alike, so their stems may be mixed up. "
             "If they are one person, ask for fewer speakers; if not, label a few of their turns"
         )
+    if not warnings and count > max(len(in_labels), 1):
+        heard = speaker_counts(evidence, max(len(in_labels), 1), count, speaks[:, in_labels], settings.seed)[1]
+        if heard < count:
+            warnings.append(
+                f"{FILE}: only {heard} of the {count} speakers can be told for sure, so their stems may be mixed up. "
+                "The others sound alike, say little, or are not there"
+            )
     said = sorted((start, stop, places[own]) for own in range(count) for start, stop in turns[own])
     facts = {"speakers": count, "turns": [[place, start, stop] for start, stop, place in said], "warnings": warnings}
     return np.array([places[own] for own in range(count)])[found.path], facts
