@@ -67,6 +67,6 @@ def rttm_text(labels: Iterable[Label]) -> str:
         return "_".join(name.split()) or "_"
 
     return "".join(
-        f"SPEAKER {word(own.recording)} 1 {own.start:.3f} {own.stop - own.start:.3f} <NA> <NA> {word(own.name)} <NA> <NA>\n"
-        for own in labels
+        f"SPEAKER {word(recording)} 1 {start:.3f} {stop - start:.3f} <NA> <NA> {word(name)} <NA> <NA>\n"
+        for name, start, stop, recording in labels
     )
