@@ -55,7 +55,7 @@ def test_the_command_gives_each_person_a_stem_and_takes_its_own_turns_back(voice
     assert si_sdr(truth[0], first["speaker1"]) > 8 and si_sdr(truth[1], first["speaker2"]) > 4
     turns = load_rttm(folder / "speakers.rttm")["my_talk"]
     assert next(turns.itertracks(yield_label=True))[2] == "speaker1"
-    assert all(3 < turns.label_duration(own) < 7 for own in ("speaker1", "speaker2"))
+    assert all(2 < turns.label_duration(own) < 6 for own in ("speaker1", "speaker2"))
     assert 'aria-label="speaker2 speaks for' in (tmp_path / ".sepcore/results/report.html").read_text()
 
     separated = {path: path.stat().st_mtime_ns for path in cache.glob("[se][tm][rb]*/*.h5")}

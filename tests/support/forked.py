@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import traceback
+from functools import cache
 from pathlib import Path
 
 _FORKS = multiprocessing.get_context("forkserver")
@@ -27,7 +28,7 @@ _FORKS.set_forkserver_preload(
 _STAND_IN = """#!{python} -IS
 import _socket, os, sys
 line = _socket.socket(_socket.AF_UNIX)
-line.connect({address!r})
+line.connect(os.environ["FORKS_ADDRESS"])
 streams = b"".join(number.to_bytes(4, sys.byteorder) for number in range(3))
 line.sendmsg([b"."], [(_socket.SOL_SOCKET, _socket.SCM_RIGHTS, streams)])
 line.sendall(ascii([sys.argv, os.getcwd(), dict(os.environ)]).encode())
@@ -55,8 +56,17 @@ class Forked:
         return self.poll()
 
 
+@cache
+def _home():
+    """Of the stand-in, whose path must stay the same: to Snakemake, another would be a changed parameter."""
+    home = tempfile.TemporaryDirectory()
+    Path(home.name, "python").write_text(_STAND_IN.format(python=sys.executable))
+    Path(home.name, "python").chmod(0o700)
+    return home
+
+
 def run_snakemake(command, folder):
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory(dir=_home().name) as scratch:
         streams = [Path(scratch, name) for name in ("stdout", "stderr")]
         code = Forked(command, folder, streams, scratch=scratch).wait()
         return subprocess.CompletedProcess(command, code, *(own.read_text(errors="replace") for own in streams))
@@ -86,9 +96,8 @@ def _enter(folder, environment):
 
 def _forking_python(scratch):
     """A program for `python -m MODULE`, which works for as long as this process lives."""
-    program, address = Path(scratch, "python"), str(Path(scratch, "socket"))
-    program.write_text(_STAND_IN.format(python=sys.executable, address=address))
-    program.chmod(0o700)
+    program, address = Path(scratch).with_name("python"), str(Path(scratch, "socket"))
+    os.environ["FORKS_ADDRESS"] = address
     with socket.create_server(address, family=socket.AF_UNIX) as listener:
         ended, alive = os.pipe()
         if os.fork():

@@ -14,7 +14,7 @@ from sepcore.stage.task import Task, usable_items
 from sepcore.store.cache import FILE, SOURCE
 
 # A speaker is heard above this share of loud speech, and of the recording at that moment.
-_AUDIBLE, _PRESENT = 1e-3, 0.08
+_AUDIBLE, _PRESENT = 1e-3, 0.15
 _LONGEST_PAUSE, _SHORTEST_TURN, _MARGIN = 0.35, 0.2, 0.05
 _FEWEST_SECONDS = 0.5
 _RECOGNISED = 0.3
