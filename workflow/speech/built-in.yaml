@@ -1,4 +1,4 @@
-# The last run of the built-in weights. docs/speech-model.md lists the runs, and the audio of library/.
+# The last run of the built-in weights. docs/speech-model.md lists the audio of library/.
 # rendered/ comes from:
 #   python render_music.py FluidR3_GM.sf2 rendered --pieces 110 --seed 0
 #   python render_music.py MuseScore_General_Lite.sf3 rendered --pieces 110 --seed 1
