@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 from sepcore.audio.labels.label import Label
 from sepcore.dsp.grid import Grid
-from sepcore.errors import SepcoreError, require_known
+from sepcore.errors import SepcoreError, errors_at, require_known
 from sepcore.limits import MAX_SOURCES
 from sepcore.methods.functions.settings import Call
+from sepcore.methods.pretrained.settings import Pretrained
 from sepcore.methods.settings import Method, Source
 from sepcore.methods.variants import Variant
 from sepcore.names import folded
@@ -143,6 +144,15 @@ class Chain:
 
     def file(self, path: str) -> InputFile:
         return self.inventory.file(path, is_audio=False)
+
+    def weights(self, network: Pretrained, path: str | None, setting: str) -> ModelPart:
+        """The built-in ones, or else the user's, which are checked now."""
+        if path:
+            from sepcore.methods.pretrained.weights import read_weights  # Late, so that planning imports no numerics.
+
+            with errors_at(f"methods.{self.variant.family}.{setting}"):
+                read_weights(network, path)
+        return ModelPart(self.file(path or network.weights), "/")
 
     def learns(self, part: str, node: Node, link: str) -> None:
         self.parts[part] = node

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from itertools import accumulate, count, islice
 from typing import Any
 
-from sepcore.errors import SepcoreError, errors_at, require_known
+from sepcore.errors import SepcoreError, require_known
 from sepcore.methods.chain import Cast, Chain, Masker
-from sepcore.methods.pretrained.settings import Pretrained
 from sepcore.methods.speakers.settings import (
     EMBEDDING,
     MAX_SPEAKERS,
@@ -20,7 +19,7 @@ from sepcore.methods.speakers.settings import (
 from sepcore.methods.speech.shape import SPEECH_GRID, SPEECH_RATE
 from sepcore.methods.variants import Variant
 from sepcore.names import folded
-from sepcore.stage.graph import ModelPart, Node, Shard, shards_of
+from sepcore.stage.graph import Node, Shard, shards_of
 from sepcore.stage.inputs import InputFile
 
 _REST = "rest"
@@ -66,10 +65,8 @@ def speakers_masker(chain: Chain) -> Masker:
         )
     chain.sample_rate, has_rest = SPEECH_RATE, _is_rest(cast, chain.sources[-1])
     most, known = len(chain.sources) - has_rest, chain.sources[: sum(chain.trained)]
-    separator, embedding = (
-        _weights(chain, SEPARATOR, settings.separator),
-        _weights(chain, EMBEDDING, settings.embedding),
-    )
+    separator = chain.weights(SEPARATOR, settings.separator, "speakers.separator")
+    embedding = chain.weights(EMBEDDING, settings.embedding, "speakers.embedding")
     examples = [_first_seconds(cast.given(source)) for source in known]
     labels = {file.digest: own for shard in chain.shards for file in shard.files if (own := _turns(cast, file, known))}
     named = sum(own in cast.marks for own in chain.sources[:most])
@@ -103,15 +100,6 @@ def speakers_masker(chain: Chain) -> Masker:
 
     optional = chain.sources[fewest:most]
     return Masker(SPEECH_GRID, masks, turns_file="speakers.rttm", optional=optional, unordered=chain.sources[:most])
-
-
-def _weights(chain: Chain, network: Pretrained, path: str | None) -> ModelPart:
-    if path:
-        from sepcore.methods.pretrained.weights import read_weights  # Late, so that planning imports no numerics.
-
-        with errors_at(f"methods.{chain.variant.family}.speakers.{network.name}"):
-            read_weights(network, path)
-    return ModelPart(chain.file(path or network.weights), "/")
 
 
 def _first_seconds(files: Sequence[InputFile]) -> list[InputFile]:

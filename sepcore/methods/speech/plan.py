@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sepcore.errors import SepcoreError, errors_at
+from sepcore.errors import SepcoreError
 from sepcore.methods.chain import Chain, Masker
 from sepcore.methods.masks.plan import mask_settings
 from sepcore.methods.masks.settings import Masking, SharpenedSettings
 from sepcore.methods.speech.settings import SPEECH, SpeechSettings
 from sepcore.methods.speech.shape import SPEECH_GRID, SPEECH_RATE
-from sepcore.stage.graph import ModelPart, Node, Shard
+from sepcore.stage.graph import Node, Shard
 
 
 def is_one_voice_and_the_rest(marks: Sequence[bool | None]) -> bool:
@@ -18,14 +18,8 @@ def is_one_voice_and_the_rest(marks: Sequence[bool | None]) -> bool:
 
 def add_speech_model(chain: Chain) -> None:
     """A saved model has its own copy."""
-    if chain.variant.model:
-        return
-    if path := chain.method.speech_model:
-        from sepcore.methods.pretrained.weights import read_weights  # Late, so that planning imports no numerics.
-
-        with errors_at(f"methods.{chain.variant.family}.speech_model"):
-            read_weights(SPEECH, path)
-    chain.parts[SPEECH.name] = ModelPart(chain.file(path or SPEECH.weights), "/")
+    if not chain.variant.model:
+        chain.parts[SPEECH.name] = chain.weights(SPEECH, chain.method.speech_model, "speech_model")
 
 
 def speech_node(chain: Chain, shard: Shard) -> Node | None:
