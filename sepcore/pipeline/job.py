@@ -3,7 +3,6 @@
 A job reads only its spec in the run's folder.
 """
 
-import ctypes
 import importlib
 import os
 import resource
@@ -18,15 +17,12 @@ from typing import Any
 
 from sepcore.audio.segments import Clip
 from sepcore.errors import TERMINATED, SepcoreError, errors_at, record_messages, told_plainly
-from sepcore.limits import BLAS_THREADS
+from sepcore.limits import BLAS_THREADS, reuse_freed_memory
 from sepcore.pipeline.run import RUN_VARIABLE, RunRecord, job_file
 from sepcore.store.cache import Part, has_failed, is_whole, require_whole
 from sepcore.store.code import code_of
 from sepcore.store.files import read_json, write_json
 from sepcore.store.ledger import link_artefact
-
-# M_TRIM_THRESHOLD, M_MMAP_MAX and M_ARENA_MAX.
-_MALLOC_OPTIONS = {-1: 2**30, -4: 0, -8: 1}
 
 # Takes the share of the work that is done, and what is being done.
 Progress = Callable[[float, str], None]
@@ -59,7 +55,7 @@ def compute_all(
             settings = getattr(importlib.import_module(module), name)
             report(0)
             if owns_process and settings.stage.churns:
-                _reuse_freed_memory()
+                reuse_freed_memory()
             with guarded(settings.stage.name) if owns_process else nullcontext():
                 _compute(task, settings, threads, report)
         done += task["seconds"]
@@ -151,13 +147,6 @@ def main() -> int:
     except KeyboardInterrupt:
         return 130
     return 0
-
-
-def _reuse_freed_memory() -> None:
-    """glibc would hand each block's large arrays back to the system, and get them anew a page at a time."""
-    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
-        for option, value in _MALLOC_OPTIONS.items():
-            set_option(option, value)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from torch import Tensor, multiprocessing
 
 from sepcore.dsp.blocks import Array, generator
 from sepcore.errors import SepcoreError
+from sepcore.limits import reuse_freed_memory
 from sepcore.methods.pretrained.settings import Training
 
 # A network, compiled or not.
@@ -83,6 +84,7 @@ class Gradients:
     def _get_ready(self) -> None:
         torch.set_num_threads(self._threads)
         torch.set_flush_denormal(True)
+        reuse_freed_memory()
         self._forward = torch.compile(self._network, dynamic=False) if self._settings.compile else self._network
 
     def _serve(self, place: int, pipe: Connection) -> None:

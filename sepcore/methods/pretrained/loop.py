@@ -11,12 +11,12 @@ from torch import Tensor
 from sepcore.errors import SepcoreError
 from sepcore.methods.pretrained.gradients import Gradients, Recipe
 from sepcore.methods.pretrained.settings import KINDS, Pretrained, Training
-from sepcore.methods.pretrained.weights import read_weights, write_weights
+from sepcore.methods.pretrained.weights import read_card, read_weights, write_weights
 from sepcore.store.files import replacing
 
 _WARM_UP = 60
-# The weights that are handed out average about this many steps, so that those of an unfinished run are good too.
-_AVERAGED = 100
+# The weights that are handed out average a tenth of the steps, up to this many. So an unfinished run's are good too.
+_AVERAGED = 400
 # What may change when a run goes on.
 _FREE = {
     *KINDS,
@@ -30,6 +30,7 @@ _FREE = {
     "compile",
     "credits",
 }
+_SPENT = ("step", "cpu_hours")
 _MOMENTUM, _MEMORY, _DECAY = 0.9, 0.99, 0.03
 _VECTORS = ("bands", "offsets", "taps", "bias", "centres")
 
@@ -47,6 +48,7 @@ class Run:
         self._usual_steepness = torch.zeros((), device=settings.device)
         self._fixed = settings.model_dump(mode="json", exclude=_FREE) | audio
         self._checkpoint = Path(settings.out, "checkpoint.h5")
+        self._earlier_runs: list[dict[str, float]] = []
         if self._checkpoint.exists():
             self._resume()
         elif settings.start_from:
@@ -59,6 +61,8 @@ class Run:
     def write_weights(self, path: Path) -> None:
         weights = {name: values.cpu().numpy() for name, values in self._averaged.state_dict().items()}
         card = self._settings.model_dump(include={"credits", "shape"}) | self.curve[-1]
+        if self._settings.start_from:
+            card["earlier_runs"] = self._earlier_runs
         write_weights(self._record, path, self._recipe.sizes | weights, card)
 
     def _take_steps(self) -> None:
@@ -110,6 +114,7 @@ class Run:
     def _save(self) -> None:
         with replacing(self._checkpoint) as partial, h5py.File(partial, "w", locking=False) as file:
             file["curve"] = json.dumps(self.curve)
+            file["earlier_runs"] = json.dumps(self._earlier_runs)
             file["recipe"] = json.dumps(self._fixed)
             for name, values in self._state().items():
                 file[name] = values.cpu().numpy()
@@ -118,6 +123,7 @@ class Run:
     def _resume(self) -> None:
         with h5py.File(self._checkpoint, "r", locking=False) as file:
             recipe, self.curve = (json.loads(file[name][()]) for name in ("recipe", "curve"))
+            self._earlier_runs = json.loads(file["earlier_runs"][()]) if "earlier_runs" in file else []
             changed = [key for key, value in self._fixed.items() if recipe.get(key) != value]
             if changed or self.curve[-1]["step"] > self._settings.steps:
                 raise SepcoreError(
@@ -133,6 +139,8 @@ class Run:
         if not fits or not all(np.array_equal(stored.get(name, ()), own) for name, own in self._recipe.sizes.items()):
             raise SepcoreError(f"start_from: {path} holds a network of another `shape`")
         self._network.load_state_dict({name: torch.as_tensor(stored[name]) for name in own})
+        card = read_card(path)
+        self._earlier_runs = [*card.get("earlier_runs", []), {key: card[key] for key in _SPENT if key in card}]
 
 
 class Optimiser:

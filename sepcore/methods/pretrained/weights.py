@@ -40,6 +40,12 @@ def read_weights(network: Pretrained, path: Path | str, group: str = "/") -> dic
     return weights
 
 
+def read_card(path: Path | str) -> dict[str, Any]:
+    with h5py.File(path, "r", locking=False) as file:
+        card: dict[str, Any] = json.loads(file.attrs.get("card", "{}"))
+    return card
+
+
 def weights_in(network: Pretrained, inputs: Sequence[Part | None]) -> dict[str, Array]:
     """From a task's input."""
     (part,) = inputs
