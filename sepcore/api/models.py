@@ -61,21 +61,26 @@ class Model:
         *,
         reduce_db: float | None = None,
         channels: str = "together",
+        dereverb: bool | None = None,
         cores: int | None = None,
     ) -> dict[str, NDArray[np.float32]]:
         """A stem for each source, with the shape, rate and scale of `audio`: (sample,) or (sample, channel).
 
         With `reduce_db`, the stem of the speech, or else of the first source, keeps the others that much lower.
-        With `channels="separate"`, each channel gets masks of its own.
+        With `channels="separate"`, each channel gets masks of its own. With `dereverb`, the speech's room goes to a
+        further stem, "reverb"; unset, the model's own setting holds.
         """
         with tempfile.TemporaryDirectory() as scratch, _named_functions(self._changes) as changes:
             folder = Path(scratch)
             self.save(folder / "model.h5")
             recording = _stored(audio, rate, folder / "audio.wav", "audio")
-            config = {"methods": {"method": changes | {"model": str(folder / "model.h5")}}}
+            method = (
+                changes | {"model": str(folder / "model.h5")} | ({} if dereverb is None else {"dereverb": dereverb})
+            )
+            config = {"methods": {"method": method}}
             plan = _planned(folder, recording, config, reduce_db=reduce_db, channels=channels)
             stems, _ = _separated(plan, np.shape(audio), cores)
-            return {source: stems[source] for source in self.sources}
+            return {source: stems[source] for source in self.sources} | stems
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the file that `load_model`, `sepcore separate --model` and a config's `model:` read."""
@@ -118,10 +123,11 @@ def train(
             raise SepcoreError("this learns nothing; call `separate_speakers`", at="method")
         _compute(plan, [part.key for part in learned.parts.values()], cores)
         parts = gathered(learned.parts)
-    untrained = {"sources": learned.sources, "trained": [False] * len(learned.sources), "settings": learned.settings}
+    names = [own for own in learned.sources if own in examples]
+    untrained = {"sources": names, "trained": [False] * len(names), "settings": learned.settings}
     untrained |= {
         "sample_rate": learned.sample_rate,
-        "precedence": learned.precedence,
+        "precedence": [own for own in learned.precedence if own in examples],
         "speech": [speech] if speech else [],
     }
     header: dict[str, Any] = learned.model or untrained
@@ -146,11 +152,12 @@ def separate_speakers(
     labels: str | os.PathLike[str] | Iterable[tuple[str, float, float]] | None = None,
     examples: Mapping[str, NDArray[Any] | Sequence[NDArray[Any]]] | None = None,
     reduce_db: float | None = None,
+    dereverb: bool = False,
     cores: int | None = None,
 ) -> Conversation:
     """Separate the people in `audio`, with no training. `labels` are a label file or turns, and name the stems.
 
-    `examples` name them by each person's speech, at the same `rate`.
+    `examples` name them by each person's speech, at the same `rate`. With `dereverb`, their room goes to "reverb".
     """
     with tempfile.TemporaryDirectory() as scratch:
         folder, options = Path(scratch), dict[str, Any](reduce_db=reduce_db)
@@ -160,7 +167,7 @@ def separate_speakers(
             with (folder / "audio.csv").open("w", newline="", encoding="utf-8") as file:
                 csv.writer(file).writerows([("speaker", "start", "end"), *turns])
             options |= {"labels": file.name, "labels_as": "column:speaker"}
-        method = {"preset": "speakers", "speakers": {"count": speakers}}
+        method = {"preset": "speakers", "speakers": {"count": speakers}, "dereverb": dereverb}
         config = {"sources": _stored_examples(examples or {}, rate, folder), "methods": {"method": method}}
         plan = _planned(folder, _stored(audio, rate, folder / "audio.wav", "audio"), config, **options)
         stems, facts = _separated(plan, np.shape(audio), cores)
@@ -170,9 +177,9 @@ def separate_speakers(
 
 def _separated(plan: Plan, shape: tuple[int, ...], cores: int | None) -> tuple[dict[str, Any], dict[str, Any]]:
     """The stems of a plan's one recording, and what was found out about it."""
-    _compute(plan, plan.graph.nodes, cores)
     (entry,) = plan.manifest.sets
     (method,), (item,) = entry.methods, entry.items
+    _compute(plan, [key for key, node in plan.graph.nodes.items() if node.path in method.stems], cores)
     facts = read_index(method.stems[0])["items"][item.id]
     if "error" in facts:
         raise SepcoreError(with_names(facts["error"], "audio", method.sources))

@@ -38,6 +38,7 @@ _KEYS_AS_OPTIONS = {
     "stem_format": "--format",
     "seed": "--seed",
     r"methods\.\w+\.speech_model": "--speech-model",
+    r"methods\.\w+\.dereverb": "--dereverb",
     r"methods\.speakers\.speakers\.count": "--speakers",
     r"methods\.speech": "--method speech",
 }
@@ -75,6 +76,7 @@ def separate(options: Namespace) -> int:
         "track": options.track,
         "channels": options.channels,
         "reduce_db": options.reduce,
+        "report": options.report,
         "only": options.only and list(dict.fromkeys(options.only)),
     }
     config: dict[str, Any] = {
@@ -85,7 +87,7 @@ def separate(options: Namespace) -> int:
             name: {"train": paths or None, "speech": name == options.speech or None} for name, paths in sources.items()
         },
         "recordings": {_SET: recordings},
-        "methods": {method: _method(options, method)},
+        "methods": {method: _method(options, method) | ({"dereverb": True} if options.dereverb else {})},
         "stem_format": options.format,
         "report": options.report,
         "drop": [stage for stage in DROPPABLE if stage not in ("masks", "streams") or options.drop],
@@ -128,7 +130,7 @@ def _say_where(options: Namespace, project: Path, method: str) -> None:
     ):
         print(f"Model: {model} (until the next call; --save-model keeps it)")
     if options.report:
-        print(f"Report: {project / RESULTS / 'report.html'}")
+        print(f"Report: {os.path.join(options.out, 'report.html')}")
     print(f"Stems: {_stems_text(project, options.out)}")
 
 

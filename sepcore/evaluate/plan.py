@@ -1,4 +1,4 @@
-"""The nodes that make a set's test mixtures, and those that score its stems."""
+"""The nodes that make a set's test mixtures, and those that score or review its stems."""
 
 import glob
 import os
@@ -9,12 +9,13 @@ from importlib.util import find_spec
 from typing import TypeVar
 
 from sepcore.errors import SepcoreError
-from sepcore.evaluate.settings import Mixtures, MixtureSettings, ScoreSettings, TranscriptSettings, Wer
+from sepcore.evaluate.settings import Mixtures, MixtureSettings, ReviewSettings, ScoreSettings, TranscriptSettings, Wer
 from sepcore.evaluate.text import language_key
 from sepcore.stage.graph import Graph, Node, Shard
 from sepcore.stage.inputs import InputFile, Inventory
 from sepcore.store.cache import MIXTURE
 from sepcore.store.files import digest_of
+from sepcore.store.manifest import MethodEntry
 
 T = TypeVar("T")
 # Each optional extra, with its metrics and its modules.
@@ -153,3 +154,8 @@ class Scorer:
         """None for a model on the hub, which is known by its name."""
         paths = sorted(glob.glob(os.path.join(glob.escape(self.wer.model), "*")))
         return [self.inventory.file(path, is_audio=False) for path in paths if os.path.isfile(path)]
+
+
+def review_nodes(graph: Graph, method: MethodEntry, shards: Sequence[Shard], stems: Sequence[Node]) -> list[Node]:
+    settings = ReviewSettings(sources=len(method.sources), voices=list(map(method.sources.index, method.voices)))
+    return [graph.node(settings, {"stems": [own]}, shard=shard) for shard, own in zip(shards, stems, strict=True)]

@@ -11,6 +11,7 @@ from sepcore.stage.settings import Load, Settings, Stage
 from sepcore.values import ByName, Name, Names, OneOrMore, Paths, PathText, Real, Section, SourceNames, Whole, Word
 
 MIXTURES = Stage("mixtures", 10, "mixing", ".json")
+REVIEW = Stage("review", 95, "checking the stems", ".json")
 TRANSCRIPTS = Stage("transcripts", 100, "transcribing")
 SCORES = Stage("scores", 110, "scoring")
 
@@ -95,6 +96,15 @@ class DatasetSettings(Settings, stage=MIXTURES, runs="evaluate.mixtures:run_data
     items: dict[str, Sequence[str | None]]
     pace = 0.003
     uses_threads = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReviewSettings(Settings, stage=REVIEW, runs="evaluate.review:run"):
+    """`voices` are the places of the sources that are speech, unless each item's stems are to tell."""
+
+    sources: int
+    voices: Sequence[int]
+    pace = 0.001
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -164,7 +164,8 @@ class Masker:
     """What a method's plan gives: the node of a shard's masks, and their grid.
 
     One that finds who speaks when names a `turns_file`. It may find that an `optional` source is not there, and its
-    `unordered` sources are scored in the best order.
+    `unordered` sources are scored in the best order. A method that is only for speech names its `voices`, and its
+    sources are in their order of precedence.
     """
 
     grid: Grid
@@ -173,3 +174,4 @@ class Masker:
     turns_file: str = ""
     optional: Sequence[str] = ()
     unordered: Sequence[str] = ()
+    voices: Sequence[str] = ()

@@ -4,10 +4,12 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import compress, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sepcore.errors import SepcoreError
 from sepcore.methods.chain import Cast, Chain, Masker
+from sepcore.methods.dereverb.plan import dry_stems
+from sepcore.methods.dereverb.settings import REVERB
 from sepcore.methods.external.plan import ExternalChain
 from sepcore.methods.external.settings import External
 from sepcore.methods.masks.plan import ideal_masker, ratio_masker, supervised_settings, untouched_masker
@@ -71,10 +73,13 @@ class MethodPlanner:
     def _ours(self, variant: Variant) -> Planned:
         chain = self._chain(variant)
         masker, sources = _KINDS[chain.kind][0](chain), chain.sources
-        settings = StemSettings(sample_rate=chain.sample_rate, grid=masker.grid)
+        settings, further = StemSettings(sample_rate=chain.sample_rate, grid=masker.grid), dict[str, Any]()
+        if chain.method.dereverb:
+            settings, further = dry_stems(chain, masker)
 
         def stems_of(shard: Shard) -> Node:
-            return self.graph.node(settings, {"masks": [masker.masks(shard.masked)]}, shard=shard, reads_audio=True)
+            inputs = {"masks": [masker.masks(shard.masked)], **further}
+            return self.graph.node(settings, inputs, shard=shard, reads_audio=True)
 
         stems = [stems_of(shard) for shard in self.shards]
         entry = self._entry(variant, chain.kind, sources, stems)
@@ -87,14 +92,14 @@ class MethodPlanner:
             entry.fingerprint = stems_of(Shard(f"track {first.track} {first.channels_apart}", [], 0)).key
         entry.parts = {name: own.part for name, own in chain.parts.items()}
         entry.by_stage |= chain.learned
-        voices = list(compress(sources, chain.marks))
-        if chain.kind == "speech":
-            entry.precedence, voices = sources, sources[:1]
-        if chain.kind == "speakers":
+        entry.voices = list(masker.voices or compress(sources, chain.marks))
+        if masker.voices:
             entry.precedence = sources
         if chain.parts and not variant.model:
             entry.model = {"sample_rate": chain.sample_rate, "sources": sources, "trained": chain.trained}
-            entry.model |= {"settings": entry.settings, "precedence": entry.precedence, "speech": voices}
+            entry.model |= {"settings": entry.settings, "precedence": entry.precedence, "speech": entry.voices}
+        if chain.method.dereverb:
+            entry.sources, entry.precedence = [*sources, REVERB], [*entry.precedence, REVERB]
         untrained = [source for source, known in zip(sources, chain.trained, strict=True) if not known]
         unordered = sources if chain.method.permute else {"blind": sources, "supervised": untrained}.get(chain.kind, [])
         unordered = unordered or list(masker.unordered)
@@ -178,6 +183,8 @@ def _resolved(variant: Variant, has_examples: bool, marks: Sequence[bool | None]
     method, kind, where = variant.method, variant.method.kind, f"methods.{variant.name}"
     for section in sorted(variant.given.keys() & Method.sections().keys() - _KINDS[kind][1]):
         raise SepcoreError(f"a method of kind `{kind}` does not read this; remove it", at=f"{where}.{section}")
+    if method.dereverb_model and not method.dereverb and "dereverb_model" in variant.given:
+        raise SepcoreError("nothing reads this; set `dereverb: true`, or remove it", at=f"{where}.dereverb_model")
     if kind == "supervised" and not has_examples:
         method = _without_examples(variant, marks)
         kind = "speech" if method.kind == "speech" else "blind"

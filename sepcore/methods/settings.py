@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from sepcore.methods.dereverb.settings import DEREVERB
 from sepcore.methods.masks.settings import Blend, Mask, Smooth
 from sepcore.methods.modulation.settings import Blind, Modulation
 from sepcore.methods.nmf.settings import Bases, Context, Decompose, Features
@@ -38,6 +39,8 @@ class Method(Section):
     permute: bool = Field(False, description="Whether its stems are matched to the true sources in the best order.")
     speech: bool = Field(False, description="Whether the refiner uses the pretrained speech model. True in `best`.")
     speech_model: PathText | None = Field(None, description="A weights file, in place of the one that is built in.")
+    dereverb: bool = Field(False, description="Whether the speech's room goes to a further stem, `reverb`.")
+    dereverb_model: PathText | None = Field(None, description="A weights file for that, in place of the built-in one.")
     features: Features = Field(default_factory=Features)
     context: Context = Field(default_factory=Context)
     bases: Bases = Field(default_factory=Bases)
@@ -97,4 +100,4 @@ WITHOUT_EXAMPLES: dict[str, tuple[str, str]] = {"best": ("speech", "modulation")
 
 
 DEFAULT_PRESET = "best"
-PRETRAINED = {own.name: own for own in (SPEECH, SEPARATOR, EMBEDDING)}
+PRETRAINED = {own.name: own for own in (SPEECH, SEPARATOR, EMBEDDING, DEREVERB)}

@@ -73,6 +73,7 @@ class Recordings(Section):
         None,
         description="Write the stems of one method to `<out>/<item>/` instead, where they are never pruned.",
     )
+    report: bool = Field(False, description="Whether this set also gets a report of its own, under `out`.")
 
 
 class Config(Section):
@@ -124,6 +125,8 @@ def checked_config(given: Any) -> Config:
     for name, recordings in config.recordings.items():
         if recordings.labels_as and not recordings.labels:
             raise SepcoreError("there are no labels to read; give some", at=f"recordings.{name}.labels_as")
+        if recordings.report and not recordings.out:
+            raise SepcoreError("this is written under `out`; name that folder", at=f"recordings.{name}.report")
     for name, dataset in config.datasets.items():
         _check_dataset(config, name, dataset)
     for name, mixtures in config.mixtures.items():

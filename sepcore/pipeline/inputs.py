@@ -12,6 +12,7 @@ from sepcore.audio.kinds import MOST_CHANNELS, Form
 from sepcore.audio.labels.label import Label
 from sepcore.audio.segments import Segment, split_segments
 from sepcore.errors import SepcoreError, errors_at, topic_of
+from sepcore.evaluate.report.outputs import EXCERPT
 from sepcore.paths import PUBLISHED, RESULTS, STATE
 from sepcore.pipeline.config import Config
 from sepcore.pipeline.destinations import item_names
@@ -31,7 +32,8 @@ class ProjectAudio:
         self._outs = [os.path.abspath(entry.out) for entry in config.recordings.values() if entry.out]
         self._published: dict[str, dict] = read_json(PUBLISHED, {}) if self._outs else {}
         self.inventory = Inventory(STATE / "inputs.json")
-        self.problems: list[str] = []
+        # By set: the name, path and error of each.
+        self.unreadable: dict[str, list[tuple[str, str, str]]] = {}
         self.warnings: list[str] = []
         self.topics: dict[str, str] = {}
         self.finder = Finder(config.corpus, [str(RESULTS), config.cache, *self._outs], self._is_stem)
@@ -40,8 +42,14 @@ class ProjectAudio:
         self.labels = cache(self._labels)
         self.labelled = cache(self._labelled)
 
+    @property
+    def problems(self) -> list[str]:
+        return [error for own in self.unreadable.values() for *_, error in own]
+
     def _is_stem(self, path: str) -> bool:
         """For earlier output folders, and for one that is also an input folder and cannot be left out whole."""
+        if EXCERPT.search(path):
+            return True
         if not self._outs:
             return False
         path = os.path.abspath(path)
@@ -112,15 +120,15 @@ class ProjectAudio:
         segments = {text: str(segment) for text, (_, segment) in wanted.items() if segment}
         owners = self._owners(os.path.abspath(entry.out)) if entry.out else {}
         found, problems = {}, []
-        for item, own in zip(item_names(list(wanted), entry.out, owners, segments), wanted.values(), strict=True):
+        for item, text in zip(item_names(list(wanted), entry.out, owners, segments), wanted, strict=True):
             try:
-                found[item] = self._input(*own, entry.track)
+                found[item] = self._input(*wanted[text], entry.track)
             except SepcoreError as error:
-                problems.append(str(error))
+                problems.append((item, text, str(error)))
         if not found:
             others = f" (and {len(problems) - 1} more cannot be read)" if len(problems) > 1 else ""
-            raise SepcoreError(f"{problems[0]}{others}", at=where)
-        self.problems += problems
+            raise SepcoreError(f"{problems[0][2]}{others}", at=where)
+        self.unreadable[name] = problems
         return found
 
     def _owners(self, out: str) -> dict[str, str]:
@@ -128,7 +136,7 @@ class ProjectAudio:
         return {
             os.path.basename(os.path.dirname(path)): record["recording"]
             for path, record in self._published.items()
-            if "recording" in record and os.path.dirname(os.path.dirname(path)) == out and os.path.exists(path)
+            if record.get("recording") and os.path.dirname(os.path.dirname(path)) == out and os.path.exists(path)
         }
 
     def leaks(self, sources: list[str]) -> list[str]:

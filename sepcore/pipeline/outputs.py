@@ -11,7 +11,8 @@ from typing import Any
 from sepcore.errors import SepcoreError, suggestion
 from sepcore.evaluate.diarization import diarization_outputs
 from sepcore.evaluate.outputs import paper_table_outputs, table_outputs, timing_output
-from sepcore.evaluate.report.outputs import report_assets, report_output
+from sepcore.evaluate.recordings import recordings_outputs
+from sepcore.evaluate.report.outputs import report_assets, report_outputs
 from sepcore.paths import ARTEFACTS, RECEIPTS, RESULTS
 from sepcore.pipeline.stems import stem_outputs, stem_paths, turn_outputs
 from sepcore.store.cache import ITEM_NAMES
@@ -28,16 +29,14 @@ class Named:
     @cached_property
     def outputs(self) -> dict[str, Output]:
         """Those that every full run makes, by path."""
-        manifest, outputs = self.manifest, table_outputs(self.manifest)
+        manifest, outputs, stems = self.manifest, table_outputs(self.manifest), {}
         for entry, method in self._methods(None, None):
             receipt = _receipt(entry, method)
-            outputs += [
-                *stem_outputs(entry, method, manifest, receipt),
-                *turn_outputs(entry, method, manifest, receipt),
-            ]
+            stems[entry.name, method.name] = list(stem_outputs(entry, method, manifest, receipt))
+            outputs += [*stems[entry.name, method.name], *turn_outputs(entry, method, manifest, receipt)]
             outputs += [model_output(entry, method, receipt)] if method.model else []
         outputs += [*paper_table_outputs(manifest), timing_output(manifest), *diarization_outputs(manifest)]
-        outputs += [report_output(manifest)] if manifest.report else []
+        outputs += [*recordings_outputs(manifest, stems), *report_outputs(manifest, stems)]
         return {output.path: output for output in outputs}
 
     @cached_property
@@ -45,6 +44,11 @@ class Named:
         """What each one's job is for."""
         pairs = self._methods(None, None)
         return {_receipt(entry, method): f"set {entry.name}; method {method.family}" for entry, method in pairs}
+
+    @cached_property
+    def receipts_of_recordings(self) -> list[str]:
+        pairs = self._methods(None, None)
+        return list(dict.fromkeys(_receipt(entry, method) for entry, method in pairs if not entry.truth))
 
     @cached_property
     def links(self) -> dict[str, Output]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from sepcore.errors import SepcoreError, errors_at, require_known
 from sepcore.evaluate.datasets import dataset_shards, read_cases, read_transcripts, reference_turns, refuse_leaks
-from sepcore.evaluate.plan import Scorer, item_name, mixture_shards, require_extras
+from sepcore.evaluate.plan import Scorer, item_name, mixture_shards, require_extras, review_nodes
 from sepcore.evaluate.text import counts_characters
 from sepcore.methods.chain import Cast
 from sepcore.methods.plan import MethodPlanner, Planned
@@ -171,6 +171,7 @@ class _Planner:
             shard.channels_apart = entry.channels == "separate"
         planned = SetEntry(name, items, sources=cast.listed or [], out=entry.out, track=entry.track)
         planned.reduce_db, planned.only = entry.reduce_db, entry.only
+        planned.unreadable, planned.has_own_report = self.audio.unreadable[name], entry.report
         planned.methods = [self._method(variant, planned, cast, shards) for variant in variants]
         for method in planned.methods:
             require_known(entry.only or [], method.sources, f"{where}.only", "source")
@@ -199,8 +200,11 @@ class _Planner:
 
         with self.graph.used_by(method=variant.family):
             method, stems, unordered = planned(first)
-            last = stems
-            if scorer:
+            if not scorer:
+                last = review_nodes(self.graph, method, shards, stems)
+                method.reviews = [node.path for node in last]
+                method.by_stage = paths_by_stage(last) | method.by_stage
+            else:
                 order = [method.sources.index(source) for source in entry.sources]
                 permute = [place for place, source in enumerate(entry.sources) if source in unordered]
 
@@ -219,7 +223,7 @@ class _Planner:
             for paths in paths_by_stage([node]).values():
                 for path in paths.values():
                     method.shard_of.setdefault(path, []).append(shard)
-        method.artefacts = lineage(stems) if config.report or scorer else []
+        method.artefacts = lineage(stems) if config.report or scorer or entry.has_own_report else []
         return method
 
 

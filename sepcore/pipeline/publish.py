@@ -23,11 +23,12 @@ def publish(run: Path, record: RunRecord, path: str) -> None:
     due = [
         output
         for output in outputs
-        if not ledger.is_current(output.path, output.origin)
+        if not ledger.holds(output)
         # Another job of this run may have written it for a user's rule, which must not see it change again.
         or (output.path in forced and ledger.records[output.path].get("run") != run.name)
     ]
-    ledger.write(due, run.name, declared=[path, os.path.abspath(path)])
+    for last in (False, True):
+        ledger.write([own for own in due if own.sums_up == last], run.name, declared=[path, os.path.abspath(path)])
     if outputs and not outputs[0].write:
         named.name_items(Path(path))
     if together:

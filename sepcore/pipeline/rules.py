@@ -80,6 +80,8 @@ class JobGraph:
         due = [own for own in outputs if own.path in work.outdated or (outdated and not own.receipt)]
         needed = self._inputs((read for own in due for read in own.reads), needed=True)
         in_place = self._inputs((read for own in outputs for read in own.reads), needed=False)
+        if outdated and path not in work.receipts and outputs[0].sums_up:
+            needed += [own for own in work.named.receipts_of_recordings if own in work.outdated]
         return list(dict.fromkeys([*needed, *in_place, *(self.stamped(path) if outdated else ())]))
 
     def reads_of(self, path: str) -> list[str]:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 from sepcore.errors import ERROR, Message
-from sepcore.evaluate.report.outputs import lacks_assets
 from sepcore.names import listed
 from sepcore.paths import LAST_RUN, UNFINISHED
 from sepcore.pipeline.outputs import Named, unwanted_outputs
@@ -178,9 +177,7 @@ class Work:
         return bool(self.forced) and any(self.by_path[p].key in self.forced for p in output.reads if p in self.by_path)
 
     def is_outdated(self, output: Output) -> bool:
-        if self.is_forced(output) or not self.ledger.is_current(output.path, output.origin):
-            return True
-        return output.rule == "publish_report" and lacks_assets(self.ledger)
+        return self.is_forced(output) or not self.ledger.holds(output)
 
     def _is_named(self, node: Node) -> bool:
         return (

@@ -27,7 +27,8 @@ from sepcore.store.files import read_json, write_json
 from sepcore.store.ledger import Ledger
 from sepcore.store.sharing import refer_to
 
-_PUBLISHING = ("stem", "model", "method", "scores", "summary", "table", "timing", "diarization", "report", "artefact")
+_TABLES = ("scores", "summary", "table", "timing", "diarization", "recordings")
+_PUBLISHING = ("stem", "model", "method", *_TABLES, "report", "artefact")
 _RULES = [
     *STAGES,
     *(f"compute_{stage}" for stage in STAGES),

@@ -28,7 +28,8 @@ class Output:
 
     With no `write` it is a link to the one artefact that it `reads`. An output with a `receipt` is written along
     with the others that share it. `audio`, `sources` and someone else's `method` are for its messages. One that is
-    `handed_over` is the user's once written, and is never pruned.
+    `handed_over` is the user's once written, and is never pruned. One that `sums_up` the stems is written after
+    them. `is_complete` tells whether the files that belong with it are there.
     """
 
     rule: str
@@ -41,6 +42,8 @@ class Output:
     handed_over: bool = False
     sources: Sequence[str] = ()
     method: str = ""
+    sums_up: bool = False
+    is_complete: Callable[["Ledger"], bool] | None = None
 
 
 class Ledger:
@@ -48,6 +51,9 @@ class Ledger:
 
     def __init__(self) -> None:
         self.records: dict[str, dict] = read_json(PUBLISHED, {})
+
+    def holds(self, output: Output) -> bool:
+        return self.is_current(output.path, output.origin) and (not output.is_complete or output.is_complete(self))
 
     def is_current(self, path: str, origin: str) -> bool:
         record = self.records.get(path, {})

@@ -63,7 +63,8 @@ class MethodEntry:
     stem, apart from its recording. `precedence` has the sources as the user listed them, but any speech first.
 
     `repeats` has each further seed with its scores. All else is of the first seed. A method that finds who speaks when
-    has a `turns_file` beside each item's stems, and may give no stem for its `optional` sources.
+    has a `turns_file` beside each item's stems, and may give no stem for its `optional` sources. `voices` are the
+    sources that are known beforehand to be speech. On recordings, `reviews` takes the place of `scores`.
     """
 
     name: str
@@ -86,6 +87,8 @@ class MethodEntry:
     repeats: list[tuple[int, list[str]]] = field(default_factory=list)
     turns_file: str = ""
     optional: list[str] = field(default_factory=list)
+    voices: list[str] = field(default_factory=list)
+    reviews: list[str] = field(default_factory=list)
 
     @property
     def runs(self) -> list[tuple[int | None, list[str]]]:
@@ -103,7 +106,7 @@ class SetEntry:
 
     For mixtures, `truth` holds each shard's true sources, and scores are in the order of `sources`. `floor` holds
     the scores of the untouched mixtures, and `ceiling` is the ideal mask, run for the report alone. `turns` has
-    a dataset's reference labels by item.
+    a dataset's reference labels by item. `unreadable` has the name, path and error of each recording that is no item.
     """
 
     name: str
@@ -119,6 +122,8 @@ class SetEntry:
     reduce_db: float | None = None
     only: list[str] | None = None
     turns: dict[str, list[Any]] = field(default_factory=dict)
+    unreadable: list[tuple[str, str, str]] = field(default_factory=list)
+    has_own_report: bool = False
 
     @property
     def is_dataset(self) -> bool:

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from sepcore.evaluate.plan import item_name
-from sepcore.evaluate.report.outputs import lacks_assets, report_output
+from sepcore.evaluate.report.outputs import report_outputs
+from sepcore.evaluate.review import reviewed
 from sepcore.methods.settings import Method
 from sepcore.pipeline.config import STAGES
 from sepcore.pipeline.outputs import Named, unwanted_outputs
@@ -116,6 +117,9 @@ def recording_set(stems, rate=RATE, name="takes", items=("take",)):
     """`stems` holds the samples of each source."""
     ids = [str(place) for place in range(len(items))]
     method = method_entry("mine", list(stems), [audio_artefact(ids, dict(enumerate(stems.values())), rate)])
+    facts = reviewed({place: wav_path(method.stems[0], "0", place) for place in range(len(stems))}, [])
+    method.reviews, method.precedence = [new_path("review", ".json")], list(stems)
+    Path(method.reviews[0]).write_text(json.dumps({"items": dict.fromkeys(ids, facts)}))
     return SetEntry(
         name, [ItemEntry(item, id, 0, f"{item}.wav") for item, id in zip(items, ids, strict=True)], [method]
     )
@@ -126,8 +130,8 @@ def manifest_of(*sets, metrics=("sdr",), baseline=None):
 
 
 def write_report(manifest):
-    output, ledger = report_output(manifest), Ledger()
-    if not ledger.is_current(output.path, output.origin) or lacks_assets(ledger):
+    (output,), ledger = report_outputs(manifest, {}), Ledger()
+    if not ledger.holds(output):
         ledger.write([output], "")
     ledger.prune(unwanted_outputs(Named(manifest), ledger), ())
     return Path("results/report.html").resolve()

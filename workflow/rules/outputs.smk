@@ -200,6 +200,25 @@ rule publish_diarization:
         PUBLISH
 
 
+rule publish_recordings:
+    """A row for each recording and method, with its doubt."""
+    input:
+        session.behind("results/recordings.csv"),
+    output:
+        "results/recordings.csv",
+    log:
+        session.folder / "publish/recordings.log",
+    localrule: True
+    conda:
+        "../envs/jobs.yaml"
+    params:
+        python=session.python,
+    message:
+        "rule {rule}: {output}"
+    shell:
+        PUBLISH
+
+
 rule publish_report:
     """The page, with its sounds and pictures in results/report/."""
     input:

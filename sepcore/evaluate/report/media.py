@@ -1,7 +1,7 @@
 """The few seconds of each track that a player holds, in a form that every browser plays, and their pictures."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,8 @@ from sepcore.store.files import digest_of
 MAX_SECONDS = 15
 _MAX_RATE = 48000
 _PROBES = 12
+_MP3_RATES = (16000, 32000)
+GAP_SECONDS, _FADE_SECONDS = 0.5, 0.01
 # Leaves room for the overshoot of resampling, here or in the browser.
 _FULL_SCALE = 0.9
 RANGE_DB = 70
@@ -98,6 +100,21 @@ def write_excerpt(sound: Sound, cut: Cut, path: Path) -> None:
     path.write_bytes(encoded.getvalue())
 
 
+def write_before_and_after(before: Sound, after: Sound, segment: Sequence[float], path: Path) -> None:
+    """The loudest channel of both, with a gap between. As MP3, since there may be thousands."""
+    rate = soundfile.info(after.paths[0]).samplerate
+    first, last = (round(seconds * rate) for seconds in segment)
+    parts = [own.read(first, max(last - first, 1)) for own in (before, after)]
+    channel, fade = _energy(parts[0]).argmax(), np.arange(1, len(parts[0]) + 1) / (_FADE_SECONDS * rate)
+    first_part, second = (own[:, channel] * np.minimum(np.minimum(fade, fade[::-1]), 1) for own in parts)
+    joined = np.concatenate([first_part, np.zeros(round(GAP_SECONDS * rate)), second])
+    levelled = (joined * (_FULL_SCALE / (np.abs(joined).max() or 1))).astype(np.float32)
+    played_rate, encoded = _MP3_RATES[rate > _MP3_RATES[0]], io.BytesIO()
+    samples = np.concatenate(list(resample([levelled[:, None]], rate, played_rate)))
+    soundfile.write(encoded, samples, played_rate, format="MP3")
+    path.write_bytes(encoded.getvalue())
+
+
 def _energy(samples: Array) -> Array:
     return np.einsum("sc,sc->c", samples, samples, dtype=np.float64)
 
@@ -144,11 +161,12 @@ def _picture(spectra: Array, stretching: Image.Resampling) -> Image.Image:
 class Assets:
     """The files beside the page, each named by what it is made from. `writers` is keyed by their addresses."""
 
-    def __init__(self) -> None:
+    def __init__(self, folder: str = "report") -> None:
+        self.folder = folder
         self.writers: dict[str, Callable[[Path], None]] = {}
         self._code = code_digest(__name__)
 
     def add(self, made_from: Any, suffix: str, write: Callable[[Path], None]) -> str:
-        name = f"report/{digest_of([self._code, made_from])[:20]}.{suffix}"
+        name = f"{self.folder}/{digest_of([self._code, made_from])[:20]}.{suffix}"
         self.writers[name] = write
         return name

@@ -1,26 +1,54 @@
-"""The report as a named output. Until it is written, this imports no numerics and reads no artefact."""
+"""The reports as named outputs. Until one is written, this imports no numerics and reads no artefact."""
 
+import os
+import re
+import shutil
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+from sepcore.evaluate.recordings import StemOutputs
 from sepcore.paths import PACKAGE, RESULTS, STATE
 from sepcore.store.code import code_digest
-from sepcore.store.files import digest_of, file_digest, read_json, write_json
+from sepcore.store.files import digest_of, file_digest, read_json, replacing, write_json
 from sepcore.store.ledger import Ledger, Output
 from sepcore.store.manifest import Manifest
 
 # Which sounds and pictures the page needs depends on the scores, so the list is remembered for later plans.
 _ASSET_LIST = STATE / "report.json"
-_RULE = "publish_report"
+_RULE, _PAGE = "publish_report", "report.html"
+# Under an `out`, a folder `report` may hold the stems of report.wav.
+_FOLDER, _FOLDER_UNDER_OUT = "report", "report_files"
+EXCERPT = re.compile(rf"{_FOLDER_UNDER_OUT}/[0-9a-f]{{20}}\.(?:flac|mp3|jpg)")
+_OUR_MARK = b'<meta name="generator" content="sepcore'
 
 
-def report_output(manifest: Manifest) -> Output:
-    templates = [file_digest(str(path)) for path in sorted((PACKAGE / "evaluate/report/templates").glob("*.*"))]
+def report_outputs(manifest: Manifest, stems: StemOutputs) -> Iterator[Output]:
+    """The project's, and that of each set which has its own."""
+    if manifest.report:
+        yield _output(manifest, str(RESULTS / _PAGE), write=partial(_write, manifest, stems), is_complete=_has_assets)
+    for entry in (own for own in manifest.sets if own.has_own_report):
+        own, page = replace(manifest, sets=[entry]), Path(entry.out or "", _PAGE)
+        yield _output(
+            own,
+            os.path.abspath(page),
+            write=partial(_write_under_out, own, stems, page),
+            is_complete=partial(_has_files_beside, page),
+            receipt=stems[entry.name, entry.methods[0].name][0].receipt,
+            handed_over=True,
+        )
+
+
+def _output(manifest: Manifest, path: str, **fields: Any) -> Output:
+    templates = [file_digest(str(own)) for own in sorted((PACKAGE / "evaluate/report/templates").glob("*.*"))]
     origin = digest_of([code_digest(__name__), templates, manifest.to_json()])
     methods = [method for entry in manifest.sets for method in (*entry.methods, entry.ceiling) if method]
-    reads = [path for entry in manifest.sets for path in (*entry.truth, *entry.score_paths)]
-    reads += [path for own in methods for path in (*own.stems, *own.scores, *(p.path for p in own.parts.values()))]
-    return Output(_RULE, str(RESULTS / "report.html"), origin, reads, partial(_write, manifest))
+    reads = [own for entry in manifest.sets for own in (*entry.truth, *entry.score_paths)]
+    for method in methods:
+        reads += [*method.stems, *method.scores, *method.reviews, *(part.path for part in method.parts.values())]
+    return Output(_RULE, path, origin, reads, sums_up=True, **fields)
 
 
 def report_assets() -> dict[str, str]:
@@ -28,9 +56,12 @@ def report_assets() -> dict[str, str]:
     return {str(RESULTS / name): name for name in read_json(_ASSET_LIST, {}).get("assets", ())}
 
 
-def lacks_assets(ledger: Ledger) -> bool:
-    """Whether a file beside the page has gone or changed, so that the report must be written again."""
-    return not all(ledger.is_current(*asset) for asset in report_assets().items())
+def _has_assets(ledger: Ledger) -> bool:
+    return all(ledger.is_current(*asset) for asset in report_assets().items())
+
+
+def _has_files_beside(page: Path, _: Ledger) -> bool:
+    return all((page.parent / name).exists() for name in EXCERPT.findall(page.read_text(errors="replace")))
 
 
 def headlines() -> list[str]:
@@ -38,11 +69,42 @@ def headlines() -> list[str]:
     return read_json(_ASSET_LIST, {}).get("headlines", [])
 
 
-def _write(manifest: Manifest, path: Path) -> None:
+def _write(manifest: Manifest, stems: StemOutputs, path: Path) -> None:
     from sepcore.evaluate.report.page import make_page
 
-    page, ledger = make_page(manifest), Ledger()
-    assets = [Output(_RULE, str(RESULTS / name), name, (), write) for name, write in page.assets.writers.items()]
+    page, ledger = make_page(manifest, stems, _FOLDER), Ledger()
+    outs = [Path(entry.out, _FOLDER_UNDER_OUT) for entry in manifest.sets if entry.out and entry.has_own_report]
+    assets = [
+        Output(_RULE, str(RESULTS / name), name, (), partial(_copied, [own / Path(name).name for own in outs], write))
+        for name, write in page.assets.writers.items()
+    ]
     ledger.write([asset for asset in assets if not ledger.is_current(asset.path, asset.origin)], "")
     write_json(_ASSET_LIST, {"assets": list(page.assets.writers), "headlines": page.headlines})
     path.write_text(page.html, encoding="utf-8", errors="replace")
+
+
+def _copied(twins: list[Path], write: Callable[[Path], None], path: Path) -> None:
+    """From a set's own report, if that has it."""
+    if twin := next(filter(Path.is_file, twins), None):
+        shutil.copyfile(twin, path)
+    else:
+        write(path)
+
+
+def _write_under_out(manifest: Manifest, stems: StemOutputs, target: Path, path: Path) -> list[str]:
+    """Its files are named by their content, so the ledger need not know them."""
+    from sepcore.evaluate.report.page import make_page
+
+    if target.is_file() and _OUR_MARK not in (content := target.read_bytes()):
+        path.write_bytes(content)
+        return [f"{target}: is no report of sepcore's, and is left as it is; move it to get one"]
+    page, folder = make_page(manifest, stems, _FOLDER_UNDER_OUT, is_under_out=True), target.parent
+    for name, write in page.assets.writers.items():
+        if not (folder / name).exists():
+            with replacing(folder / name) as file:
+                write(file)
+    for file in folder.glob(f"{_FOLDER_UNDER_OUT}/*"):
+        if EXCERPT.fullmatch(name := f"{_FOLDER_UNDER_OUT}/{file.name}") and name not in page.assets.writers:
+            file.unlink()
+    path.write_text(page.html, encoding="utf-8", errors="replace")
+    return []

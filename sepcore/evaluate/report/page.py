@@ -14,10 +14,11 @@ from sepcore import __version__
 from sepcore.evaluate.failures import worst_score
 from sepcore.evaluate.headings import described
 from sepcore.evaluate.metrics import PEASS_METRICS
+from sepcore.evaluate.recordings import Row, StemOutputs, sources_in
 from sepcore.evaluate.report.charts import Chart, ratio_charts, sweep_charts
-from sepcore.evaluate.report.media import RANGE_DB, Assets, frequency_ticks
+from sepcore.evaluate.report.media import GAP_SECONDS, RANGE_DB, Assets, frequency_ticks
 from sepcore.evaluate.report.methods import bases_cards, method_cards
-from sepcore.evaluate.report.players import Listening, mixture_players, recording_players
+from sepcore.evaluate.report.players import Listening, doubted_rows, mixture_players, recording_players
 from sepcore.evaluate.report.ranking import Ranking, rank
 from sepcore.evaluate.scoreboard import Scoreboard, pooled, read_scoreboard
 from sepcore.store.files import file_digest
@@ -37,7 +38,7 @@ class Page:
 
 @dataclass
 class Section:
-    """A set of mixtures has all of these. A pool has no `entry` or players, and recordings have no scores."""
+    """A pool has no `entry` or players. Recordings have `rows` in place of scores."""
 
     name: str
     entry: SetEntry | None = None
@@ -45,15 +46,19 @@ class Section:
     ratio_charts: list[Chart] = field(default_factory=list)
     sweep_charts: list[Chart] = field(default_factory=list)
     listening: Listening | None = None
+    rows: list[tuple[Row, str]] = field(default_factory=list)
 
 
-def make_page(manifest: Manifest) -> Page:
-    assets = Assets()
-    sections = _sections(manifest, assets)
+def make_page(manifest: Manifest, stems: StemOutputs, folder: str, is_under_out: bool = False) -> Page:
+    """`folder` is that of its sounds and pictures."""
+    assets = Assets(folder)
+    sections = _sections(manifest, stems, assets)
     favourites = [method.name for own in sections if own.listening for method in own.listening.methods]
     environment = _environment()
     html = environment.get_template("page.html").render(
         sections=sections,
+        folder=folder,
+        is_under_out=is_under_out,
         metrics=described(manifest.metrics, manifest.counts_characters),
         peass=any(metric in PEASS_METRICS for metric in manifest.metrics),
         methods=method_cards(manifest),
@@ -64,14 +69,15 @@ def make_page(manifest: Manifest) -> Page:
     return Page(html, headlines, assets)
 
 
-def _sections(manifest: Manifest, assets: Assets) -> list[Section]:
+def _sections(manifest: Manifest, stems: StemOutputs, assets: Assets) -> list[Section]:
     """Pools lead, since they sum up their sets."""
     track_limit = _MAX_TRACKS // max(len(manifest.sets), 1)
     pools: dict[str, list[Scoreboard]] = defaultdict(list)
     metrics, sections = described(manifest.metrics, manifest.counts_characters), []
     for entry in manifest.sets:
         if not entry.floor:
-            sections.append(Section(entry.name, entry, listening=recording_players(entry, track_limit, assets)))
+            listening, rows = recording_players(entry, track_limit, assets), doubted_rows(entry, stems, assets)
+            sections.append(Section(entry.name, entry, listening=listening, rows=rows))
             continue
         ranking = rank(read_scoreboard(entry, metrics), manifest.baseline)
         sections.append(_scored(ranking, entry, mixture_players(entry, ranking, track_limit, assets)))
@@ -114,7 +120,7 @@ def _environment() -> jinja2.Environment:
     environment.filters.update(counted=_counted, clock=_clock, duration=_duration, p_value=_p_value)
     environment.tests["finite"] = math.isfinite
     environment.globals.update(version=__version__, range_db=RANGE_DB, frequency_ticks=frequency_ticks)
-    environment.globals.update(worst_score=worst_score)
+    environment.globals.update(worst_score=worst_score, sources_in=sources_in, gap_seconds=GAP_SECONDS)
     return environment
 
 

@@ -7,13 +7,23 @@ from pathlib import Path
 import numpy as np
 
 from sepcore.audio.reading import AudioInfo, probe
-from sepcore.evaluate.report.media import Assets, Cut, Sound, loud_start, shared_cut, write_excerpt, write_spectrogram
+from sepcore.evaluate.recordings import Row, StemOutputs, rows_of
+from sepcore.evaluate.report.media import (
+    Assets,
+    Cut,
+    Sound,
+    loud_start,
+    shared_cut,
+    write_before_and_after,
+    write_excerpt,
+    write_spectrogram,
+)
 from sepcore.evaluate.report.ranking import Ranking
 from sepcore.store.cache import has_failed, read_index, stem_files, wav_path, with_names
 from sepcore.store.manifest import ItemEntry, MethodEntry, SetEntry
 
 MAX_METHODS = 15
-_MAX_RECORDINGS = 12
+_MAX_RECORDINGS, _MAX_EXCERPTS = 12, 2500
 
 
 @dataclass
@@ -102,6 +112,28 @@ def recording_players(entry: SetEntry, track_limit: int, assets: Assets) -> List
     return listening
 
 
+def doubted_rows(entry: SetEntry, stems: StemOutputs, assets: Assets) -> list[tuple[Row, str]]:
+    """Failures and then the most doubtful first, each with the address of its worst segment, before and after."""
+    rows = [row for method in _varied(entry.methods) for row in rows_of(entry, method, stems)]
+    rows.sort(key=lambda row: (not row.error, -(row.doubt or 0)))
+
+    def excerpt(row: Row) -> str:
+        if not (item := row.item) or not row.worst:
+            return ""
+        before, after = _whole(row.method, item, list(row.stems), entry.track), _stems(row.method, item, [row.doubted])
+        # So that a recording keeps its file when others join its shard.
+        maker = row.method.fingerprint if row.method.fingerprint and not row.method.turns_file else after.paths
+        made_from = [maker, item.id, row.method.sources.index(row.doubted), row.worst]
+        return assets.add(made_from, "mp3", partial(write_before_and_after, before, after, row.worst))
+
+    return [(row, excerpt(row) if place < _MAX_EXCERPTS else "") for place, row in enumerate(rows)]
+
+
+def _whole(method: MethodEntry, item: ItemEntry, sources: list[str], track: int | None) -> Sound:
+    """Stems that add up to the recording stand in for it: they can be read from any place without decoding."""
+    return _stems(method, item, sources) if method.adds_up else Sound((item.audio,), False, item.clip(track))
+
+
 def _recording_player(
     item: ItemEntry, track: int | None, methods: list[MethodEntry], sources: list[str], assets: Assets
 ) -> Player:
@@ -118,11 +150,8 @@ def _recording_player(
         for method in methods
         if source in found[method.name]
     ]
-    # Stems that add up to the recording stand in for it: they can be read from any place without decoding.
-    whole = next(
-        (_stems(m, item, found[m.name]) for m in methods if m.adds_up), Sound((item.audio,), False, item.clip(track))
-    )
-    tracks = [Track("Recording", "floor", None, whole), *stems]
+    quickest = max(methods, key=lambda method: method.adds_up)
+    tracks = [Track("Recording", "floor", None, _whole(quickest, item, found[quickest.name], track)), *stems]
     player = _player("", item, sources, tracks, probe(Path(stems[0].sound.paths[0])), assets)
     for method in methods:
         for place, start, stop in facts[method.name].get("turns", ()):

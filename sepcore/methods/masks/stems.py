@@ -22,9 +22,11 @@ from sepcore.store.cache import FILE
 
 # The part of the band that both rates share whose masks also serve what lies above it.
 _TOP_BAND = (0.75, 0.92)
+# Takes an item, its facts and its (sample, source, channel) blocks to other blocks. It may change the facts' places.
+Finish = Callable[[str, Item, Iterator[Array]], Iterator[Array]]
 
 
-def run(task: Task[StemSettings]) -> None:
+def run(task: Task[StemSettings], finish: Finish | None = None) -> None:
     (masks,) = task.readers("masks")
     with writing_audio(task) as out:
         facts: dict[str, Item] = {}
@@ -39,6 +41,9 @@ def run(task: Task[StemSettings]) -> None:
             blocks = stems_of(0, recording) if parts == [item] else channel_by_channel(recording, len(parts), stems_of)
             with ExitStack() as stack, task.working_on(item):
                 places = out.items[item].get("places") or range(masks.frames(parts[0]).shape[1])
+                if finish:
+                    places = out.items[item]["places"] = list(places)
+                    blocks = finish(item, out.items[item], blocks)
                 writers = {
                     column: stack.enter_context(out.wav(item, place, info.rate, info.channels, marks))
                     for column, place in enumerate(places)

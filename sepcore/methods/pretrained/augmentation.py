@@ -55,6 +55,13 @@ class Augmenter:
         levels = np.exp(self.rng.normal(0, depth, knots))
         return np.interp(self.seconds, np.linspace(0, self.seconds[-1], knots), levels).astype(np.float32)
 
+    def pauses(self) -> Array:
+        """Gains that silence a segment or two, since corpora are trimmed and recordings are not."""
+        gains = np.ones(self.length, np.float32)
+        for middle in self.rng.uniform(0, self.seconds[-1], self.rng.integers(1, 3)).astype(np.float32):
+            gains *= np.clip((np.abs(self.seconds - middle) - np.float32(self.rng.uniform(0.1, 0.7))) * 25, 0, 1)
+        return gains
+
     def background(self) -> Array:
         kind = self.rng.random()
         if kind < 0.1:

@@ -49,6 +49,8 @@ def run(task: Task[RefinedMaskSettings]) -> None:
 def _refined(task: Task[RefinedMaskSettings], item: str, facts: Item, weights: Weights) -> Iterator[Array]:
     settings, threads = task.settings, task.threads
     initial = mask_blocks(task, item, estimates_of(task, item), 1, power=2)
+    if "only_voices" in weights:
+        facts["voices"] = list(range(settings.sources))
     if "voices" not in weights:
         return refined_blocks(item_signal(task, item), initial, weights, refiner_of(settings), threads)
     refiner = refiner_of(settings, weights["voices"].tolist())

@@ -125,7 +125,10 @@ def train_refiner(
 ) -> Weights:
     """`clips` has an entry for each source."""
     seed, rate = settings.seed, settings.sample_rate
-    refiner = refiner_of(settings, _voices(clips, settings, pretrained.network) if pretrained else ())
+    voices = _voices(clips, settings, pretrained.network) if pretrained else []
+    # The pretrained model cannot separate voices.
+    only_voices = len(voices) == len(settings.refining.groups)
+    refiner = refiner_of(settings, () if only_voices else voices)
     seconds = sum(len(clip) for own in clips for clip in own or ()) / rate
     known = sum(own is not None for own in clips)
     steps = max(1, round(settings.steps * min(1, seconds / (known * _FULL_EFFORT_SECONDS))))
@@ -151,13 +154,13 @@ def train_refiner(
         lambda share: on_progress(_SHARE_OF_MIXING + (1 - _SHARE_OF_MIXING) * share),
     )
     if not refiner.voices:
-        return weights
+        return weights | ({"only_voices": np.ones(1)} if only_voices else {})
     usual = sum((sums for _, sums in made if sums is not None), np.full((2, 2), TINY))
     return weights | {"voices": np.array(refiner.voices), "usual_fit": share_missed(usual)}
 
 
 def _voices(clips: Sequence[Sequence[Array] | None], settings: RefinerSettings, network: Network) -> list[int]:
-    """The refiner's outputs that are speech; none if all are, since the pretrained model cannot separate voices."""
+    """The refiner's outputs that are speech."""
     assert settings.speech
     groups, marks = settings.refining.groups, settings.speech
     heard = [own is not None and is_speech(own, settings.sample_rate, network) for own in clips]
@@ -168,8 +171,7 @@ def _voices(clips: Sequence[Sequence[Array] | None], settings: RefinerSettings, 
         # People want the voice, so where no examples hold one it is the source that has none.
         return heard[source] if clips[source] is not None else not any(heard)
 
-    voices = [place for place, group in enumerate(groups) if speaks(*group)]
-    return voices if len(voices) < len(groups) else []
+    return [place for place, group in enumerate(groups) if speaks(*group)]
 
 
 def _fold(fold: int, clips: Sequence[Sequence[Array] | None], bases: KnownBases, settings: RefinerSettings) -> _Fold:

@@ -98,8 +98,10 @@ def speakers_masker(chain: Chain) -> Masker:
         inputs = {"streams": [streams(shard)], "turns": [turns]}
         return graph.node(SpeakerMaskSettings(**_FRAMED, most=most, has_rest=has_rest), inputs, shard=shard)
 
-    optional = chain.sources[fewest:most]
-    return Masker(SPEECH_GRID, masks, turns_file="speakers.rttm", optional=optional, unordered=chain.sources[:most])
+    people = chain.sources[:most]
+    return Masker(
+        SPEECH_GRID, masks, turns_file="speakers.rttm", optional=people[fewest:], unordered=people, voices=people
+    )
 
 
 def _first_seconds(files: Sequence[InputFile]) -> list[InputFile]:

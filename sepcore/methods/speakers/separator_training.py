@@ -1,7 +1,6 @@
 """The separator's network in torch, which `separator.Separator` runs without it, and the recipe that trains it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +17,7 @@ from sepcore.methods.speakers.separator import HEAD_SIZE, SLOPES
 from sepcore.methods.speakers.settings import SeparatorTraining
 from sepcore.methods.speech import training as speech
 from sepcore.methods.speech.features import features_of
+from sepcore.methods.speech.loss import masked_signals
 from sepcore.methods.speech.settings import SPEECH
 from sepcore.methods.speech.shape import BANDS, Shape
 from sepcore.methods.speech.shape import SPEECH_GRID as GRID
@@ -39,7 +39,7 @@ class Network(speech.Network):
         self.attention = nn.ModuleList(Attention(shape) for _ in range(blocks // 2))
         self.contrasts = nn.ParameterList(torch.zeros(size, size) for _ in range(blocks // 2, blocks))
 
-    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, features: Tensor) -> tuple[Tensor, ...]:
         state, shared = self.entered(features), len(self.attention)
         for place, block in enumerate(self.blocks):
             if place == shared:
@@ -79,7 +79,7 @@ class Attention(nn.Module):
 class Recipe:
     def __init__(self, settings: SeparatorTraining, library: Library, validation: Library) -> None:
         self._settings, self._library, self._validation = settings, library, validation
-        self._shape = replace(Shape(**dict(settings.shape)), dilations=tuple(settings.shape.dilations))
+        self._shape = Shape.of(settings.shape)
         self.sizes = {"dilations": np.array(self._shape.dilations)}
 
     def network(self) -> Network:
@@ -133,9 +133,7 @@ class Recipe:
         frames, length = len(clips[0].mixture) // GRID.hop, len(clips[0].mixture) - GRID.window
         spectra = [stft(clip.mixture[:, None], GRID)[:frames] for clip in clips]
         masks = torch.complex(*network(stacked([features_of(own) for own in spectra])))
-        masked = stacked(spectra)[:, :, 0].repeat_interleave(2, 0) * torch.cat([masks, masks[..., -1:]], dim=2)
-        taper = torch.hann_window(GRID.window, device=masks.device)
-        streams = torch.istft(masked.mT, GRID.fft, GRID.hop, window=taper, length=length).unflatten(0, (-1, 2))
+        streams = masked_signals(stacked(spectra)[:, :, 0].repeat_interleave(2, 0), masks).unflatten(0, (-1, 2))
         voices, mixtures = stacked([clip.voices for clip in clips]), stacked([clip.mixture for clip in clips])
         return streams, voices[..., :length], mixtures[..., :length]
 

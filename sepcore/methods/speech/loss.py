@@ -1,6 +1,6 @@
 """From the speech model's training mixtures to estimated voices, and how wrong those are."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -8,15 +8,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from sepcore.dsp.blocks import Array
 from sepcore.dsp.stft import stft
 from sepcore.methods.pretrained.gradients import Forward
 from sepcore.methods.speech.features import features_of
-from sepcore.methods.speech.mixtures import FRAMES, LENGTH, Mixture
+from sepcore.methods.speech.mixtures import Mixture
 from sepcore.methods.speech.shape import SPEECH_GRID as GRID
 from sepcore.methods.speech.shape import SPEECH_RATE as RATE
 
-# The last samples lack some of their frames.
-_SCORED = LENGTH - GRID.window
 _HEARD_WINDOW, _HEARD_BANDS = 512, 40
 # Of hearing, against the voice's mean power in a band.
 _THRESHOLD = 4e-7
@@ -30,20 +29,34 @@ class Batch:
     voices: Tensor
 
 
-def batch_of(made: Sequence[Mixture], device: str) -> Batch:
+def batch_of(
+    made: Sequence[Mixture], device: str, analyse: Callable[[Array], tuple[Array, Array]] | None = None
+) -> Batch:
+    """`analyse` takes a mixture's (frame, 1, bin) spectra to its features, and to the spectra that a batch holds."""
     mixtures = np.stack([own.voice + own.background for own in made])
-    spectra = np.stack([stft(mixture[:, None], GRID)[:FRAMES] for mixture in mixtures])
-    features = np.stack([features_of(own) for own in spectra])
-    voices = np.stack([own.voice[:_SCORED] for own in made])
-    parts = (features, spectra[:, :, 0], mixtures[:, :_SCORED], voices)
+    each = (stft(mixture[:, None], GRID)[: len(mixture) // GRID.hop] for mixture in mixtures)
+    features, spectra = zip(*(analyse(own) if analyse else (features_of(own), own[:, 0]) for own in each), strict=True)
+    # The last samples lack some of their frames.
+    voices = np.stack([own.voice[: -GRID.window] for own in made])
+    parts = (np.stack(features), np.stack(spectra), mixtures[:, : -GRID.window], voices)
     return Batch(*(torch.from_numpy(part).to(device) for part in parts))
 
 
 def estimate(network: Forward, batch: Batch) -> Tensor:
-    mask = torch.complex(*network(batch.features))
-    masked = batch.spectra * torch.cat([mask, mask[..., -1:]], dim=2)
-    taper = torch.hann_window(GRID.window, device=mask.device)
-    return torch.istft(masked.mT, GRID.fft, GRID.hop, window=taper, length=_SCORED)
+    return masked_signals(batch.spectra, torch.complex(*network(batch.features)))
+
+
+def masked_signals(spectra: Tensor, masks: Tensor) -> Tensor:
+    """From (clip, frame, bin) spectra, less the last samples, as in a batch."""
+    masked = spectra * torch.cat([masks, masks[..., -1:]], dim=2)
+    taper, length = torch.hann_window(GRID.window, device=masks.device), spectra.shape[1] * GRID.hop - GRID.window
+    return torch.istft(masked.mT, GRID.fft, GRID.hop, window=taper, length=length)
+
+
+def decibels_over_error(estimates: Tensor, batch: Batch) -> float:
+    """Of the voice, or of the mixture where there is none; at most 60."""
+    reference = (batch.voices if batch.voices.any() else batch.mixtures).square().sum() + 1e-12
+    return float(-10 * torch.log10((estimates - batch.voices).square().sum() / reference + 1e-6))
 
 
 def loss_of(estimates: Tensor, batch: Batch) -> Tensor:

@@ -10,7 +10,7 @@ import numpy as np
 
 from sepcore.dsp.blocks import Array
 from sepcore.dsp.compiling import use_kernels
-from sepcore.methods.speech.shape import BAND_GROUPS, BANDS, NORM_FLOOR, OUTPUTS, Shape
+from sepcore.methods.speech.shape import BAND_GROUPS, BANDS, NORM_FLOOR, Shape
 
 _WIDTHS = [width for count, width in BAND_GROUPS for _ in range(count)]
 _BINS = [slice(stop - width, stop) for stop, width in zip(np.cumsum(_WIDTHS), _WIDTHS, strict=True)]
@@ -24,12 +24,15 @@ class Network:
 
     def mask(self, features: Array) -> Array:
         """(frame, feature, bin) features to the voice's complex (frame, bin) mask."""
+        return self.left(*self.last_state(features))
+
+    def last_state(self, features: Array) -> tuple[Array, Iterable[Array]]:
         state = self.entered(features)
         # What a band has yet to gain is added when its turn comes, while it is in the cache.
         owed: Iterable[Array] = (np.repeat(own[:, None], len(features), axis=1) for own in self.weights["bands"])
         for block in range(len(self._shape.dilations)):
             owed = self.block(state, owed, block)
-        return self.left(state, owed)
+        return state, owed
 
     def entered(self, features: Array) -> Array:
         """The first (band, channel, frame) state, without each band's own offsets."""
@@ -40,16 +43,17 @@ class Network:
 
     def left(self, state: Array, owed: Iterable[Array]) -> Array:
         """The mask that the last state stands for."""
-        frames = state.shape[2]
-        mask = np.empty((frames, _BINS[-1].stop), np.complex64)
+        mask = np.empty((state.shape[2], _BINS[-1].stop), np.complex64)
+        for bins, outputs in self.outputs(state, owed):
+            fill_mask(mask[:, bins], *outputs)
+        return mask
+
+    def outputs(self, state: Array, owed: Iterable[Array]) -> Iterator[tuple[slice, Array]]:
+        """Each band's bins, and their (output, bin, frame) values."""
+        offsets = self.weights["offsets"]
         for band, more, bins, matrix in zip(state, owed, _BINS, self._by_band("outputs"), strict=True):
             scale = _add_and_measure(band, more)
-            left = (matrix.T @ band).reshape(OUTPUTS, -1, frames)
-            logit, real, imaginary = left * scale + self.weights["offsets"][:, bins, None]
-            gain = 0.5 + 0.5 * np.tanh(logit)
-            doubt = 2 * gain * (1 - gain)
-            mask.real[:, bins], mask.imag[:, bins] = (gain + doubt * real).T, (doubt * imaginary).T
-        return mask
+            yield bins, (matrix.T @ band).reshape(len(offsets), -1, band.shape[1]) * scale + offsets[:, bins, None]
 
     def _by_band(self, name: str) -> list[Array]:
         return [matrix for group in range(len(BAND_GROUPS)) for matrix in self.weights[f"{name}.{group}"]]
@@ -85,6 +89,13 @@ class Network:
         gate, value = filtered.reshape(2, -1, frames)
         value *= np.maximum(gate, 0, out=gate)
         return leave.T @ value
+
+
+def fill_mask(mask: Array, logit: Array, real: Array, imaginary: Array) -> None:
+    """A (frame, bin) mask from (bin, frame) outputs."""
+    gain = 0.5 + 0.5 * np.tanh(logit)
+    doubt = 2 * gain * (1 - gain)
+    mask.real, mask.imag = (gain + doubt * real).T, (doubt * imaginary).T
 
 
 def _add_and_measure(band: Array, more: Array) -> Array:

@@ -47,4 +47,4 @@ def speech_masker(chain: Chain) -> Masker:
         assert speech
         return speech if power == 2 else chain.graph.node(sharpened, {"speech": [speech]}, shard=shard)
 
-    return Masker(SPEECH_GRID, masks)
+    return Masker(SPEECH_GRID, masks, voices=chain.sources[:1])

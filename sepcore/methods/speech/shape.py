@@ -1,6 +1,7 @@
 """The speech model's STFT, and the sizes of its network, which its weights file records."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from sepcore.dsp.grid import Grid
 
@@ -22,6 +23,11 @@ class Shape:
     squeezed: int = 8
     hidden: int = 192
     dilations: tuple[int, ...] = (1, 2, 4, 8, 16, 1, 3, 9)
+
+    @classmethod
+    def of(cls, sizes: Any) -> "Shape":
+        """From the section `shape` of a training's config."""
+        return cls(sizes.channels, sizes.squeezed, sizes.hidden, tuple(sizes.dilations))
 
     @property
     def reach(self) -> int:

@@ -1,7 +1,6 @@
 """The speech model's network in torch, which `network.Network` runs without it, and the recipe that trains it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +11,7 @@ from sepcore.dsp.blocks import generator
 from sepcore.methods.pretrained.bank import Library
 from sepcore.methods.pretrained.gradients import Forward
 from sepcore.methods.speech.features import FEATURE_COUNT
-from sepcore.methods.speech.loss import Batch, batch_of, estimate, loss_of
+from sepcore.methods.speech.loss import Batch, batch_of, decibels_over_error, estimate, loss_of
 from sepcore.methods.speech.mixtures import Mixture, training_mixture, validation_mixture
 from sepcore.methods.speech.settings import SpeechTraining
 from sepcore.methods.speech.shape import BAND_GROUPS, BANDS, NORM_FLOOR, OUTPUTS, Shape
@@ -21,22 +20,20 @@ from sepcore.methods.speech.shape import BAND_GROUPS, BANDS, NORM_FLOOR, OUTPUTS
 class Network(nn.Module):
     """(clip, frame, feature, bin) features to the real and imaginary parts of the voice's (clip, frame, bin) mask."""
 
-    def __init__(self, shape: Shape) -> None:
+    def __init__(self, shape: Shape, features: int = FEATURE_COUNT, outputs: int = OUTPUTS) -> None:
         super().__init__()
         size = shape.channels
-        self.inputs = nn.ParameterList(
-            random_matrix(1, count, FEATURE_COUNT * width, size) for count, width in BAND_GROUPS
-        )
+        self.inputs = nn.ParameterList(random_matrix(1, count, features * width, size) for count, width in BAND_GROUPS)
         self.bands = nn.Parameter(0.3 * torch.randn(BANDS, size))
         self.blocks = nn.ModuleList(
             Block(shape, near, wide) for near, wide in zip(shape.dilations, shape.wide_dilations, strict=True)
         )
         self.outputs = nn.ParameterList(
-            random_matrix(0.1, count, size, OUTPUTS * width) for count, width in BAND_GROUPS
+            random_matrix(0.1, count, size, outputs * width) for count, width in BAND_GROUPS
         )
-        self.offsets = nn.Parameter(torch.zeros(OUTPUTS, sum(count * width for count, width in BAND_GROUPS)))
+        self.offsets = nn.Parameter(torch.zeros(outputs, sum(count * width for count, width in BAND_GROUPS)))
 
-    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, features: Tensor) -> tuple[Tensor, ...]:
         state = self.entered(features)
         for block in self.blocks:
             state = block(state)
@@ -47,23 +44,24 @@ class Network(nn.Module):
         groups = features.split([count * width for count, width in BAND_GROUPS], dim=3)
         entered = [
             torch.einsum(
-                "ntqbw,bqwc->ntbc", group.unflatten(3, (len(matrix), -1)), matrix.unflatten(1, (FEATURE_COUNT, -1))
+                "ntqbw,bqwc->ntbc", group.unflatten(3, (len(matrix), -1)), matrix.unflatten(1, (group.shape[2], -1))
             )
             for group, matrix in zip(groups, self.inputs, strict=True)
         ]
         return torch.cat(entered, dim=2) + self.bands
 
-    def masks(self, state: Tensor) -> tuple[Tensor, Tensor]:
+    def masks(self, state: Tensor) -> tuple[Tensor, ...]:
+        """The mask's two parts, and any further outputs."""
         groups = normalised_state(state).split([count for count, _ in BAND_GROUPS], dim=2)
         left = [
-            torch.einsum("ntbc,bcow->ntobw", group, matrix.unflatten(2, (OUTPUTS, -1))).flatten(3)
+            torch.einsum("ntbc,bcow->ntobw", group, matrix.unflatten(2, (len(self.offsets), -1))).flatten(3)
             for group, matrix in zip(groups, self.outputs, strict=True)
         ]
-        logit, real, imaginary = (torch.cat(left, dim=3) + self.offsets).unbind(2)
+        logit, real, imaginary, *further = (torch.cat(left, dim=3) + self.offsets).unbind(2)
         gain = torch.sigmoid(2 * logit)
         # The correction fades where the gain is sure, so clean speech and bare backgrounds pass exactly.
         doubt = 2 * gain * (1 - gain)
-        return gain + doubt * real, doubt * imaginary
+        return gain + doubt * real, doubt * imaginary, *further
 
 
 class Gated(nn.Module):
@@ -111,7 +109,7 @@ def random_matrix(gain: float, *shape: int) -> nn.Parameter:
 class Recipe:
     def __init__(self, settings: SpeechTraining, library: Library, validation: Library) -> None:
         self._settings, self._library, self._validation = settings, library, validation
-        self._shape = replace(Shape(**dict(settings.shape)), dilations=tuple(settings.shape.dilations))
+        self._shape = Shape.of(settings.shape)
         self.sizes = {"dilations": np.array(self._shape.dilations)}
 
     def network(self) -> Network:
@@ -123,7 +121,7 @@ class Recipe:
 
     def validate(self, network: Forward) -> dict[str, float]:
         return {
-            name: float(np.mean([_decibels_over_error(network, batch) for batch in batches]))
+            name: float(np.mean([decibels_over_error(estimate(network, batch), batch) for batch in batches]))
             for name, batches in self._cases.items()
         }
 
@@ -145,9 +143,3 @@ class Recipe:
             "background_alone_down_db": [Mixture(0 * own.voice, own.background) for own in few],
         }
         return {name: [batch_of([own], self._settings.device) for own in each] for name, each in cases.items()}
-
-
-def _decibels_over_error(network: Forward, batch: Batch) -> float:
-    """Of the voice, or of the mixture where there is none; at most 60."""
-    reference = (batch.voices if batch.voices.any() else batch.mixtures).square().sum() + 1e-12
-    return float(-10 * torch.log10((estimate(network, batch) - batch.voices).square().sum() / reference + 1e-6))

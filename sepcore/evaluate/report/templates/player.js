@@ -1,16 +1,19 @@
 "use strict";
 
 const SEEK_STEP_SECONDS = 0.5;
+const CANNOT_PLAY = `Cannot play: is the folder “${document.body.dataset.folder}” beside this page?`;
 
 function clock(seconds) {
   const tenths = Math.floor(seconds * 10);
   return `${Math.floor(tenths / 600)}:${((tenths % 600) / 10).toFixed(1).padStart(4, "0")}`;
 }
 
+function pauseAllBut(audio) {
+  for (const other of document.querySelectorAll("audio")) if (other !== audio && !other.paused) other.pause();
+}
+
 // One of a player's <audio> elements is current. Switching hands its place, and whether it plays, to another.
 class Player {
-  static all = [];
-
   constructor(root) {
     this.root = root;
     this.tracks = [...root.querySelectorAll(".track")];
@@ -19,7 +22,6 @@ class Player {
     this.track = this.tracks[0];
     this.listen();
     this.showSource();
-    Player.all.push(this);
   }
 
   part(selector) {
@@ -102,7 +104,7 @@ class Player {
   }
 
   play() {
-    for (const other of Player.all) if (other !== this) other.audio.pause();
+    pauseAllBut(this.audio);
     // Nothing loads with the page. From here on the neighbours are wanted at once, so that a switch has no gap.
     for (const track of this.shown) track.querySelector("audio").preload = "auto";
     // A quick switch rejects the promise, and a missing file is shown by `draw`.
@@ -120,7 +122,7 @@ class Player {
     const time = clock(Number(this.root.dataset.start) + currentTime);
     this.write(".play", playing ? "Pause" : "Play");
     this.write(".time", time);
-    this.write(".playing", error ? "Cannot play: is the folder “report” beside this page?" : this.track.dataset.title);
+    this.write(".playing", error ? CANNOT_PLAY : this.track.dataset.title);
     this.part(".play").classList.toggle("on", playing);
     this.part(".seek").value = currentTime;
     this.part(".seek").setAttribute("aria-valuetext", time);

@@ -1,0 +1,102 @@
+"""The stage `review`: what a recording's stems tell with no true sources. docs/batches.md has the method."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import soundfile
+
+from sepcore.dsp.blocks import Array, ordered_map
+from sepcore.dsp.grid import Grid
+from sepcore.dsp.stft import spectra_of, taper
+from sepcore.evaluate.settings import ReviewSettings
+from sepcore.stage.task import Task
+from sepcore.stage.wav import writing_audio
+from sepcore.store.cache import read_index, stem_files
+
+_FRAME_SECONDS, _WORST_SECONDS = 0.04, 4
+_VALUES_IN_A_BLOCK = 2**18
+# A stem with less than this share of the sound is as doubtful as it is empty.
+_EMPTY = 1e-3
+# Speech has this share of the recording at that moment, and lies within this much of loud speech.
+_PRESENT, _AUDIBLE = 0.1, 1e-3
+_LONGEST_PAUSE, _SHORTEST_SPEECH = 0.35, 0.15
+
+
+def run(task: Task[ReviewSettings]) -> None:
+    (index,), settings = task.paths("stems"), task.settings
+    with writing_audio(task) as out:
+        for item, facts in read_index(index)["items"].items():
+            out.items[item] = {key: facts[key] for key in ("error", "warnings") if key in facts}
+            if "error" not in facts:
+                files = stem_files(index, item, facts, settings.sources)
+                voices = [place for place in settings.voices or facts.get("voices", ()) if place in files]
+                out.items[item] |= reviewed(files, voices, task.threads)
+
+
+def reviewed(files: dict[int, str], voices: Sequence[int], threads: int = 1) -> dict[str, Any]:
+    """From the stems' files by place. Each stem has its mean power, its doubt, and its worst segment in seconds."""
+    info = soundfile.info(next(iter(files.values())))
+    size = 2 ** round(np.log2(_FRAME_SECONDS * info.samplerate))
+    step = max(_VALUES_IN_A_BLOCK // (size * info.channels), 1) * size
+    blocks = ordered_map(lambda first: _measured(files, first, step, size), range(0, info.frames, step), threads)
+    power, own, shared = np.concatenate(list(blocks), axis=2)
+    seconds, pace = info.frames / info.samplerate, size / info.samplerate
+    stems = {}
+    for row, place in enumerate(files):
+        worst = _worst_frame(own[row], shared[row], round(_WORST_SECONDS / pace)) * pace
+        start = max(min(worst, seconds - _WORST_SECONDS), 0)
+        stems[str(place)] = {
+            "power": power[row].sum() / (info.frames * info.channels),
+            "doubt": doubt_of(own[row].sum(), shared[row].sum(), own.sum()),
+            "worst": [round(start, 3), round(min(start + _WORST_SECONDS, seconds), 3)],
+        }
+    speech = _speech_frames(power[np.isin(list(files), voices)].sum(0), power.sum(0), pace) * pace
+    found = {"voices": list(voices), "speech_seconds": min(speech, seconds) if voices else None}
+    return found | {"seconds": seconds, "stems": stems}
+
+
+def doubt_of(own: float, shared: float, total: float) -> float:
+    """An estimate of the share of a stem's power that is wrong.
+
+    Where a mask m divides a bin, m (1 - m) of its power is the expected error, and that is the two parts' product.
+    """
+    wrong = shared + _EMPTY * total * max(1 - own / (10 * _EMPTY * total + 1e-300), 0) + 1e-300
+    return float(wrong / (wrong + own))
+
+
+def _measured(files: dict[int, str], first: int, length: int, size: int) -> Array:
+    """(3, stem, frame): the energy in all channels; and in the loudest, its own and what it shares with the others."""
+    stems = np.stack(
+        [soundfile.read(path, length, first, dtype="float32", always_2d=True)[0] for path in files.values()]
+    )
+    peak = float(max(stems.max(), -stems.min())) or 1.0
+    stems /= np.float32(peak)
+    if lacking := -stems.shape[1] % size:
+        stems = np.pad(stems, ((0, 0), (0, lacking), (0, 0)))
+    rows = stems.reshape(len(stems), -1, size * stems.shape[2])
+    loudest = np.argmax([np.abs(channel[:, ::16]).sum() for channel in np.moveaxis(stems, 2, 0)])
+    spectra = spectra_of(stems[..., loudest].reshape(len(stems), -1, size), taper(Grid(size, size, size, "hann")), size)
+    sizes, others = np.abs(spectra), np.abs(spectra.sum(0) - spectra)
+    products = [np.einsum("stb,stb->st", *pair) for pair in ((rows, rows), (sizes, sizes), (sizes, others))]
+    return np.array(products, np.float64) * peak**2
+
+
+def _worst_frame(own: Array, shared: Array, frames: int) -> int:
+    """Where the error is largest against the stem there and its usual level, so that no mere pause wins."""
+    if len(own) <= frames:
+        return 0
+    there, wrong = (sums[frames:] - sums[:-frames] for sums in (np.r_[0, own.cumsum()], np.r_[0, shared.cumsum()]))
+    return int(np.argmax(wrong / (there + there.mean() + 1e-300)))
+
+
+def _speech_frames(voice: Array, whole: Array, pace: float) -> int:
+    """With the pauses between words."""
+    present = voice > _PRESENT * whole
+    if not present.any():
+        return 0
+    heard = present & (voice > _AUDIBLE * np.percentile(voice[present], 90))
+    starts, stops = np.flatnonzero(np.diff(heard, prepend=False, append=False)).reshape(-1, 2).T
+    apart = (starts[1:] - stops[:-1]) * pace > _LONGEST_PAUSE
+    lengths = stops[np.r_[apart, True]] - starts[np.r_[True, apart]]
+    return int(lengths[lengths * pace >= _SHORTEST_SPEECH].sum())

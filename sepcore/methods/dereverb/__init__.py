@@ -1,0 +1,1 @@
+"""Taking the room out of speech: linear prediction, then a pretrained network."""

@@ -1,0 +1,31 @@
+"""Taking the room out, which finishes any method's stems: which are speech, and the weights."""
+
+from typing import Any
+
+from sepcore.errors import SepcoreError
+from sepcore.methods.chain import Chain, Masker
+from sepcore.methods.dereverb.settings import DEREVERB, REVERB, DryStemSettings
+from sepcore.names import folded
+
+
+def dry_stems(chain: Chain, masker: Masker) -> tuple[DryStemSettings, dict[str, Any]]:
+    """The settings of the stems' nodes, and their inputs beside the masks."""
+    method, model, where = chain.method, chain.variant.model, f"{chain.where}.dereverb"
+    for source in (own for own in chain.sources if folded(own) == REVERB):
+        raise SepcoreError(f'this adds the stem "{REVERB}", so the source "{source}" needs another name', at=where)
+    marked = [own for own in chain.sources if chain.cast.marks.get(own) or (model and own in model.speech)]
+    voices = masker.voices or marked
+    if not voices and not (method.speech and "refiner" in chain.parts):
+        raise SepcoreError("this method cannot tell which source is speech; mark it as such, or use `best`", at=where)
+    weights = None if "dereverb_model" in chain.variant.given else chain.parts.get(DEREVERB.name)
+    weights = weights or chain.weights(DEREVERB, method.dereverb_model, "dereverb_model")
+    if chain.parts:
+        # A saved model has its own copy.
+        chain.parts[DEREVERB.name] = weights
+    settings = DryStemSettings(
+        sample_rate=chain.sample_rate,
+        grid=masker.grid,
+        reverb=len(chain.sources),
+        voices=list(map(chain.sources.index, voices)),
+    )
+    return settings, {"weights": [weights]}

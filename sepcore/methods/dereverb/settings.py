@@ -1,0 +1,32 @@
+"""The record of the network that takes a room out, the config of its training, and the stems that it finishes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pydantic import Field
+
+from sepcore.methods.masks.settings import STEMS, StemSettings
+from sepcore.methods.pretrained.settings import Count, Pretrained, Training
+from sepcore.methods.speech.settings import Sizes
+from sepcore.paths import PACKAGE
+from sepcore.values import PathText
+
+REVERB = "reverb"
+
+
+@dataclass(frozen=True, kw_only=True)
+class DryStemSettings(StemSettings, stage=STEMS, runs="methods.dereverb.stems:run"):
+    """`reverb` is the place of that stem, and `voices` those of the speech, unless the masks are to tell."""
+
+    reverb: int
+    voices: Sequence[int]
+    pace = 0.03
+
+
+class DereverbTraining(Training):
+    out: PathText = "dereverb_model"
+    shape: Sizes = Field(default_factory=Sizes)
+    clips: Count = 4
+
+
+DEREVERB = Pretrained("dereverb", 1, str(PACKAGE / "speech/dereverb.h5"), DereverbTraining, "dereverb.training")

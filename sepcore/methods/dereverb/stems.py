@@ -1,0 +1,118 @@
+"""The stage `stems` with a further stem, which takes the room out of each one that is speech."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import count, tee
+
+import numpy as np
+
+from sepcore.dsp.blocks import Array, Tape, ordered_map
+from sepcore.dsp.filtering import Segment
+from sepcore.dsp.resample import resample
+from sepcore.dsp.stft import analyse, synthesise
+from sepcore.methods.dereverb.network import features_of, mask_and_trust
+from sepcore.methods.dereverb.settings import DEREVERB, DryStemSettings
+from sepcore.methods.dereverb.wpe import HISTORY, late_reverberation
+from sepcore.methods.masks import stems
+from sepcore.methods.pretrained.weights import weights_in
+from sepcore.methods.speech.features import REACH
+from sepcore.methods.speech.network import Network
+from sepcore.methods.speech.shape import SPEECH_GRID as GRID
+from sepcore.methods.speech.shape import SPEECH_RATE as RATE
+from sepcore.stage.task import Task
+from sepcore.store.artefact import Item
+from sepcore.store.cache import FILE
+
+_NO_VOICE = f"{FILE}: no source is known to be speech, so the room stays in; name one with --speech or `speech: true`"
+# 12 s: long enough to learn a room, and short enough to follow someone who moves in it.
+_FRAMES_A_FILTER = 750
+# The network sees each block with all that can change it, so short ones waste work. Those of many channels are short.
+_FEWEST_FRAMES, _MOST_FRAMES, _CHANNEL_FRAMES = 400, 1500, 3000
+# From 5 to 7.4 kHz. What lies above the model's band is lowered as these bins are.
+_TOP_BINS = slice(240, 355)
+
+
+def run(task: Task[DryStemSettings]) -> None:
+    network, settings = Network(weights_in(DEREVERB, task.inputs["weights"])), task.settings
+
+    def finish(item: str, facts: Item, blocks: Iterator[Array]) -> Iterator[Array]:
+        voices = settings.voices or facts.get("voices", ())
+        columns = [column for column, place in enumerate(facts["places"]) if place in voices]
+        facts["places"].append(settings.reverb)
+        facts["warnings"] = facts.get("warnings", []) + [_NO_VOICE] * (not columns)
+        return with_reverb(blocks, task.audio.info(task.clips[item]).rate, columns, network, task.threads)
+
+    stems.run(task, finish)
+
+
+def with_reverb(
+    blocks: Iterable[Array], rate: int, voices: Sequence[int], network: Network, threads: int = 1
+) -> Iterator[Array]:
+    """(sample, source, channel) blocks, with a last source that has what the `voices` have lost."""
+    original, *copies = tee(blocks, 1 + len(voices))
+
+    def reverb_of(voice: int, own: Iterable[Array]) -> Tape:
+        low = resample((block[:, voice] for block in own), rate, RATE)
+        return Tape(resample(_reverb(_predictions(Tape(low), threads), network, rate > RATE, threads), RATE, rate))
+
+    tapes, first = list(map(reverb_of, voices, copies)), 0
+    for block in original:
+        block = np.concatenate([block, np.zeros_like(block[:, :1])], axis=1)
+        for voice, tape in zip(voices, tapes, strict=True):
+            reverb = tape.read(first, first + len(block))
+            if rate > RATE:
+                reverb = reverb[:, :-1] + reverb[:, -1:] * block[:, voice]
+            block[:, voice] -= reverb
+            block[:, -1] += reverb
+        yield block
+        first += len(block)
+
+
+def _predictions(signal: Tape, threads: int) -> Iterator[Array]:
+    """(frame, 2, channel, bin) blocks of the spectra, and of WPE's prediction. No filter has only a short last part."""
+
+    def pieces() -> Iterator[tuple[Array, int]]:
+        for start in count(0, _FRAMES_A_FILTER):
+            ahead = start + 2 * _FRAMES_A_FILTER
+            frames, first = GRID.frame_count(signal.length_up_to(ahead * GRID.hop)), max(start - HISTORY, 0)
+            stop = frames if frames < ahead else start + _FRAMES_A_FILTER
+            yield signal.read(*GRID.samples_of(first, stop)), start - first
+            if stop == frames:
+                return
+
+    def predicted(piece: tuple[Array, int]) -> Array:
+        spectra = analyse(piece[0], GRID)
+        return np.stack([spectra, late_reverberation(spectra)], axis=1)[piece[1] :]
+
+    return ordered_map(predicted, pieces(), threads)
+
+
+def _reverb(predictions: Iterable[Array], network: Network, has_top: bool, threads: int) -> Iterator[Array]:
+    """(sample, channel) blocks. With `has_top`, the reverberation is these plus the voice times a last channel."""
+    tape, margin = Tape(predictions), REACH + network.reach + GRID.overlap
+    size = min(max(_CHANNEL_FRAMES // tape.read(0, 1).shape[2], _FEWEST_FRAMES), _MOST_FRAMES)
+
+    def pieces() -> Iterator[tuple[Array, int, int]]:
+        for start in count(0, size):
+            if (frames := tape.length_up_to(start + size + margin)) <= start:
+                return
+            first = max(start - margin, 0)
+            yield tape.read(first, frames), start - first, min(start + size, frames) - first
+
+    def samples(piece: tuple[Array, int, int]) -> Array:
+        both, start, stop = piece
+        peak, reach = np.abs(both[:, 0]).max() or np.float32(1), network.reach + GRID.overlap
+        near, (spectra, late) = slice(max(start - reach, 0), stop + reach), both.swapaxes(0, 1) / peak
+        mask, trust = mask_and_trust(network, features_of(spectra, late)[near])
+        wet = spectra[near]
+        reverb = wet - mask[:, None] * (wet - trust[:, None] * late[near])
+        covered, wanted = GRID.samples_of(near.start, near.stop)[0], (start * GRID.hop, stop * GRID.hop)
+        signal = Segment(covered, synthesise(reverb * peak, GRID)).part(*wanted)
+        if not has_top:
+            return signal
+        power = np.square(np.abs(wet[..., _TOP_BINS])).sum(1) + np.float32(1e-20)
+        lost = 1 - (power * mask[:, _TOP_BINS].real.clip(0, 1)).sum(1) / power.sum(1)
+        share = np.interp(np.arange(*wanted) / GRID.hop - near.start, np.arange(len(lost)), lost)[:, None]
+        voice = Segment(covered, synthesise(wet * peak, GRID)).part(*wanted)
+        return np.hstack([signal - share * voice, share], dtype=np.float32)
+
+    return ordered_map(samples, pieces(), threads)
