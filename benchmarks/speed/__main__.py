@@ -23,6 +23,8 @@ PARTS = {
         solvers.update_loop,
         runs.cold_runs,
         runs.long_recording,
+        runs.rooms,
+        runs.speakers,
         runs.short_file,
         runs.many_examples,
         runs.idle_rerun,
@@ -37,6 +39,9 @@ ROWS = [
     ("growth", "the same", "six minutes of it", "{:.1f} times the time"),
     ("hour_wide", "an hour whose channels differ widely, `best`", "real time", "{:.0f} times as fast"),
     ("cores", "six minutes on two cores", "one core", "{:.2f} times as fast"),
+    ("rooms", "the hour, `speech` with `--dereverb`", "without", "{:.1f} times the time"),
+    ("hour_speakers", "an hour of conversation in 16 kHz mono, `--speakers 2`", "real time", "{:.0f} times as fast"),
+    ("monologue", "six minutes in which one person speaks", "a conversation", "{:.2f} times the time"),
     ("short_file", "five seconds, a saved `best`", "an empty Snakemake workflow", "{:.2f} times the time"),
     ("second_call", "the hour's call again", "an empty workflow", "{:.2f} times the time"),
     ("idle_rerun", "a project of 10,000 recordings with nothing to do", "an empty workflow", "{:.1f} times the time"),
@@ -54,7 +59,7 @@ ROWS = [
 
 def rewrite(figures: dict[str, Any]) -> None:
     """A row that was not measured stays as it is."""
-    for part in ("training", "decomposing", "cold_runs", "long_recording"):
+    for part in ("training", "decomposing", "cold_runs", "long_recording", "speakers"):
         figures = figures | figures.get(part, {})
     old = {line.split(" | ")[0][2:]: line[2:-2].split(" | ") for line in (CHECKOUT / _PAGE).read_text().splitlines()}
     rows = [

@@ -14,6 +14,7 @@ import soundfile as sf
 import soxr
 import yaml
 
+from benchmarks.speakers.material import Material, conversation
 from benchmarks.speed.process import CHECKOUT, Measured, empty_workflow_seconds, python, workflow
 
 Figures = dict[str, Any]
@@ -111,6 +112,40 @@ def long_recording(data: Path, work: Path) -> Figures:
         "cores": {
             "ratio": one_core.seconds / six.seconds,
             "text": f"{six.seconds:.0f} s against {one_core.seconds:.0f} s",
+        },
+    }
+
+
+def rooms(data: Path, work: Path) -> Figures:
+    six, hour = (
+        _call(work, _long_recording(data, work, own), "--method", "speech", "--dereverb") for own in (6, _HOUR)
+    )
+    without = _call(work, _long_recording(data, work, _HOUR), "--method", "speech")
+    shutil.rmtree(work / "call")
+    memory = f"{hour.peak_mb:.0f} MB, {hour.peak_mb / six.peak_mb:.2f} times that of six minutes"
+    return {
+        "ratio": hour.seconds / without.seconds,
+        "text": f"{hour.seconds:.0f} s against {without.seconds:.0f} s; {memory}",
+    }
+
+
+def speakers(data: Path, work: Path) -> Figures:
+    material = Material.of_corpus(data / "corpus")
+
+    def run(kind: str, minutes: int) -> Measured:
+        talk = np.resize(conversation(material, kind, 0).mixture, minutes * 60 * 16000)
+        sf.write(work / "talk.wav", talk, 16000, "PCM_16")
+        return _call(work, work / "talk.wav", "--speakers", 2)
+
+    # The first run may wait for the compiler.
+    _, six, hour, alone = run("clean", 3), run("clean", 6), run("clean", _HOUR), run("one", 6)
+    shutil.rmtree(work / "call")
+    memory = f"{hour.peak_mb:.0f} MB, {hour.peak_mb / six.peak_mb:.2f} times that of six minutes"
+    return {
+        "hour_speakers": {"ratio": 3600 / hour.seconds, "text": f"{hour.seconds:.0f} s and {memory}"},
+        "monologue": {
+            "ratio": alone.seconds / six.seconds,
+            "text": f"{alone.seconds:.0f} s against {six.seconds:.0f} s",
         },
     }
 

@@ -1,8 +1,11 @@
+import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from sepcore.evaluate.report import players
 from tests.support.manifests import manifest_of, mixture_set, recording_set, write_report
 from tests.support.sounds import melody
 
@@ -146,3 +149,38 @@ def test_a_hundred_methods_on_a_thousand_items_make_a_small_page_that_loads_no_s
     assert page.evaluate("document.querySelectorAll('*').length") < 15_000
     assert page.evaluate("[...document.querySelectorAll('audio')].every(audio => audio.readyState === 0)")
     assert not scrolls_sideways(page)
+
+
+def test_two_thousand_recordings_sort_and_play_their_worst_seconds(visit, monkeypatch):
+    names = [MARKUP, *(f"take {number}" for number in range(1, 2000))]
+    entry = recording_set({"low": melody("low", 1.5), "high": melody("high", 1.5)}, items=names)
+    index = json.loads(Path(entry.methods[0].reviews[0]).read_text())
+    for item, facts in index["items"].items():
+        facts["stems"]["0"]["doubt"], facts["seconds"] = (int(item) * 7 + 1999) % 2000 / 2000, 1 + int(item) % 500
+    Path(entry.methods[0].reviews[0]).write_text(json.dumps(index))
+    entry.unreadable = [("broken", "broken.wav", f"broken.wav: {MARKUP}")]
+    monkeypatch.setattr(players, "_MAX_EXCERPTS", 4)
+    page, loaded = visit(write_report(manifest_of(entry))), "performance.getEntriesByType('resource')"
+    first_names = page.locator(".recordings tbody tr:nth-child(-n+3) th")
+    assert page.locator(".recordings tbody tr").count() == 2001 and not scrolls_sideways(page)
+    assert first_names.all_text_contents() == ["broken", MARKUP, "take 857"]
+    assert page.locator(".told").first.text_content() == MARKUP
+    assert page.evaluate(f"{loaded}.filter(own => own.name.endsWith('.mp3')).length") == 0
+
+    page.get_by_role("link", name="take 857").click()
+    status = page.locator(".recordings [role=status]")
+    for heard in ("the recording", "low"):
+        status.get_by_text(f"take 857 at 0:00: {heard}").wait_for()
+    page.get_by_role("button", name="Before").click()
+    status.get_by_text("the recording").wait_for()
+    page.locator(".player .play").first.click()
+    wait_until_playing(page, "Recording", 0)
+
+    for heading, expected in (
+        ("Recording", [MARKUP, "broken", "take 1"]),
+        ("Recording", ["take 1999", "take 1998", "take 1997"]),
+    ):
+        page.locator(".recordings").get_by_role("button", name=heading).click()
+        assert first_names.all_text_contents() == expected
+    page.get_by_role("button", name="Length").press("Enter")
+    assert first_names.all_text_contents() == ["take 1999", "take 1499", "take 999"]

@@ -6,8 +6,10 @@ import pytest
 from sepcore.methods.speakers.evidence import SEGMENT_STEPS, STEP_SECONDS, Evidence
 from sepcore.methods.speakers.masks import speaker_masks
 from sepcore.methods.speakers.settings import TurnSettings
-from sepcore.methods.speakers.streams import joined
+from sepcore.methods.speakers.streams import joined, stream_masks
 from sepcore.methods.speakers.turns import sources_in
+from sepcore.methods.speech.shape import SPEECH_GRID
+from tests.support.sounds import melody
 
 VOICES = np.linalg.qr(np.random.default_rng(0).normal(size=(32, 32)))[0].astype(np.float32)
 SEGMENT_SECONDS = SEGMENT_STEPS * STEP_SECONDS
@@ -35,6 +37,27 @@ def test_windows_in_any_order_join_into_the_streams_that_they_were_cut_from(fram
     starts = range(0, max(frames - 128, 1), 128)
     windows = [masks[start : start + 256, :: rng.choice([1, -1]) if start else 1] for start in starts]
     np.testing.assert_allclose(np.vstack(list(joined((own, np.ones((len(own), 5))) for own in windows))), masks, 1e-5)
+
+
+class ByPitch:
+    """Stands for the separator: low notes go to one stream and high ones to the other, in a changing order."""
+
+    def __init__(self):
+        self.calls = 0
+
+    def masks(self, features):
+        self.calls += 1
+        is_low = np.broadcast_to(np.arange(features.shape[2]) < 40, features[:, 0].shape)
+        return np.stack([is_low, ~is_low])[:: 1 if self.calls % 3 else -1].astype(np.complex64)
+
+
+@pytest.mark.parametrize(("seconds", "windows"), [(1, 1), (5, 2), (20, 9), (22, 10)])
+def test_windows_overlap_only_where_there_are_two_voices(seconds, windows):
+    for names, expected in ((["low", "high"], windows), (["low"], windows // 2 + 1)):
+        signal, separator = sum(melody(name, seconds) for name in names)[:, None], ByPitch()
+        masks = np.vstack(list(stream_masks([signal], separator)))
+        assert separator.calls == expected and len(masks) == SPEECH_GRID.frame_count(len(signal))
+        assert (masks[:, 0, 10] == 1).all() and (masks[:, 1, 100] == 1).all()
 
 
 def test_speakers_are_numbered_as_they_first_speak_and_kept_across_streams_and_silences():

@@ -62,6 +62,33 @@ def test_numpy_gives_the_voice_that_the_training_code_gives():
     np.testing.assert_allclose(found[: len(expected)], expected, atol=1e-4)
 
 
+def test_numpy_takes_out_the_room_that_the_training_code_does_and_its_recipe_learns(tmp_path):
+    import torch
+
+    from sepcore.methods.dereverb import training
+    from sepcore.methods.dereverb.settings import DEREVERB, DereverbTraining
+    from sepcore.methods.dereverb.stems import with_reverb
+    from sepcore.methods.pretrained.bank import Bank, Library, write_bank
+    from sepcore.methods.speech.mixtures import Mixture
+    from sepcore.methods.speech.network import Network as Plain
+    from tests.speech.test_dereverb import WET
+
+    write_bank(tmp_path / "bank.h5", sorted((AUDIO / "speech/train").iterdir()), 0.1, pytest.fail)
+    library = Library(*[[Bank(tmp_path / "bank.h5", False)]] * 2, [], [])
+    recipe = training.Recipe(DereverbTraining(voices="a", backgrounds="b", check_clips=2), library, library)
+    weights, untrained, network = read_weights(DEREVERB, DEREVERB.weights), recipe.network(), recipe.network()
+    network.load_state_dict({name: torch.as_tensor(weights[name]) for name in network.state_dict()})
+    wet = np.r_[WET[: 127 * SPEECH_GRID.hop], np.zeros(SPEECH_GRID.hop, np.float32)]
+    with torch.no_grad():
+        batch = training.batch_of([Mixture(wet, 0 * wet)], "cpu", training._analysed)
+        (expected,) = training._estimate(network, batch).numpy()
+        before, after = (recipe.loss(own, list(map(np.random.default_rng, range(4)))) for own in (untrained, network))
+        assert after < before
+        assert recipe.validate(network)["snr_in_a_room_db"] > recipe.validate(untrained)["snr_in_a_room_db"]
+    (found,) = with_reverb([wet[: 1 - SPEECH_GRID.hop, None, None]], RATE, [0], Plain(weights))
+    np.testing.assert_allclose(found[: len(expected), 0, 0], expected, atol=2e-4)
+
+
 def test_the_disturbance_ranks_faults_as_pesq_does():
     import torch
     from pesq import pesq

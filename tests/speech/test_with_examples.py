@@ -17,6 +17,7 @@ SPEAKER, PLAYING = PASSAGE[: 12 * RATE], PIECE[: 12 * RATE]
 QUICK = {"preset": "best", "bases": {"rank": 32}, "refine": {"steps": 8, "width": 8}}
 TONES = melody("high", 6)
 DEEPER = soxr.resample(SPEAKER, 0.7, 1)[: len(SPEAKER)]
+IN_NOISE = SPEAKER + SPEAKER.std() * np.random.default_rng(0).standard_normal(len(SPEAKER), np.float32)
 
 
 def speakers(tmp_path, examples, speech=None, **settings):
@@ -36,6 +37,8 @@ def speakers(tmp_path, examples, speech=None, **settings):
         ({"a": PLAYING, "b": None}, None, ["b"]),
         ({"a": SPEAKER, "b": DEEPER, "c": TONES}, None, ["a", "b"]),
         ({"a": SPEAKER, "b": DEEPER}, None, []),
+        ({"a": TONES, "b": IN_NOISE, "c": PLAYING}, None, ["b"]),
+        ({"a": IN_NOISE, "b": None}, None, ["a"]),
         ({"a": melody("low", 6), "b": TONES}, None, []),
         ({"a": PLAYING, "b": None, "c": None}, None, []),
         ({"a": PLAYING, "b": None, "c": None}, "b", ["b"]),

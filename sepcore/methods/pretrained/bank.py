@@ -12,7 +12,8 @@ from sepcore.audio.reading import probe, read_blocks
 from sepcore.dsp.blocks import Array
 from sepcore.dsp.resample import resample
 from sepcore.errors import SepcoreError
-from sepcore.store.files import replacing
+from sepcore.methods.pretrained.settings import KINDS
+from sepcore.store.files import read_json, replacing
 
 RATE = 16000
 
@@ -85,3 +86,9 @@ class Library:
     backgrounds: Sequence[Bank]
     rooms: Sequence[Bank]
     devices: Sequence[Bank]
+
+
+def library_of(run: Path, validation: bool) -> Library:
+    """From the `out` of a training."""
+    keys = read_json(run / "plan.json")["banks"]
+    return Library(*([Bank(run / f"banks/{key}.h5", validation) for key in keys[kind]] for kind in KINDS))

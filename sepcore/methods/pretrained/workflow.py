@@ -63,18 +63,14 @@ def bank(plan_file: Path, path: Path) -> None:
 
 
 def train(plan_file: Path, weights: Path, curve: Path) -> None:
-    from sepcore.methods.pretrained.bank import Bank, Library
+    from sepcore.methods.pretrained.bank import library_of
     from sepcore.methods.pretrained.loop import Run
 
     plan = read_json(plan_file)
     record = PRETRAINED[plan["network"]]
     settings, banks = record.config(**plan["settings"]), plan["banks"]
-
-    def library(validation: bool) -> Library:
-        folder = Path(settings.out, "banks")
-        return Library(*([Bank(folder / f"{key}.h5", validation) for key in banks[kind]] for kind in KINDS))
-
-    recipe = importlib.import_module(f"sepcore.methods.{record.recipe}").Recipe(settings, library(False), library(True))
+    libraries = (library_of(plan_file.parent, validation) for validation in (False, True))
+    recipe = importlib.import_module(f"sepcore.methods.{record.recipe}").Recipe(settings, *libraries)
     run = Run(record, settings, recipe, {kind: " ".join(keys) for kind, keys in banks.items()})
     run.train()
     run.write_weights(weights)

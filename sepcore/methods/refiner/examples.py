@@ -26,7 +26,8 @@ _CLIPS_HEARD = 5
 _LEAST_KEPT = 0.6
 # The pretrained model also keeps some engines and bare notes. Those are steadier than speech, in level or in pitch.
 _LEAST_SWING_DB = 4.5
-_MOST_STEADINESS = 0.8
+_MOST_STEADINESS, _MOST_STEADINESS_IN_NOISE = 0.8, 0.55
+_LEAST_IN_NOISE = (0.17, 0.35)
 _WINDOW_SECONDS = 0.05
 _MOST_BLOCKS = 8
 # A tone has this many times the power of the median within 500 Hz, and is not lost in the example's rounding.
@@ -100,11 +101,34 @@ def swing_db(clips: Sequence[Array], rate: int) -> float:
     return float(np.abs(decibels[4:] - decibels[:-4]).mean())
 
 
+def which_are_speech(clips: Sequence[Sequence[Array] | None], rate: int, network: Network) -> list[bool]:
+    """For each source. If no examples are of clear speech, those that hold the most, over some background, count."""
+    heard = [is_speech(own or (), rate, network) for own in clips]
+    if any(heard):
+        return heard
+    shares = [_share_of_speech(_sample_of(own, rate), network) if own else 0 for own in clips]
+    # A source with no examples is the likelier speech, and a song in the others' must not take that from it.
+    least = _LEAST_IN_NOISE[any(own is None for own in clips)]
+    return [share == max(shares) > least for share in shares]
+
+
+def _share_of_speech(sample: Array, network: Network) -> float:
+    voice = voice_in(sample, SPEECH_RATE, network)[0]
+    levelled = voice / np.float32(voice.std() + TINY)
+    if swing_db([levelled], SPEECH_RATE) < _SWINGS_DB[1] or steadiness(levelled) > _MOST_STEADINESS_IN_NOISE:
+        return 0
+    return float(np.square(voice).sum() / np.square(sample).sum())
+
+
+def _sample_of(clips: Sequence[Array], rate: int) -> Array:
+    sample = np.concatenate(clips[:: -(-len(clips) // _CLIPS_HEARD)])
+    return np.vstack(list(resample([sample[:, None]], rate, SPEECH_RATE)))[:, 0]
+
+
 def is_speech(clips: Sequence[Array], rate: int, network: Network) -> bool:
     if not clips:
         return False
-    sample = np.concatenate(clips[:: -(-len(clips) // _CLIPS_HEARD)])
-    sample = np.vstack(list(resample([sample[:, None]], rate, SPEECH_RATE)))[:, 0]
+    sample = _sample_of(clips, rate)
     if swing_db([sample], SPEECH_RATE) < _LEAST_SWING_DB or steadiness(sample) > _MOST_STEADINESS:
         return False
     return bool(np.square(voice_in(sample, SPEECH_RATE, network)[0]).sum() > _LEAST_KEPT * np.square(sample).sum())

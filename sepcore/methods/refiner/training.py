@@ -15,7 +15,7 @@ from sepcore.methods.nmf.decomposition import activation_blocks, known_bases, le
 from sepcore.methods.nmf.examples import first_frames, measured, ordered_examples, sound_order
 from sepcore.methods.nmf.features import pooled_blocks
 from sepcore.methods.nmf.training import train_bases
-from sepcore.methods.refiner.examples import example_clips, is_speech, prominences, tones_in
+from sepcore.methods.refiner.examples import example_clips, prominences, tones_in, which_are_speech
 from sepcore.methods.refiner.fitting import TrainingMixture, fitted_weights
 from sepcore.methods.refiner.masks import evidence, share_missed
 from sepcore.methods.refiner.mixtures import another_voice, training_sources
@@ -163,7 +163,7 @@ def _voices(clips: Sequence[Sequence[Array] | None], settings: RefinerSettings, 
     """The refiner's outputs that are speech."""
     assert settings.speech
     groups, marks = settings.refining.groups, settings.speech
-    heard = [own is not None and is_speech(own, settings.sample_rate, network) for own in clips]
+    heard = which_are_speech(clips, settings.sample_rate, network)
 
     def speaks(source: int, *others: int) -> bool:
         if others or marks[source] is not None:

@@ -1,6 +1,7 @@
 """Who is in each stream at each step: clustering the embeddings, and a Viterbi pass that follows each speaker."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -25,44 +26,45 @@ class Assignment:
     centres: Array
     score: float
 
-    def closest(self) -> tuple[float, int, int]:
-        """The cosine of the two speakers who are most alike, and those."""
-        cosines = np.triu(self.centres @ self.centres.T + 2, 1) - 2
-        first, second = np.unravel_index(cosines.argmax(), cosines.shape)
-        return float(cosines[first, second]), int(first), int(second)
 
-
-def assigned(evidence: Evidence, count: int, labelled: Array, seed: int) -> Assignment:
+class Grouping:
     """`labelled` is (step, speaker): when each of the first few speakers speaks, as far as labels tell."""
-    allowed = np.ones((len(labelled), count), bool)
-    allowed[:, : labelled.shape[1]] = labelled | ~labelled.any(1, keepdims=True)
-    starts = [_clustered(evidence, count, _labelled_centres(evidence, labelled), seed)[0]]
-    if count == 2:
-        # Where two speak at once throughout, the streams themselves are the best guess.
-        starts.append(np.stack([evidence.centre(evidence.weights * own) for own in np.eye(2)]))
-    results = []
-    for centres in starts:
-        for _ in range(2):
-            path, score = _followed(evidence, centres, allowed)
-            centres = np.stack([evidence.centre(evidence.weights**2 * (path == own)) for own in range(count)])
-        results.append(Assignment(path, centres, score))
-    return max(results, key=lambda own: own.score)
 
+    def __init__(self, evidence: Evidence, labelled: Array, seed: int) -> None:
+        self._evidence, self._labelled = evidence, labelled
+        known = _labelled_centres(evidence, labelled)
+        self._clustered = cache(lambda count: _clustered(evidence, count, known, seed))
 
-def speaker_counts(evidence: Evidence, fewest: int, most: int, labelled: Array, seed: int) -> list[int]:
-    """The most clusters that all differ enough and hold some speech: by a strict rule, the usual, and a lenient one."""
-    known, counts = _labelled_centres(evidence, labelled), [fewest] * 3
-    for count in range(fewest + 1, most + 1):
-        if count > counts[-1] + 2:
-            break
-        centres, seconds = _clustered(evidence, count, known, seed)
-        likeness = np.tril(centres @ centres.T, -1)[len(known) :].max()
-        amount = seconds[len(known) :].min() / max(_FEWEST_SECONDS, 0.01 * seconds.sum())
-        counts = [
-            count if likeness < ALIKE + leeway and amount > least else own
-            for own, (leeway, least) in zip(counts, ((-0.1, 1), (0, 1), (0.05, 0.6)), strict=True)
-        ]
-    return counts
+    def assigned(self, count: int) -> Assignment:
+        evidence, labelled = self._evidence, self._labelled
+        allowed = np.ones((len(labelled), count), bool)
+        allowed[:, : labelled.shape[1]] = labelled | ~labelled.any(1, keepdims=True)
+        starts = [self._clustered(count)[0]]
+        if count == 2:
+            # Where two speak at once throughout, the streams themselves are the best guess.
+            starts.append(np.stack([evidence.centre(evidence.weights * own) for own in np.eye(2)]))
+        results = []
+        for centres in starts:
+            for _ in range(2):
+                path, score = _followed(evidence, centres, allowed)
+                centres = np.stack([evidence.centre(evidence.weights**2 * (path == own)) for own in range(count)])
+            results.append(Assignment(path, centres, score))
+        return max(results, key=lambda own: own.score)
+
+    def counts(self, fewest: int, most: int) -> list[int]:
+        """The most clusters that all differ enough and hold some speech: strictly, as usual, and leniently."""
+        known, counts = self._labelled.shape[1], [fewest] * 3
+        for count in range(fewest + 1, most + 1):
+            if count > counts[-1] + 2:
+                break
+            centres, seconds = self._clustered(count)
+            likeness = np.tril(centres @ centres.T, -1)[known:].max()
+            amount = seconds[known:].min() / max(_FEWEST_SECONDS, 0.01 * seconds.sum())
+            counts = [
+                count if likeness < ALIKE + leeway and amount > least else own
+                for own, (leeway, least) in zip(counts, ((-0.1, 1), (0, 1), (0.05, 0.6)), strict=True)
+            ]
+        return counts
 
 
 def _labelled_centres(evidence: Evidence, labelled: Array) -> Array:

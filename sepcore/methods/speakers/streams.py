@@ -1,7 +1,8 @@
 """The stage `streams`: two masks that each hold one voice at a time, joined from the separator's short windows."""
 
 from collections.abc import Iterable, Iterator
-from itertools import count
+from itertools import chain, count, pairwise, zip_longest
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,12 @@ from sepcore.stage.task import Task, analyse_items
 
 # A window is twice this: 4 s.
 _HOP_FRAMES = 128
+# Of the louder stream's energy.
+_SECOND_VOICE = 0.01
+# A window's samples, and which of them are not padding.
+_Audio = tuple[Array, slice]
+# Its (frame, stream, bin) masks, and its (frame, bin) power.
+_Window = tuple[Array, Array]
 
 
 def run(task: Task[StreamSettings]) -> None:
@@ -26,14 +33,35 @@ def run(task: Task[StreamSettings]) -> None:
 
 def stream_masks(signal: Iterable[Array], separator: Separator, threads: int = 1) -> Iterator[Array]:
     """(sample, channel) blocks at the model's rate, to complex (frame, stream, bin) masks for all channels."""
-    return joined(ordered_map(lambda window: _separated(separator, *window), _windows(Tape(signal)), threads))
+    windows = _windows(Tape(signal))
+
+    def abutting(pair: tuple[_Audio, _Audio | None]) -> tuple[_Window, _Audio | None]:
+        return _separated(separator, *pair[0]), pair[1]
+
+    def bridged(pair: tuple[tuple[_Window, _Audio | None], tuple[_Window, Any] | None]) -> list[_Window]:
+        (window, between), following = pair
+        if not between:
+            return [window]
+        return [window, (following and one_voice_across(window, following[0])) or _separated(separator, *between)]
+
+    # Every other window is separated first. Those between are needed only where there are two voices.
+    first = chain(ordered_map(abutting, zip_longest(windows, windows), threads), [None])
+    return joined(chain.from_iterable(ordered_map(bridged, pairwise(first), threads)))  # type: ignore[arg-type]
 
 
-def joined(windows: Iterable[tuple[Array, Array]]) -> Iterator[Array]:
-    """Fade each window's masks into the next one's, in the order that agrees best where they overlap.
+def one_voice_across(before: _Window, after: _Window) -> _Window | None:
+    """The window between two that abut, from their own halves, if neither half has a second voice."""
+    halves = []
+    for (masks, power), half in ((before, slice(_HOP_FRAMES, None)), (after, slice(_HOP_FRAMES))):
+        energies = np.einsum("tsb,tb->s", np.square(np.abs(masks[half])), power[half])
+        if energies.min() > _SECOND_VOICE * max(energies.max(), 0.1 * power[half].sum()):
+            return None
+        halves.append((masks[half][:, np.argsort(-energies)], power[half]))
+    return np.concatenate([masks for masks, _ in halves]), np.concatenate([power for _, power in halves])
 
-    Each comes with its (frame, bin) power.
-    """
+
+def joined(windows: Iterable[_Window]) -> Iterator[Array]:
+    """Fade each window's masks into the next one's, in the order that agrees best where they overlap."""
     fade, held = ((np.arange(_HOP_FRAMES, dtype=np.float32) + 0.5) / _HOP_FRAMES)[:, None, None], None
     for masks, power in windows:
         if held is None:
@@ -48,8 +76,7 @@ def joined(windows: Iterable[tuple[Array, Array]]) -> Iterator[Array]:
         yield held
 
 
-def _windows(tape: Tape) -> Iterator[tuple[Array, slice]]:
-    """Each one's samples, and which of them are not padding."""
+def _windows(tape: Tape) -> Iterator[_Audio]:
     for start in count(0, _HOP_FRAMES):
         ahead = start + 2 * _HOP_FRAMES
         stop = min(ahead, GRID.frame_count(tape.length_up_to(ahead * GRID.hop)))
@@ -59,7 +86,7 @@ def _windows(tape: Tape) -> Iterator[tuple[Array, slice]]:
         yield tape.read(first, last), slice(max(-first, 0), tape.length_up_to(last) - first)
 
 
-def _separated(separator: Separator, audio: Array, recorded: slice) -> tuple[Array, Array]:
+def _separated(separator: Separator, audio: Array, recorded: slice) -> _Window:
     clip_spikes(audio[recorded])
     had_offset, peak = remove_offset(audio[recorded]), np.abs(audio).max()
     spectra = analyse(audio / (peak or np.float32(1)), GRID)

@@ -1,13 +1,14 @@
 """The stage `turns`: which source each stream belongs to, when each speaks, and how sure that is."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
-from sepcore.methods.speakers.assignment import ALIKE, assigned, speaker_counts
+from sepcore.methods.speakers.assignment import ALIKE, Grouping
 from sepcore.methods.speakers.evidence import STEP_SECONDS, Evidence
 from sepcore.methods.speakers.settings import Turn, TurnSettings
 from sepcore.stage.task import Task, usable_items
@@ -55,8 +56,9 @@ def sources_in(
     labels = settings.labels.get(item, ())
     speaks = _labelled(labels, len(evidence.powers), settings.known)
     in_labels = np.flatnonzero(speaks.any(0)).tolist()
-    fewest, count, most = speaker_counts(evidence, settings.fewest, settings.most, speaks[:, in_labels], settings.seed)
-    found = assigned(evidence, count, speaks[:, in_labels], settings.seed)
+    grouping = Grouping(evidence, speaks[:, in_labels], settings.seed)
+    fewest, count, most = grouping.counts(settings.fewest, settings.most)
+    found = grouping.assigned(count)
     turns = [turns_of((evidence.powers[:, :2] * (found.path == own)).sum(1), evidence) for own in range(count)]
     places = dict(enumerate(in_labels))
     places |= _recognised(found.centres, places, {own: voices[own] for own in voices.keys() - set(in_labels)})
@@ -64,23 +66,14 @@ def sources_in(
     places |= dict(zip(others, sorted(set(range(count)) - set(places.values())), strict=True))
     order = sorted(places, key=places.__getitem__)
     seconds = [sum(stop - start for start, stop in turns[own]) for own in order]
-    warnings = _doubts(seconds, found.centres[order], in_labels, voices)
+    warnings = list(_doubts(seconds, found.centres[order], in_labels, voices))
     if fewest < most:
         warnings.append(f"{FILE}: has {fewest} to {most} speakers, and is taken to have {count}; give their number")
-    likeness, *pair = found.closest()
-    if likeness > ALIKE and min(seconds) >= _FEWEST_SECONDS and max(pair) >= len(in_labels):
-        first, second = sorted(places[own] for own in pair)
+    if not warnings and (sure := grouping.counts(max(len(in_labels), 1), count)[1]) < count:
         warnings.append(
-            f"{FILE}: {SOURCE.format(first)} and {SOURCE.format(second)} sound alike, so their stems may be mixed up. "
-            "If they are one person, ask for fewer speakers; if not, label a few of their turns"
+            f"{FILE}: only {sure} of the {count} speakers can be told for sure, so their stems may be mixed up. "
+            "The others sound alike, say little, or are not there"
         )
-    if not warnings and count > max(len(in_labels), 1):
-        heard = speaker_counts(evidence, max(len(in_labels), 1), count, speaks[:, in_labels], settings.seed)[1]
-        if heard < count:
-            warnings.append(
-                f"{FILE}: only {heard} of the {count} speakers can be told for sure, so their stems may be mixed up. "
-                "The others sound alike, say little, or are not there"
-            )
     said = sorted((start, stop, places[own]) for own in range(count) for start, stop in turns[own])
     facts = {"speakers": count, "turns": [[place, start, stop] for start, stop, place in said], "warnings": warnings}
     return np.array([places[own] for own in range(count)])[found.path], facts
@@ -119,16 +112,23 @@ def turns_of(power: Array, evidence: Evidence) -> list[tuple[float, float]]:
     ]
 
 
-def _doubts(seconds: list[float], centres: Array, in_labels: list[int], voices: dict[int, Array]) -> list[str]:
+def _doubts(seconds: list[float], centres: Array, in_labels: list[int], voices: dict[int, Array]) -> Iterator[str]:
+    """About single sources, and about the two that are most alike."""
     if sum(seconds) < _FEWEST_SECONDS:
-        return [f"{FILE}: holds next to no speech, so the speakers' stems are nearly silent"]
-    warnings = []
+        yield f"{FILE}: holds next to no speech, so the speakers' stems are nearly silent"
+        return
     for source, own in enumerate(seconds):
         if own < _FEWEST_SECONDS:
-            warnings.append(f"{FILE}: {SOURCE.format(source)} says next to nothing; there may be fewer speakers")
+            yield f"{FILE}: {SOURCE.format(source)} says next to nothing; there may be fewer speakers"
         elif source in voices and source not in in_labels and centres[source] @ voices[source] < _RECOGNISED:
-            warnings.append(
+            yield (
                 f"{FILE}: nobody sounds much like the examples of {SOURCE.format(source)}, so that stem may be of "
                 "someone else. Examples must be of that person's speech"
             )
-    return warnings
+    pairs = (pair for pair in combinations(range(len(seconds)), 2) if not set(pair) <= set(in_labels))
+    likeness, first, second = max(((centres[a] @ centres[b], a, b) for a, b in pairs), default=(0, 0, 0))
+    if likeness > ALIKE and min(seconds) >= _FEWEST_SECONDS:
+        yield (
+            f"{FILE}: {SOURCE.format(first)} and {SOURCE.format(second)} sound alike, so their stems may be mixed up. "
+            "If they are one person, ask for fewer speakers; if not, label a few of their turns"
+        )

@@ -23,10 +23,13 @@ _THRESHOLD = 4e-7
 
 @dataclass(frozen=True)
 class Batch:
+    """`mixtures` and `voices` are divided by their `levels`, as estimates must be."""
+
     features: Tensor
     spectra: Tensor
     mixtures: Tensor
     voices: Tensor
+    levels: Tensor
 
 
 def batch_of(
@@ -37,13 +40,14 @@ def batch_of(
     each = (stft(mixture[:, None], GRID)[: len(mixture) // GRID.hop] for mixture in mixtures)
     features, spectra = zip(*(analyse(own) if analyse else (features_of(own), own[:, 0]) for own in each), strict=True)
     # The last samples lack some of their frames.
-    voices = np.stack([own.voice[: -GRID.window] for own in made])
-    parts = (np.stack(features), np.stack(spectra), mixtures[:, : -GRID.window], voices)
+    voices, levels = np.stack([np.broadcast_arrays(own.voice, own.levels) for own in made], 1, dtype=np.float32)
+    signals = (own[:, : -GRID.window] for own in (mixtures / levels, voices / levels, levels))
+    parts = (np.stack(features), np.stack(spectra), *signals)
     return Batch(*(torch.from_numpy(part).to(device) for part in parts))
 
 
 def estimate(network: Forward, batch: Batch) -> Tensor:
-    return masked_signals(batch.spectra, torch.complex(*network(batch.features)))
+    return masked_signals(batch.spectra, torch.complex(*network(batch.features))) / batch.levels
 
 
 def masked_signals(spectra: Tensor, masks: Tensor) -> Tensor:

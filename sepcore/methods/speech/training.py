@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from sepcore.dsp.blocks import generator
+from sepcore.methods.pretrained.augmentation import scaled
 from sepcore.methods.pretrained.bank import Library
 from sepcore.methods.pretrained.gradients import Forward
 from sepcore.methods.speech.features import FEATURE_COUNT
 from sepcore.methods.speech.loss import Batch, batch_of, decibels_over_error, estimate, loss_of
-from sepcore.methods.speech.mixtures import Mixture, training_mixture, validation_mixture
+from sepcore.methods.speech.mixtures import LENGTH, Mixture, training_mixture, validation_mixture, with_clicks
 from sepcore.methods.speech.settings import SpeechTraining
 from sepcore.methods.speech.shape import BAND_GROUPS, BANDS, NORM_FLOOR, OUTPUTS, Shape
 
@@ -136,10 +138,17 @@ class Recipe:
 
         count = self._settings.check_clips
         few = mixtures(0, -(-count // 2))
+        pairs, soft = list(pairwise([own.voice for own in few] * 2))[: len(few)], np.ones(LENGTH, np.float32)
+        soft[LENGTH // 2 :] = 10 ** (-30 / 20)
         cases = {
             "snr_at_0_db": mixtures(0, count),
             "snr_at_10_db": mixtures(10, count),
             "snr_of_clean_speech": [Mixture(own.voice, 0 * own.background) for own in few],
             "background_alone_down_db": [Mixture(0 * own.voice, own.background) for own in few],
+            "snr_under_clicks_db": [
+                with_clicks(self._validation, own.voice, generator(0, "clicks", place)) for place, own in enumerate(few)
+            ],
+            "snr_of_two_voices_db": [Mixture(one + scaled(other, -12), 0 * one) for one, other in pairs],
+            "snr_of_a_soft_turn_db": [Mixture(np.where(soft < 1, *pair) * soft, 0 * soft, soft) for pair in pairs],
         }
         return {name: [batch_of([own], self._settings.device) for own in each] for name, each in cases.items()}
