@@ -12,7 +12,7 @@ from sepcore.dsp.stft import spectra_of, taper
 from sepcore.evaluate.settings import ReviewSettings
 from sepcore.stage.task import Task
 from sepcore.stage.wav import writing_audio
-from sepcore.store.cache import read_index, stem_files
+from sepcore.store.cache import has_failed, mark_failed, read_index, stem_files, unmark
 
 _FRAME_SECONDS, _WORST_SECONDS = 0.04, 4
 _VALUES_IN_A_BLOCK = 2**18
@@ -25,6 +25,9 @@ _LONGEST_PAUSE, _SHORTEST_SPEECH = 0.35, 0.15
 
 def run(task: Task[ReviewSettings]) -> None:
     (index,), settings = task.paths("stems"), task.settings
+    # A command that failed is tried again under the same key, and so must this be.
+    if failed := has_failed(index):
+        mark_failed(task.path)
     with writing_audio(task) as out:
         for item, facts in read_index(index)["items"].items():
             out.items[item] = {key: facts[key] for key in ("error", "warnings") if key in facts}
@@ -32,6 +35,8 @@ def run(task: Task[ReviewSettings]) -> None:
                 files = stem_files(index, item, facts, settings.sources)
                 voices = [place for place in settings.voices or facts.get("voices", ()) if place in files]
                 out.items[item] |= reviewed(files, voices, task.threads)
+    if not failed:
+        unmark(task.path)
 
 
 def reviewed(files: dict[int, str], voices: Sequence[int], threads: int = 1) -> dict[str, Any]:

@@ -184,11 +184,13 @@ def keyed_link(artefact: str) -> str:
 
 
 def link_artefact(artefact: str, link: Path, or_copy: bool = True) -> None:
-    """The folder of a WAV artefact gets a link too, beside that of its index."""
+    """Any folder of a WAV artefact gets a link too, beside that of its index."""
     link.parent.mkdir(parents=True, exist_ok=True)
     try:
-        if artefact.endswith(".json"):
-            _point(link.with_suffix(""), artefact.removesuffix(".json"))
+        if artefact.endswith(".json") and os.path.isdir(folder := artefact.removesuffix(".json")):
+            _point(link.with_suffix(""), folder)
+        elif link.with_suffix("").is_symlink():
+            link.with_suffix("").unlink()
         _point(link, artefact)
     except OSError:
         # exFAT and some network shares have no links.

@@ -21,8 +21,8 @@ from sepcore.pipeline.plan import make_plan
 nodes = make_plan(checked_config(json.loads(sys.argv[1]))).graph.nodes
 print(json.dumps({key: [f"{method}.{node.stage}" for _, method, _ in node.users] for key, node in nodes.items()}))
 """
-NMF = {f"plain.{stage}" for stage in ("features", "bases", "activations", "masks", "stems")}
-AFTER_NMF = {"best.refiners", "best.masks", "best.stems"}
+NMF = {f"plain.{stage}" for stage in ("features", "bases", "activations", "masks", "stems", "review")}
+AFTER_NMF = {"best.refiners", "best.masks", "best.stems", "best.review"}
 
 
 def test_a_key_covers_the_syntax_of_the_code_that_computes_its_artefact_and_no_more(project):
@@ -51,16 +51,16 @@ def test_a_key_covers_the_syntax_of_the_code_that_computes_its_artefact_and_no_m
     )
     assert redone("methods/refiner/*.py") == AFTER_NMF
     assert redone("methods/speech/*.py", "methods/pretrained/*.py") == AFTER_NMF | {"best.speech"}
-    assert redone("methods/masks/ratio.py") == AFTER_NMF | {"plain.masks", "plain.stems"}
+    assert redone("methods/masks/ratio.py") == AFTER_NMF | {"plain.masks", "plain.stems", "plain.review"}
     assert redone("dsp/stft.py") >= NMF
 
 
 @pytest.mark.parametrize(
     ("library", "spared"),
     [
-        ("mir_eval", {"mixtures", "features", "bases", "activations", "masks", "stems"}),
-        ("scipy", {"mixtures", "features", "bases", "activations", "masks", "stems"}),
-        ("pandas", {"mixtures", "features", "bases", "activations", "masks", "stems", "scores"}),
+        ("mir_eval", {"mixtures", "features", "bases", "activations", "masks", "stems", "review"}),
+        ("scipy", {"mixtures", "features", "bases", "activations", "masks", "stems", "review"}),
+        ("pandas", {"mixtures", "features", "bases", "activations", "masks", "stems", "review", "scores"}),
         ("numpy", set()),
         ("soxr", set()),
         ("av", set()),

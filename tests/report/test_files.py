@@ -20,7 +20,7 @@ def assets_on_disk():
 
 
 def assets_in(page):
-    return set(re.findall(r'src="([^"]*)"', page.read_text()))
+    return set(re.findall(r'(?:src|href)="(report/[^"]*)"', page.read_text()))
 
 
 def test_a_changed_method_rewrites_only_its_own_assets_and_prunes_the_old_ones():
@@ -60,8 +60,8 @@ def test_a_plan_finds_the_report_current_without_importing_anything_heavy():
 import json, sys
 from sepcore.store.manifest import Manifest
 from sepcore.store.ledger import Ledger
-from sepcore.evaluate.report.outputs import report_output
-output = report_output(Manifest.from_json(json.loads({json.dumps(manifest.to_json())!r})))
+from sepcore.evaluate.report.outputs import report_outputs
+(output,) = report_outputs(Manifest.from_json(json.loads({json.dumps(manifest.to_json())!r})), {{}})
 assert Ledger().is_current(output.path, output.origin)
 print(*sys.modules)
 """

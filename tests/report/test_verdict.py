@@ -20,7 +20,7 @@ def board_of(scores, **options):
 
 
 def text_of(*sets, **options):
-    body = re.search(r"<main>.*</footer>", make_page(manifest_of(*sets, **options)).html, re.S)[0]
+    body = re.search(r"<main>.*</footer>", make_page(manifest_of(*sets, **options), {}, "report").html, re.S)[0]
     return " ".join(html.unescape(re.sub(r"<[^>]*>", "", body)).split())
 
 

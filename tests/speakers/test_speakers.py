@@ -90,7 +90,7 @@ def test_a_segments_turns_and_labels_count_from_the_start_of_the_file(voices, tm
     write("talk.wav", np.pad(truth.sum(0), (10 * RATE, 0)))
     (tmp_path / "talk.txt").write_text("10\t12\tMia\n13\t14.5\tRaj\n")
     assert separate("talk.wav@10-", "--speakers", 2, "--labels", "talk.txt") == 0
-    (folder,) = (tmp_path / "stems").iterdir()
+    (folder,) = (tmp_path / "stems").glob("*/")
     assert si_sdr(truth[0], read(folder / "Mia.wav")) > 8
     assert 10 <= load_rttm(folder / "speakers.rttm")["talk"].label_timeline("Mia").extent().start < 10.5
 

@@ -37,7 +37,7 @@ def speakers(tmp_path, examples, speech=None, **settings):
         ({"a": PLAYING, "b": None}, None, ["b"]),
         ({"a": SPEAKER, "b": DEEPER, "c": TONES}, None, ["a", "b"]),
         ({"a": SPEAKER, "b": DEEPER}, None, []),
-        ({"a": TONES, "b": IN_NOISE, "c": PLAYING}, None, ["b"]),
+        ({"a": PLAYING, "b": IN_NOISE, "c": TONES}, None, ["b"]),
         ({"a": IN_NOISE, "b": None}, None, ["a"]),
         ({"a": melody("low", 6), "b": TONES}, None, []),
         ({"a": PLAYING, "b": None, "c": None}, None, []),

@@ -130,8 +130,7 @@ def manifest_of(*sets, metrics=("sdr",), baseline=None):
 
 
 def write_report(manifest):
-    (output,), ledger = report_outputs(manifest, {}), Ledger()
-    if not ledger.holds(output):
-        ledger.write([output], "")
+    ledger = Ledger()
+    ledger.write([output for output in report_outputs(manifest, {}) if not ledger.holds(output)], "")
     ledger.prune(unwanted_outputs(Named(manifest), ledger), ())
     return Path("results/report.html").resolve()

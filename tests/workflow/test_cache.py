@@ -104,6 +104,7 @@ def test_a_configfile_gets_none_of_the_projects_entries_and_config_overrides_it(
     )
     assert project.computed("--configfile", "own.yaml") == {}
     assert sorted(project.outputs()) == [
+        "recordings.csv",
         "scores.csv",
         "stems/takes/on/take/high.wav",
         "stems/takes/on/take/low.wav",

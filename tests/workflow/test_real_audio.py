@@ -25,7 +25,7 @@ def test_every_file_separates_into_stems_that_add_up_or_is_refused_by_name(real_
     refused = [path for path in files if any(f"{path}:" in line for line in errors)]
     assert done.returncode == 3
     assert [path for path in refused if not any(word in path.name for word in REFUSED)] == []
-    assert len(list((tmp_path / "stems").iterdir())) == len(files) - len(refused) > 45
+    assert len(list((tmp_path / "stems").glob("*/"))) == len(files) - len(refused) > 45
     for path in set(files) - set(refused):
         clashing = tmp_path / "stems" / f"{path.stem}-{path.parent.name}-{path.suffix[1:]}"
         folder = clashing if clashing.exists() else tmp_path / "stems" / path.stem

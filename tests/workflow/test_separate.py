@@ -62,7 +62,7 @@ def test_unreadable_recordings_are_named_and_the_others_are_separated(called):
     assert "nan.wav" in nan
     assert "1.000" in nan
     assert "cut.wav" in cut
-    assert sorted(path.name for path in (project.folder / "inbox/stems").iterdir()) == [ODD, "cut"]
+    assert sorted(path.name for path in (project.folder / "inbox/stems").iterdir()) == [ODD, "cut", "recordings.csv"]
     assert len(read(project.folder / "inbox/stems/cut/low.wav")) == RATE // 2
 
 
@@ -81,7 +81,10 @@ def test_longer_work_shows_progress_gives_the_same_stems_and_leaves_only_the_mas
     assert said.out.splitlines()[-1].startswith("Stems: out")
     stem = tmp_path / "out" / ODD / "low.wav"
     assert stem.read_bytes() == (folder / "inbox/stems" / ODD / "low.wav").read_bytes()
-    (masks,) = (path for path in tmp_path.glob(".sepcore/cache/[a-z]*/**/*") if path.is_file())
+    masks, review = sorted(
+        (path for path in tmp_path.glob(".sepcore/cache/[a-z]*/**/*") if path.is_file()), key=lambda own: own.suffix
+    )
+    assert review.parent.name == "review"
     times = [path.stat().st_mtime_ns for path in (masks, stem)]
     assert (masks.parent.name, stem.stat().st_nlink, main(call)) == ("masks", 1, 0)
     assert " left" not in capfd.readouterr().err
@@ -137,7 +140,7 @@ def test_stems_are_the_users_and_a_model_needs_no_examples(called, tmp_path):
         edited.write(bytes(50_000))
     write(project.folder / "other" / f"{ODD}.wav", LOW)
     project.sepcore("separate", f"other/{ODD}.wav", "--model", "kept.h5", "--out", "out")
-    assert sorted(path.name for path in (project.folder / "out").iterdir()) == [ODD, f"{ODD}-other-wav"]
+    assert sorted(path.name for path in (project.folder / "out").glob("*/")) == [ODD, f"{ODD}-other-wav"]
     project.sepcore("separate", f"inbox/{ODD}.wav", "--model", "kept.h5", "--out", "again", "--format", "pcm16")
     shutil.rmtree(project.folder / ".sepcore")
     assert sf.info(project.folder / "again" / ODD / "low.wav").subtype == "PCM_16"

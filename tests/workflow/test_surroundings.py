@@ -103,4 +103,4 @@ def test_piped_recordings_keep_their_own_stems_and_the_cache_is_where_it_was_ask
     assert "error: standard input: " in separate(place, *options, code=2)
     assert os.listdir(place / "here") == ["take.wav"] and list(cache.rglob("stdin")) == []
     cleaned = subprocess.check_output([sys.executable, "-m", "sepcore", "clean", "--cache", cache], cwd=REPO, text=True)
-    assert "removed 1 artefact(s)" in cleaned and len(list(cache.glob("masks/*.h5"))) == 1
+    assert "removed 2 artefact(s)" in cleaned and len(list(cache.glob("masks/*.h5"))) == 1
