@@ -93,6 +93,20 @@ def test_a_failing_command_shows_its_last_lines_spares_the_others_and_is_tried_a
     assert not list(Path("results/cache").rglob("*.failed"))
 
 
+def test_a_recordings_row_has_its_commands_error_until_that_works(folder):
+    write("take.wav", melody("low", 1))
+    project = Project(folder)
+    project.config = {"sources": {"speech": {}, "noise": {}}, "recordings": {"takes": {"files": "take.wav"}}}
+    project.config |= {"methods": {"theirs": {"command": [*COMMAND, "0.5"]}}, "report": False}
+    Path("broken").touch()
+    assert project.run(check=False).returncode == 3
+    assert "its command failed" in pd.read_csv("results/recordings.csv")["error"][0]
+    Path("broken").unlink()
+    project.run()
+    (row,) = pd.read_csv("results/recordings.csv").itertuples()
+    assert pd.isna(row.error) and row.speech_share == 0.5
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [
