@@ -65,24 +65,27 @@ def _gain(recording: Recording, folder: Path) -> float:
     return float(gains[linear_sum_assignment(-gains)].mean())
 
 
+def _separate(work: Path, recordings: Sequence[Recording]) -> None:
+    """Of one number of speakers, into the folders `plain`, `auto` and `labelled`."""
+    count, labels = len(recordings[0].truth), list[str]()
+    for own in recordings:
+        soundfile.write(work / f"{own.name}.wav", own.mixture, RATE, "FLOAT")
+        if own.turns:
+            (work / f"{own.name}.rttm").write_text(_annotation(own.turns).to_rttm().replace("<NA> 1", f"{own.name} 1"))
+            labels += ["--labels", f"{own.name}.rttm"]
+    calls = {"plain": [count], "auto": ["auto"], "labelled": [count, *labels]}
+    for out in list(calls)[: 1 if not labels else 2 if count == 1 else 3]:
+        files = (f"{own.name}.wav" for own in recordings)
+        python(work, "-m", "sepcore", "separate", *files, "--out", out, "--speakers", *calls[out])
+
+
 def measured(work: Path, recording: Recording, with_peer: bool) -> dict[str, float]:
     name, count = recording.name, len(recording.truth)
-
-    def stems(out: str, *options: object) -> Path:
-        python(work, "-m", "sepcore", "separate", f"{name}.wav", "--out", out, "--speakers", *options)
-        return work / out / name
-
     if not recording.turns:
         return {"plain": _gain(recording, work / "plain" / name)}
-    (work / f"{name}.rttm").write_text(_annotation(recording.turns).to_rttm().replace("<NA> 1", f"{name} 1"))
-    plain = stems("plain", count)
-    found = {
-        "counted": float(len(list(stems("auto", "auto").glob("speaker*.wav"))) == count),
-        "der": _error_rate(recording, load_rttm(plain / "speakers.rttm")[name]),
-    }
-    if count > 1:
-        labelled = stems("labelled", count, "--labels", f"{name}.rttm")
-        found |= {"plain": _gain(recording, plain), "labelled": _gain(recording, labelled)}
+    found = {out: _gain(recording, work / out / name) for out in ("plain", "labelled") if count > 1}
+    found["counted"] = float(len(list((work / "auto" / name).glob("speaker*.wav"))) == count)
+    found["der"] = _error_rate(recording, load_rttm(work / "plain" / name / "speakers.rttm")[name])
     if with_peer:
         from benchmarks.speakers.peer import turns_by_resemblyzer
 
@@ -92,11 +95,10 @@ def measured(work: Path, recording: Recording, with_peer: bool) -> dict[str, flo
 
 def quality_table(work: Path, material: Material, each: int, with_peer: bool) -> str:
     pairs = [pair(material, number) for number in range(15 * each)]
-    recordings = [*pairs, *(conversation(material, kind, number) for kind in KINDS for number in range(each))]
-    for own in recordings:
-        soundfile.write(work / f"{own.name}.wav", own.mixture, RATE, "FLOAT")
-    python(work, "-m", "sepcore", "separate", *(f"{own.name}.wav" for own in pairs), "--out", "plain", "--speakers", 2)
-    figures = pd.DataFrame({own.name: measured(work, own, with_peer) for own in recordings}).T
+    talks = [conversation(material, kind, number) for kind in KINDS for number in range(each)]
+    for group in (pairs, *([own for own in talks if len(own.truth) == count] for count in set(KINDS.values()))):
+        _separate(work, group)
+    figures = pd.DataFrame({own.name: measured(work, own, with_peer) for own in (*pairs, *talks)}).T
     figures.to_csv(work / "figures.csv")
     means = figures.groupby(lambda name: _ABOUT[name.partition("_")[0]], sort=False).mean()
     means.loc["all conversations"] = figures[len(pairs) :].mean()

@@ -46,11 +46,12 @@ def speechocean(folders: list[Path]) -> Iterator[tuple[str, Path]]:
         yield path.parent.name.removeprefix("SPEAKER"), path
 
 
-def cleaned(path: Path, floor_db: float) -> np.ndarray | None:
+def cleaned(path: Path, floor_db: float, keeps_rumble: bool) -> np.ndarray | None:
     samples, rate = soundfile.read(path, dtype="float32", always_2d=True)
     if len(samples) < rate // 2 or np.mean(np.abs(samples) > 0.99) > 1e-4:
         return None
-    sound = signal.sosfilt(HIGH_PASS, soxr.resample(samples[:, 0], rate, RATE))
+    sound = soxr.resample(samples[:, 0], rate, RATE)
+    sound = sound - sound.mean() if keeps_rumble else signal.sosfilt(HIGH_PASS, sound)
     frames = sound[: len(sound) // FRAME * FRAME].reshape(-1, FRAME)
     power = np.square(frames).mean(1)
     active = power > 0.003 * np.percentile(power, 95)
@@ -71,6 +72,7 @@ def main() -> None:
     parser.add_argument("out", type=Path)
     parser.add_argument("--speakers", type=Path, help="LibriSpeech's SPEAKERS.TXT")
     parser.add_argument("--floor", type=float, default=32, help="how far the noise must lie under the speech, in dB")
+    parser.add_argument("--rumble", action="store_true", help="keep what lies below 50 Hz")
     arguments = parser.parse_args()
     if arguments.corpus == "librispeech" and not arguments.speakers:
         parser.error("librispeech needs --speakers, to leave out the speakers of its dev and test parts")
@@ -85,7 +87,8 @@ def main() -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     lengths = []
     for speaker, paths in utterances.items():
-        parts = [part for name in sorted(paths) if (part := cleaned(paths[name], arguments.floor)) is not None]
+        each = (cleaned(paths[name], arguments.floor, arguments.rumble) for name in sorted(paths))
+        parts = [part for part in each if part is not None]
         if sum(map(len, parts)) >= SHORTEST_SECONDS * RATE:
             joined = np.concatenate(parts)
             joined /= max(np.abs(joined).max() / 0.99, 1)

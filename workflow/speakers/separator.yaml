@@ -1,14 +1,17 @@
 # The built-in separator. docs/training.md says where the audio is from, and prepare_voices.py makes voices/.
-voices: [voices/librispeech, voices/commonvoice, voices/speechocean]
+# It makes rough/ with `--rumble --floor 18`: on clean voices alone, a separator fails on ordinary ones.
+voices: [rough/librispeech, rough/commonvoice, voices/speechocean]
 backgrounds: [library/noises, library/music]
 rooms: library/rooms
 devices: library/devices
 held_back: 0.08
-clips: 6
+frames: 96
+clips: 16
+clips_at_once: 2
 rate: 0.002
-steps: 60000
+steps: 40000
 cooling: 0.3
-check_every: 200
+check_every: 250
 check_clips: 100
 compile: true
 credits: CC BY-SA 4.0, by the sepcore authors. docs/training.md credits the audio.
