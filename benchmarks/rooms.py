@@ -28,7 +28,10 @@ def write_sets(work: Path, corpus: Path, rooms: Path) -> None:
         dry, taps = soundfile.read(path, 8 * _RATE)[0], soundfile.read(room)[0]
         wet, early = (fftconvolve(dry, own)[: len(dry)] / np.linalg.norm(taps) for own in (taps, taps[:_EARLY]))
         hiss = np.resize(soundfile.read(noise)[0], len(dry))
-        signals = {"dry": dry, "early": early, "room": wet, "noise": wet + hiss * wet.std() / hiss.std() / 10**0.5}
+        hiss /= hiss.std()
+        signals = {"voice": dry, "early": early, "room": wet, "noise": wet + hiss * wet.std() / 10**0.5}
+        # A mixture with a silent source is not scored.
+        signals["dry"] = dry + 1e-4 * dry.std() * hiss
         for name, samples in signals.items():
             (work / name).mkdir(parents=True, exist_ok=True)
             soundfile.write(work / name / f"{path.parts[-3]}_{path.stem}.wav", samples, _RATE, "FLOAT")
@@ -57,7 +60,7 @@ def main() -> None:
         "dereverb": {"preset": "speech", "dereverb": True},
     }
     datasets = {
-        kind: {"mixtures": kind, "sources": {"voice": "dry" if kind == "dry" else "early", "other": "rest"}}
+        kind: {"mixtures": kind, "sources": {"voice": "voice" if kind == "dry" else "early", "other": "rest"}}
         for kind in _KINDS
     }
     config = {"sources": {"voice": {"speech": True}}, "datasets": datasets, "methods": methods}
