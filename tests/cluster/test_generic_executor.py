@@ -56,4 +56,4 @@ def test_the_generic_executor_gives_the_local_outputs_and_retries_a_cancelled_jo
         run.finish()
     assert local.outputs() and project.outputs() == local.outputs()
     ended = [path.read_text() for path in jobs.glob("*.exit")]
-    assert ended == ["0\n"] * 5 and len(list(jobs.glob("*.log"))) == 6
+    assert ended == ["0\n"] * 6 and len(list(jobs.glob("*.log"))) == 7

@@ -63,12 +63,15 @@ def test_both_nodes_give_the_local_scores_and_a_users_mask_survives_a_cancel_and
         slurm.call("scancel", running(slurm, run, "compute_masks").id)
         slurm.stop_node(running(slurm, run, "compute_stems").node)
         run.finish()
-    cancelled, masks, lost, stems_again, scored = slurm.jobs()[len(first) :]
+    cancelled, masks, lost, stems_again, *last = slurm.jobs()[len(first) :]
     assert (cancelled.rule, cancelled.state) == ("compute_masks", "CANCELLED")
     assert (masks.rule, masks.state, masks.memory) == ("compute_masks", "COMPLETED", 2 * cancelled.memory)
     assert lost.rule == "compute_stems" and lost.state in ("FAILED", "NODE_FAIL")
     assert (stems_again.rule, stems_again.state) == ("compute_stems", "COMPLETED") and stems_again.node != lost.node
-    assert (scored.rule, scored.state) == ("compute_scores", "COMPLETED")
+    assert sorted((job.rule, job.state) for job in last) == [
+        ("compute_review", "COMPLETED"),
+        ("compute_scores", "COMPLETED"),
+    ]
     assert_same_stems(project, stems(local), tolerance=1e-6)
 
 

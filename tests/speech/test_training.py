@@ -62,7 +62,7 @@ def test_numpy_gives_the_voice_that_the_training_code_gives():
     np.testing.assert_allclose(found[: len(expected)], expected, atol=1e-4)
 
 
-def test_numpy_takes_out_the_room_that_the_training_code_does_and_its_recipe_learns(tmp_path):
+def test_numpy_takes_out_the_room_that_the_training_code_does_and_training_has_helped(tmp_path):
     import torch
 
     from sepcore.methods.dereverb import training
@@ -84,7 +84,7 @@ def test_numpy_takes_out_the_room_that_the_training_code_does_and_its_recipe_lea
         (expected,) = training._estimate(network, batch).numpy()
         before, after = (recipe.loss(own, list(map(np.random.default_rng, range(4)))) for own in (untrained, network))
         assert after < before
-        assert recipe.validate(network)["snr_in_a_room_db"] > recipe.validate(untrained)["snr_in_a_room_db"]
+        assert recipe.validate(network)["snr_of_dry_speech_db"] > recipe.validate(untrained)["snr_of_dry_speech_db"]
     (found,) = with_reverb([wet[: 1 - SPEECH_GRID.hop, None, None]], RATE, [0], Plain(weights))
     np.testing.assert_allclose(found[: len(expected), 0, 0], expected, atol=2e-4)
 

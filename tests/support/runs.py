@@ -58,7 +58,10 @@ class Run:
         self.signal(signal.SIGSTOP)
 
     def finish(self, check=True):
-        self.signal(signal.SIGCONT)
+        # Again and again, since a process that was being forked may get the stop only after the first of these.
+        while self.process.poll() is None:
+            self.signal(signal.SIGCONT)
+            time.sleep(0.05)
         code = self.process.wait()
         assert not check or code == 0, self.output
         return code

@@ -12,7 +12,10 @@ from tests.support.sounds import read, write
 
 pytestmark = pytest.mark.slow
 
-RULES = {f"compute_{stage}" for stage in ("mixtures", "features", "bases", "activations", "masks", "stems", "scores")}
+RULES = {
+    f"compute_{stage}"
+    for stage in ("mixtures", "features", "bases", "activations", "masks", "stems", "review", "scores")
+}
 FROM_MASKS = {"masks": 2, "stems": 2, "scores": 1}
 
 
