@@ -67,6 +67,7 @@ def rewrite(figures: dict[str, Any]) -> None:
         if name in figures
         else old[work]
         for name, work, peer, words in ROWS
+        if name in figures or work in old
     ]
     fill(_PAGE, {"speed": table(["work", "against", "ratio", "detail"], rows)})
     if presets := figures.get("every_preset"):

@@ -65,7 +65,8 @@ def test_the_summary_and_a_dry_run_tell_what_is_left(fresh, project):
     assert fresh.artefacts() == {}
     warm = summary(project)
     assert warm["results/stems/takes/mine/take/low.wav"] == "no update" and set(warm.values()) == {"no update"}
-    assert {tuple(path.split("/")[2:]) for path in warm if "/keyed/" in path} == project.artefacts().keys()
+    reviews = {("review", path.name) for path in project.folder.glob("results/cache/review/*.json")}
+    assert {tuple(path.split("/")[2:]) for path in warm if "/keyed/" in path} == project.artefacts().keys() | reviews
     assert "Nothing to be done" in project.run("--dry-run").stdout
 
 
