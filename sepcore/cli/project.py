@@ -212,8 +212,9 @@ def train(options: Namespace) -> int:
     if not (find_spec("torch") and find_spec("matplotlib")):
         raise SepcoreError(f'{options.command} needs an optional extra; in the checkout, pip install ".[train]"')
     snakefile = PROJECT_FILES / "workflow" / "training" / "Snakefile"
-    arguments = ["--snakefile", str(snakefile), "--quiet", "all", "--config", f"training={options.configfile}"]
-    arguments.append(f"network={name}")
+    arguments = ["--snakefile", str(snakefile), "--config", f"training={options.configfile}", f"network={name}"]
+    # Not `all`, which hides Snakemake's own errors too.
+    arguments += ["--quiet", "host", "progress", "reason", "rules"]
     code, _ = run_snakemake(arguments, Path(), options.cores, verbose=True)
     if not code:
         print(f"Weights: {out / 'weights.h5'}\nLearning curve: {out / 'curve.png'}")

@@ -87,6 +87,22 @@ class Tape:
         return block
 
 
+def copies_of(blocks: Iterable[Array], number: int = 2) -> list[Iterator[Array]]:
+    """Like `itertools.tee`, which would hold on to 57 blocks at a time."""
+    source, queues = iter(blocks), [deque[Array]() for _ in range(number)]
+
+    def copy(own: deque[Array]) -> Iterator[Array]:
+        while True:
+            if not own:
+                if (block := next(source, None)) is None:
+                    return
+                for queue in queues:
+                    queue.append(block)
+            yield own.popleft()
+
+    return list(map(copy, queues))
+
+
 def ordered_map(work: Callable[[In], Out], inputs: Iterable[In], threads: int) -> Iterator[Out]:
     """Like `map`, on several threads, with only a few inputs in memory at a time.
 
@@ -136,3 +152,11 @@ def whole(frames: Frames) -> Array:
     for start, stop in spans(len(frames)):
         values[start:stop] = frames[start:stop]
     return values
+
+
+def segments_where(present: Array, longest_pause: float, shortest: float) -> Array:
+    """The (start, stop) rows of each run of true values, with short pauses bridged and short runs left out."""
+    starts, stops = np.flatnonzero(np.diff(present, prepend=False, append=False)).reshape(-1, 2).T
+    apart = starts[1:] - stops[:-1] > longest_pause
+    found = np.stack([np.r_[starts[:1], starts[1:][apart]], np.r_[stops[:-1][apart], stops[-1:]]], axis=1)
+    return found[found[:, 1] - found[:, 0] >= shortest]

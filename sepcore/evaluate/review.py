@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from sepcore.dsp.blocks import Array, ordered_map
+from sepcore.dsp.blocks import Array, ordered_map, segments_where
 from sepcore.dsp.grid import Grid
 from sepcore.dsp.stft import spectra_of, taper
 from sepcore.evaluate.settings import ReviewSettings
@@ -101,7 +101,4 @@ def _speech_frames(voice: Array, whole: Array, pace: float) -> int:
     if not present.any():
         return 0
     heard = present & (voice > _AUDIBLE * np.percentile(voice[present], 90))
-    starts, stops = np.flatnonzero(np.diff(heard, prepend=False, append=False)).reshape(-1, 2).T
-    apart = (starts[1:] - stops[:-1]) * pace > _LONGEST_PAUSE
-    lengths = stops[np.r_[apart, True]] - starts[np.r_[True, apart]]
-    return int(lengths[lengths * pace >= _SHORTEST_SPEECH].sum())
+    return int(np.diff(segments_where(heard, _LONGEST_PAUSE / pace, _SHORTEST_SPEECH / pace)).sum())

@@ -1,12 +1,11 @@
 """The stage `stems` with a further stem, which takes the room out of each one that is speech."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 
 import numpy as np
 
-from sepcore.dsp.blocks import Array, Tape, ordered_map
+from sepcore.dsp.blocks import Array, Tape, copies_of, ordered_map
 from sepcore.dsp.filtering import Segment
 from sepcore.dsp.resample import resample
 from sepcore.dsp.stft import analyse, synthesise
@@ -49,7 +48,7 @@ def with_reverb(
     blocks: Iterable[Array], rate: int, voices: Sequence[int], network: Network, threads: int = 1
 ) -> Iterator[Array]:
     """(sample, source, channel) blocks, with a last source that has what the `voices` have lost."""
-    original, *copies = _copies(blocks, 1 + len(voices))
+    original, *copies = copies_of(blocks, 1 + len(voices))
 
     def reverb_of(voice: int, own: Iterable[Array]) -> Tape:
         low = resample((block[:, voice] for block in own), rate, RATE)
@@ -66,22 +65,6 @@ def with_reverb(
             block[:, -1] += reverb
         yield block
         first += len(block)
-
-
-def _copies(blocks: Iterable[Array], number: int) -> list[Iterator[Array]]:
-    """Like `itertools.tee`, which would hold on to 57 blocks at a time."""
-    source, queues = iter(blocks), [deque[Array]() for _ in range(number)]
-
-    def copy(own: deque[Array]) -> Iterator[Array]:
-        while True:
-            if not own:
-                if (block := next(source, None)) is None:
-                    return
-                for queue in queues:
-                    queue.append(block)
-            yield own.popleft()
-
-    return list(map(copy, queues))
 
 
 def _predictions(signal: Tape, threads: int) -> Iterator[Array]:

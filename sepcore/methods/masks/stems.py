@@ -3,13 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
-from itertools import tee
 
 import numpy as np
 
 from sepcore.audio.clips import clip_marks
 from sepcore.audio.segments import channel_item
-from sepcore.dsp.blocks import Array, Frames, Tape, View
+from sepcore.dsp.blocks import Array, Frames, Tape, View, copies_of
 from sepcore.dsp.filtering import masked_blocks
 from sepcore.dsp.grid import Grid
 from sepcore.dsp.resample import resample
@@ -111,7 +110,7 @@ def stem_blocks(
     if rate == model_rate:
         yield from masked_blocks(recording, masks, grid, threads)
         return
-    to_mask, original = tee(recording)
+    to_mask, original = copies_of(recording)
     low = masked_blocks(resample(to_mask, rate, model_rate), masks if adds_up else _with_rest(masks), grid, threads)
     raised = Tape(resample((block.reshape(len(block), -1) for block in low), model_rate, rate))
     frames_a_sample = model_rate / (rate * grid.hop)
@@ -155,7 +154,7 @@ def channel_by_channel(
     def alone(channel: int, blocks: Iterable[Array]) -> Iterator[Array]:
         return stems_of(channel, (block[:, [channel]] for block in blocks))
 
-    first, *others = (alone(*pair) for pair in enumerate(tee(recording, channels)))
+    first, *others = (alone(*pair) for pair in enumerate(copies_of(recording, channels)))
     tapes, position = list(map(Tape, others)), 0
     for block in first:
         yield np.concatenate([block, *(tape.read(position, position + len(block)) for tape in tapes)], axis=2)

@@ -33,6 +33,11 @@ class Recipe(Protocol):
     def validate(self, network: Forward) -> dict[str, float]: ...
 
 
+def precision_of(settings: Training) -> torch.autocast:
+    """Only matrix products are rounded. Weights, sums and losses stay in float32."""
+    return torch.autocast(torch.device(settings.device).type, torch.bfloat16, settings.bfloat16)
+
+
 class Gradients:
     """Each batch of a step has a row of its own, so the result is the same however many processes fill them."""
 
@@ -85,6 +90,8 @@ class Gradients:
         torch.set_num_threads(self._threads)
         torch.set_flush_denormal(True)
         reuse_freed_memory()
+        if self._settings.bfloat16:
+            self._network.forward = precision_of(self._settings)(self._network.forward)  # type: ignore[method-assign]
         self._forward = torch.compile(self._network, dynamic=False) if self._settings.compile else self._network
 
     def _serve(self, place: int, pipe: Connection) -> None:

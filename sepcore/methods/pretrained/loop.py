@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from sepcore.errors import SepcoreError
-from sepcore.methods.pretrained.gradients import Gradients, Recipe
+from sepcore.methods.pretrained.gradients import Gradients, Recipe, precision_of
 from sepcore.methods.pretrained.settings import KINDS, Pretrained, Training
 from sepcore.methods.pretrained.weights import read_card, read_weights, write_weights
 from sepcore.store.files import replacing
@@ -28,6 +28,7 @@ _FREE = {
     "check_clips",
     "device",
     "compile",
+    "bfloat16",
     "credits",
 }
 _SPENT = ("step", "cpu_hours")
@@ -91,7 +92,8 @@ class Run:
                 summed.add_(gradient, alpha=share)
         sums = [part.view_as(values) for part, values in zip(summed.split(sizes), weights, strict=True)]
         cooled = (settings.steps - step + 1) / (settings.cooling * settings.steps)
-        self._optimiser.step(sums, settings.rate * min(step / _WARM_UP, cooled, 1), step)
+        with precision_of(settings):
+            self._optimiser.step(sums, settings.rate * min(step / _WARM_UP, cooled, 1), step)
         with torch.no_grad():
             for averaged, values in zip(self._averaged.parameters(), weights, strict=True):
                 averaged.lerp_(values, max(1 / _AVERAGED, min(10 / step, 1)))

@@ -31,6 +31,7 @@ class Training(Section):
     check_clips: Count = 48
     device: str = "cpu"
     compile: bool = False
+    bfloat16: bool = False
     credits: str = ""
 
 

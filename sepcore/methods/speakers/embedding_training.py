@@ -48,7 +48,7 @@ class Network(nn.Module):
         mean = (shares * wide).sum(1, keepdim=True)
         deviation = ((shares * (wide - mean).square()).sum(1, keepdim=True) + NORM_FLOOR).sqrt()
         pooled = normalised_state(torch.cat([mean, deviation], dim=3))[:, 0, 0]
-        return nn.functional.normalize((pooled - self.offsets) @ self.leave)
+        return nn.functional.normalize(((pooled - self.offsets) @ self.leave).float())
 
 
 class Recipe:

@@ -25,16 +25,18 @@ class Conversation:
 def training_conversation(library: Library, length: int, rng: np.random.Generator) -> Conversation:
     """Reverberation stays with each voice."""
     sounds = Augmenter(library, length, rng)
-    channel, reverberant = _channel(sounds), rng.random() < 0.15
+    channel, reverberant = _channel(sounds), rng.random() < 0.22
     voices = np.empty((2, length), np.float32)
     for voice, (bank, file) in zip(voices, _two_speakers(sounds, _ODDS_OF_ONE_CORPUS), strict=True):
         spectrum = sounds.coloured(sounds.at_some_speed(bank, _SPEED_RANGE, file), 2.5) * channel
         voice[:] = unit(fft.irfft(spectrum * sounds.response(library.rooms) if reverberant else spectrum))
     voices[1] = scaled(voices[1], rng.uniform(-8, 8))
-    voices *= _turns(sounds)
+    speaks = _turns(sounds)
+    voices *= speaks
     mixture = voices.sum(0)
-    if rng.random() < 0.25:
-        mixture += scaled(unit(fft.irfft(sounds.background() * channel)), -rng.uniform(2, 26))
+    # Most of a conversation has one voice at a time, and there the background is all that can go wrong.
+    if rng.random() < (0.2 if speaks.all() else 0.65):
+        mixture += scaled(unit(fft.irfft(sounds.background() * channel)), -rng.uniform(0, 24))
     return Conversation(voices, mixture)
 
 
@@ -76,12 +78,12 @@ def _turns(sounds: Augmenter) -> Array:
     rng, seconds = sounds.rng, float(sounds.seconds[-1])
     kind, speaks = rng.random(), np.ones((2, sounds.length), np.float32)
     change = rng.uniform(0.2, 0.8) * seconds
-    if kind < 0.08:
+    if kind < 0.12:
         speaks[1] = 0
-    elif kind < 0.24:
+    elif kind < 0.27:
         overlap = rng.uniform(-0.3, 1.5)
         speaks[0], speaks[1] = _fade(sounds, change + overlap / 2), 1 - _fade(sounds, change - overlap / 2)
-    elif kind < 0.3:
+    elif kind < 0.34:
         length = rng.uniform(0.3, 1.2)
         speaks[1] = _fade(sounds, change + length / 2) - _fade(sounds, change - length / 2)
     return speaks
@@ -93,7 +95,7 @@ def _fade(sounds: Augmenter, end: float) -> Array:
 
 def _channel(sounds: Augmenter) -> Array:
     channel = sounds.channel()
-    if sounds.rng.random() < 0.08:
+    if sounds.rng.random() < 0.12:
         telephone = np.clip((3500 - sounds.hertz) / 200, 1e-4, 1) * np.clip((sounds.hertz - 200) / 150, 1e-3, 1)
         return channel * telephone
     return channel

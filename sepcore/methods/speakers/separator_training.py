@@ -102,8 +102,8 @@ class Recipe:
         loudness = meant.square().mean(2).sum(1, keepdim=True)
 
         def error(order: list[int]) -> Tensor:
-            waveform = (streams - voices[:, order]).square().mean(2) / power + 0.01
-            magnitude = (heard - meant[:, order]).square().mean(2) / loudness + 0.005
+            waveform = (streams - voices[:, order]).square().mean(2) / power + 0.004
+            magnitude = (heard - meant[:, order]).square().mean(2) / loudness + 0.004
             return 10 * torch.log10(waveform * magnitude).mean(1)
 
         return torch.minimum(error([0, 1]), error([1, 0])).sum()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sepcore.dsp.blocks import Array
+from sepcore.dsp.blocks import Array, segments_where
 from sepcore.errors import SepcoreError
 from sepcore.methods.speakers.assignment import ALIKE, Grouping
 from sepcore.methods.speakers.evidence import STEP_SECONDS, Evidence
@@ -101,15 +101,9 @@ def _recognised(centres: Array, taken: dict[int, int], voices: dict[int, Array])
 def turns_of(power: Array, evidence: Evidence) -> list[tuple[float, float]]:
     """In seconds, from one speaker's power at each step."""
     heard = (power > _AUDIBLE * evidence.level) & (power > _PRESENT * evidence.powers[:, 2])
-    turns: list[tuple[float, float]] = []
-    for start, stop in (np.flatnonzero(np.diff(heard, prepend=False, append=False)) * STEP_SECONDS).reshape(-1, 2):
-        turns.append((turns.pop()[0] if turns and start - turns[-1][1] < _LONGEST_PAUSE else start, stop))
+    turns = segments_where(heard, _LONGEST_PAUSE / STEP_SECONDS, _SHORTEST_TURN / STEP_SECONDS) * STEP_SECONDS
     end = (len(power) - 1) * STEP_SECONDS
-    return [
-        (round(max(start - _MARGIN, 0), 3), round(min(stop + _MARGIN, end), 3))
-        for start, stop in turns
-        if stop - start >= _SHORTEST_TURN
-    ]
+    return [(round(max(start - _MARGIN, 0), 3), round(min(stop + _MARGIN, end), 3)) for start, stop in turns.tolist()]
 
 
 def _doubts(seconds: list[float], centres: Array, in_labels: list[int], voices: dict[int, Array]) -> Iterator[str]:

@@ -1,11 +1,11 @@
 """The stage `speech`: the voice's mask by the pretrained model."""
 
 from collections.abc import Callable, Iterable, Iterator
-from itertools import count, tee
+from itertools import count
 
 import numpy as np
 
-from sepcore.dsp.blocks import Array, Frames, Tape, View, ordered_map
+from sepcore.dsp.blocks import Array, Frames, Tape, View, copies_of, ordered_map
 from sepcore.dsp.filtering import masked_blocks
 from sepcore.dsp.resample import resample
 from sepcore.dsp.stft import analyse
@@ -127,7 +127,7 @@ def remove_offset(audio: Array) -> bool:
 
 def with_voice(signal: Iterable[Array], rate: int, masks: Frames) -> Iterator[Array]:
     """(sample, channel) blocks at any rate, with as many channels again that hold the first mask's voice."""
-    original, analysed = tee(signal)
+    original, analysed = copies_of(signal)
     own = View((len(masks), 1, masks.shape[2]), lambda start, stop: masks[start:stop][:, :1])
     masked = masked_blocks(resample(analysed, rate, SPEECH_RATE), own, SPEECH_GRID, 1)
     voice, first = Tape(resample((block[:, 0] for block in masked), SPEECH_RATE, rate)), 0
