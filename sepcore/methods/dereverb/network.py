@@ -6,6 +6,7 @@ That output is how far to trust WPE in each bin, since it also predicts, and so 
 import numpy as np
 
 from sepcore.dsp.blocks import Array
+from sepcore.methods.dereverb.wpe import PREDICTED_BINS
 from sepcore.methods.speech import features as speech
 from sepcore.methods.speech.network import Network, fill_mask
 
@@ -16,15 +17,21 @@ _EMPTY = np.float32(1e-30)
 
 def features_of(spectra: Array, late: Array) -> Array:
     """(frame, channel, bin) spectra and WPE's prediction of them, to (frame, feature, bin)."""
-    left = spectra - late
-    own, predicted = left[..., : speech.BINS], late[..., : speech.BINS]
-    power = np.square(np.abs(predicted)).mean(1)
-    both = power + np.square(np.abs(own)).mean(1)
-    turn = 2 * (predicted * own.conj()).mean(1) / (both + _EMPTY)
+    left, features = spectra - late, np.empty((len(spectra), FEATURE_COUNT, speech.BINS), np.float32)
+    speech.features_of(left, features[:, : speech.FEATURE_COUNT])
+    # Where nothing is predicted, the further features are zero.
+    features[:, speech.FEATURE_COUNT :, PREDICTED_BINS:] = 0
+    share, cosine, sine, usual_share = features[:, speech.FEATURE_COUNT :, :PREDICTED_BINS].swapaxes(0, 1)
+    own, predicted = left[..., :PREDICTED_BINS], late[..., :PREDICTED_BINS]
+    power = speech.over_channels(np.square(np.abs(predicted)))
+    both = power + speech.over_channels(np.square(np.abs(own)))
+    scale = 2 / (both + _EMPTY)
+    turn = speech.over_channels(predicted * own.conj())
+    share[:], cosine[:], sine[:] = np.sqrt(2 * power * scale), turn.real * scale, turn.imag * scale
     everywhere = np.ones((len(both), 1), np.float32)
     usual, of_both = (speech.mean_around(np.sqrt(part), everywhere, speech.REACH - 1) for part in (power, both))
-    further = [2 * np.sqrt(power / (both + _EMPTY)), turn.real, turn.imag, 3 * usual / (np.abs(of_both) + _EMPTY)]
-    return np.concatenate([speech.features_of(left), np.stack(further, axis=1)], axis=1)
+    usual_share[:] = 3 * usual / (np.abs(of_both) + _EMPTY)
+    return features
 
 
 def mask_and_trust(network: Network, features: Array) -> tuple[Array, Array]:

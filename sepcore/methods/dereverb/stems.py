@@ -56,14 +56,17 @@ def with_reverb(
 
     tapes, first = list(map(reverb_of, voices, copies)), 0
     for block in original:
-        block = np.concatenate([block, np.zeros_like(block[:, :1])], axis=1)
+        dry = np.zeros((len(block), block.shape[1] + 1, block.shape[2]), np.float32)
+        # A channel at a time, since numpy is slow along an axis as short as theirs.
+        for source, channel in np.ndindex(block.shape[1:]):
+            dry[:, source, channel] = block[:, source, channel]
         for voice, tape in zip(voices, tapes, strict=True):
-            reverb = tape.read(first, first + len(block))
-            if rate > RATE:
-                reverb = reverb[:, :-1] + reverb[:, -1:] * block[:, voice]
-            block[:, voice] -= reverb
-            block[:, -1] += reverb
-        yield block
+            parts = tape.read(first, first + len(block)).T
+            for channel, own in enumerate(dry[:, voice].T):
+                reverb = parts[channel] + parts[-1] * own if rate > RATE else parts[channel]
+                own -= reverb
+                dry[:, -1, channel] += reverb
+        yield dry
         first += len(block)
 
 
@@ -101,18 +104,20 @@ def _reverb(predictions: Iterable[Array], network: Network, has_top: bool, threa
     def samples(piece: tuple[Array, int, int]) -> Array:
         both, start, stop = piece
         peak, reach = np.abs(both[:, 0]).max() or np.float32(1), network.reach + GRID.overlap
-        near, (spectra, late) = slice(max(start - reach, 0), stop + reach), both.swapaxes(0, 1) / peak
-        mask, trust = mask_and_trust(network, features_of(spectra, late)[near])
-        wet = spectra[near]
-        reverb = wet - mask[:, None] * (wet - trust[:, None] * late[near])
-        covered, wanted = GRID.samples_of(near.start, near.stop)[0], (start * GRID.hop, stop * GRID.hop)
-        signal = Segment(covered, synthesise(reverb * peak, GRID)).part(*wanted)
+        near, kept = (slice(max(start - own, 0), stop + own) for own in (reach, GRID.overlap))
+        spectra, late = both.swapaxes(0, 1) * (1 / peak)
+        outputs = mask_and_trust(network, features_of(spectra, late)[near])
+        mask, trust = (own[kept.start - near.start : kept.stop - near.start] for own in outputs)
+        wet = spectra[kept]
+        reverb = wet - mask[:, None] * (wet - trust[:, None] * late[kept])
+        covered, wanted = GRID.samples_of(kept.start, kept.stop)[0], (start * GRID.hop, stop * GRID.hop)
+        signal = Segment(covered, synthesise(reverb, GRID) * peak).part(*wanted)
         if not has_top:
             return signal
         power = np.square(np.abs(wet[..., _TOP_BINS])).sum(1) + np.float32(1e-20)
         lost = 1 - (power * mask[:, _TOP_BINS].real.clip(0, 1)).sum(1) / power.sum(1)
-        share = np.interp(np.arange(*wanted) / GRID.hop - near.start, np.arange(len(lost)), lost)[:, None]
-        voice = Segment(covered, synthesise(wet * peak, GRID)).part(*wanted)
-        return np.hstack([signal - share * voice, share], dtype=np.float32)
+        share = np.interp(np.arange(*wanted) / GRID.hop - kept.start, np.arange(len(lost)), lost).astype(np.float32)
+        voice = Segment(covered, synthesise(both[kept, 0], GRID)).part(*wanted)
+        return np.stack([*(own - share * whole for own, whole in zip(signal.T, voice.T, strict=True)), share], axis=1)
 
     return ordered_map(samples, pieces(), threads)

@@ -17,34 +17,47 @@ _ITERATIONS = 2
 _FLOOR = 0.02
 _RIDGE = 1e-4
 # Up to 5 kHz. Above that, a room decays quickly and a mask does as well.
-_BINS = 240
+PREDICTED_BINS = 240
 _BINS_IN_CACHE = 8
 
 
 def late_reverberation(spectra: Array) -> Array:
     """(frame, channel, bin) spectra to others like them. Each channel and bin gets one filter for all the frames."""
     late, peak = np.zeros_like(spectra), np.abs(spectra).max() or np.float32(1)
-    rows = np.ascontiguousarray(spectra[..., :_BINS].reshape(len(spectra), -1).T) / peak
+    rows = np.ascontiguousarray(spectra[..., :PREDICTED_BINS].reshape(len(spectra), -1).T) / peak
     levels = np.sqrt(np.square(np.abs(rows)).mean(1, keepdims=True)) + np.float32(1e-10)
     rows /= levels
-    predicted = np.vstack([_predicted(rows[start:stop]) for start, stop in spans(len(rows), _BINS_IN_CACHE)])
-    late[..., :_BINS] = (predicted * levels * peak).T.reshape(len(spectra), spectra.shape[1], -1)
+    late[..., :PREDICTED_BINS] = (_predicted(rows) * (levels * peak)).T.reshape(len(spectra), spectra.shape[1], -1)
     return late
 
 
 def _predicted(rows: Array) -> Array:
     """For (row, frame) values of unit power. In real numbers, since BLAS then finds half of a symmetric product."""
-    frames, now = rows.shape[1], np.stack([rows.real, rows.imag], axis=1)
-    past = sliding_window_view(np.pad(now, ((0, 0), (0, 0), (HISTORY, 0))), frames, axis=2)[:, :, :_TAPS]
-    lagged = np.concatenate([past, now[:, :, None]], axis=2).reshape(len(rows), -1, frames)
-    predicted = np.zeros_like(now)
-    for _ in range(_ITERATIONS):
-        weighted = lagged / np.sqrt(np.square(now - predicted).sum(1, keepdims=True) + np.float32(_FLOOR))
-        sums = (weighted @ weighted.swapaxes(1, 2)).reshape(len(rows), 2, _TAPS + 1, 2, _TAPS + 1)
-        covariance = sums[:, 0, :, 0] + sums[:, 1, :, 1] + 1j * (sums[:, 0, :, 1] - sums[:, 1, :, 0])
-        among = covariance[:, :-1, :-1]
-        ridge = _RIDGE * (np.trace(among, axis1=1, axis2=2).real / _TAPS + 1)[:, None, None]
-        taps = np.linalg.solve(among + ridge * np.eye(_TAPS, dtype=np.float32), covariance[:, :-1, -1:])
-        real, imaginary = (np.pad(own[:, None, :, 0], ((0, 0), (0, 0), (0, 1))) for own in (taps.real, taps.imag))
-        predicted = np.block([[real, -imaginary], [imaginary, real]]) @ lagged
+    padded = np.zeros((len(rows), 2, HISTORY + rows.shape[1]), np.float32)
+    now = padded[..., HISTORY:]
+    now[:, 0], now[:, 1] = rows.real, rows.imag
+    past = sliding_window_view(padded, rows.shape[1], axis=2)[:, :, :_TAPS]
+    predicted, weighted = np.zeros_like(now), np.empty((_BINS_IN_CACHE, 2, _TAPS + 1, rows.shape[1]), np.float32)
+    for start, stop in spans(len(rows), _BINS_IN_CACHE):
+        span, own = slice(start, stop), weighted[: stop - start]
+        lagged = own.reshape(len(own), -1, rows.shape[1])
+        for _ in range(_ITERATIONS):
+            weights = 1 / np.sqrt(np.square(now[span] - predicted[span]).sum(1, keepdims=True) + np.float32(_FLOOR))
+            np.multiply(past[span], weights[:, None], out=own[:, :, :-1])
+            np.multiply(now[span], weights, out=own[:, :, -1])
+            np.divide(_filters(lagged @ lagged.swapaxes(1, 2)) @ lagged, weights, out=predicted[span])
     return predicted[:, 0] + 1j * predicted[:, 1]
+
+
+def _filters(products: Array) -> Array:
+    """The least-squares taps as (row, 2, lag) matrices, which give a prediction's real and imaginary parts."""
+    sums = products.reshape(len(products), 2, _TAPS + 1, 2, _TAPS + 1)
+    covariance = np.empty((len(sums), _TAPS, _TAPS + 1), np.complex128)
+    covariance.real, covariance.imag = sums[:, 0, :-1, 0] + sums[:, 1, :-1, 1], sums[:, 0, :-1, 1] - sums[:, 1, :-1, 0]
+    diagonal = np.einsum("rii->ri", covariance[..., :-1])
+    diagonal += _RIDGE * (diagonal.real.mean(1, keepdims=True) + 1)
+    taps = np.linalg.solve(covariance[..., :-1], covariance[..., -1:])[..., 0]
+    filters = np.zeros((len(sums), 2, 2, _TAPS + 1), np.float32)
+    filters[:, 0, 0, :-1] = filters[:, 1, 1, :-1] = taps.real
+    filters[:, 0, 1, :-1], filters[:, 1, 0, :-1] = -taps.imag, taps.imag
+    return filters.reshape(len(sums), 2, -1)

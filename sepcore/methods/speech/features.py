@@ -18,14 +18,14 @@ _EMPTY = np.float32(1e-30)
 _ADVANCE = np.exp(-2j * np.pi * GRID.hop / GRID.fft * np.arange(BINS)).astype(np.complex64)
 
 
-def features_of(spectra: Array) -> Array:
+def features_of(spectra: Array, out: Array | None = None) -> Array:
     """(frame, channel, bin) spectra of audio that peaks at about one, to (frame, feature, bin)."""
-    power = _over_channels(np.square(np.abs(spectra)))[:, :BINS]
+    power = over_channels(np.square(np.abs(spectra)))[:, :BINS]
     sounding = (power.max(1, keepdims=True) > 1e-24).astype(np.float32)
     level = mean_around(power.mean(1, keepdims=True), sounding, _AROUND) + _EMPTY
     # Digital silence and empty bands would otherwise stand far below anything that was trained on.
     logs = np.log(power + np.maximum(level * np.float32(1e-7), _EMPTY))
-    features = np.empty((len(power), FEATURE_COUNT, BINS), np.float32)
+    features = np.empty((len(power), FEATURE_COUNT, BINS), np.float32) if out is None else out
     size = features[:, 0] = np.exp((logs - np.log(level)) * np.float32(_COMPRESSION / 2)) * sounding
     features[:, 1] = (logs - mean_around(logs, sounding, _AROUND)) * (sounding / 4)
     if use_kernels():
@@ -36,8 +36,8 @@ def features_of(spectra: Array) -> Array:
 
     own = spectra[..., :BINS]
     steps = np.zeros((len(power) + 1, BINS), np.complex64)
-    steps[1:-1] = _unit(_over_channels(own[1:] * own[:-1].conj())) * _ADVANCE
-    delays = _unit(_over_channels(spectra[..., 1:] * own.conj()))
+    steps[1:-1] = _unit(over_channels(own[1:] * own[:-1].conj())) * _ADVANCE
+    delays = _unit(over_channels(spectra[..., 1:] * own.conj()))
     # Instantaneous frequency, group delay, and the change of that frequency, which tells notes from voices.
     for index, turn in enumerate((steps[:-1], delays, steps[1:] * steps[:-1].conj()), start=1):
         np.multiply(turn.real, size, out=features[:, 2 * index])
@@ -45,8 +45,8 @@ def features_of(spectra: Array) -> Array:
     return features
 
 
-def _over_channels(values: Array) -> Array:
-    return values[:, 0] if values.shape[1] == 1 else values.mean(1)
+def over_channels(values: Array) -> Array:
+    return values[:, 0] if values.shape[1] == 1 else values.sum(1) * np.float32(1 / values.shape[1])
 
 
 def _unit(values: Array) -> Array:
