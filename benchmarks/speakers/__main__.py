@@ -39,6 +39,7 @@ _COLUMNS = {
     "plain": ("no labels", ".1f"),
     "labelled": ("exact labels", ".1f"),
     "counted": ("`auto` is right", ".0%"),
+    "warned": ("a warning", ".0%"),
     "der": ("DER", ".0%"),
     "peer": ("Resemblyzer's DER", ".0%"),
 }
@@ -85,6 +86,8 @@ def measured(work: Path, recording: Recording, with_peer: bool) -> dict[str, flo
         return {"plain": _gain(recording, work / "plain" / name)}
     found = {out: _gain(recording, work / out / name) for out in ("plain", "labelled") if count > 1}
     found["counted"] = float(len(list((work / "auto" / name).glob("speaker*.wav"))) == count)
+    if count > 1:
+        found["warned"] = float(pd.read_csv(work / "plain/recordings.csv", index_col="item")["warnings"].notna()[name])
     found["der"] = _error_rate(recording, load_rttm(work / "plain" / name / "speakers.rttm")[name])
     if with_peer:
         from benchmarks.speakers.peer import turns_by_resemblyzer

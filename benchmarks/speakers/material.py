@@ -46,8 +46,11 @@ class Material:
         backgrounds = {"music": files[-1], "noise": files[len(library.voices)]}
         return cls([own for own in voices if len(own) >= max(KINDS.values())], backgrounds)
 
-    def speakers(self, count: int, number: int, rng: np.random.Generator) -> list[Array]:
-        corpus = self.voices[number % len(self.voices)]
+    def speakers(self, count: int, number: int, rng: np.random.Generator, seconds: float = 0) -> list[Array]:
+        """If there are enough such, people who say so many `seconds` between them: a repeat is too like itself."""
+        ample = [[own for own in corpus if len(own) * count > seconds * RATE] for corpus in self.voices]
+        corpora = [own for own in ample if len(own) >= count] or self.voices
+        corpus = corpora[number % len(corpora)]
         return [corpus[own] for own in rng.choice(len(corpus), count, replace=False)]
 
 
@@ -72,7 +75,7 @@ def pair(material: Material, number: int) -> Recording:
 def conversation(material: Material, kind: str, number: int) -> Recording:
     """Half of the turns begin up to 1.5 s before the last has ended. A background is 8 dB under the speech."""
     rng = generator(0, kind, number)
-    phrases = [cycle(_phrases(own)) for own in material.speakers(KINDS[kind], number, rng)]
+    phrases = [cycle(_phrases(own)) for own in material.speakers(KINDS[kind], number, rng, 0.7 * _SECONDS)]
     truth, turns, end = np.zeros((len(phrases), 2 * _SECONDS * RATE), np.float32), list[Turn](), 0.5
     while end < _SECONDS:
         # Everyone speaks before anyone speaks again.

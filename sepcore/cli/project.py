@@ -213,9 +213,7 @@ def train(options: Namespace) -> int:
         raise SepcoreError(f'{options.command} needs an optional extra; in the checkout, pip install ".[train]"')
     snakefile = PROJECT_FILES / "workflow" / "training" / "Snakefile"
     arguments = ["--snakefile", str(snakefile), "--config", f"training={options.configfile}", f"network={name}"]
-    # Not `all`, which hides Snakemake's own errors too.
-    arguments += ["--quiet", "host", "progress", "reason", "rules"]
-    code, _ = run_snakemake(arguments, Path(), options.cores, verbose=True)
+    code, _ = run_snakemake(arguments, Path(), options.cores, verbose=False, lists=False)
     if not code:
         print(f"Weights: {out / 'weights.h5'}\nLearning curve: {out / 'curve.png'}")
     return code

@@ -33,11 +33,11 @@ _EARLIER = new_run().name
 
 
 def run_snakemake(
-    arguments: Sequence[str], folder: Path, cores: int, verbose: bool, reword: Reword | None = None
+    arguments: Sequence[str], folder: Path, cores: int, verbose: bool, reword: Reword | None = None, lists: bool = True
 ) -> tuple[int, bool]:
     """Run in `folder`. Returns an exit code of ours, and whether it was a run rather than, say, a listing.
 
-    `reword` adapts the workflow's messages.
+    `reword` adapts the workflow's messages. Without `lists`, Snakemake's own lines are shown only if it fails.
     """
     command = [sys.executable, "-P", "-m", "snakemake", *arguments]
     if not any(word.startswith(("--cores", "-c")) for word in arguments):
@@ -53,13 +53,13 @@ def run_snakemake(
         with (
             log.open("wb") as sink,
             subprocess.Popen(command, cwd=folder, env=environment, stderr=sink) as process,
-            Teller(folder, reword, grouping=not verbose) as teller,
+            Teller(folder, reword, grouping=lists and not verbose) as teller,
         ):
             _follow(process, folder, log, messages, verbose, teller)
         code, ran, told = process.returncode, bool(_run_of(folder, process.pid)), teller.has_errors
         lines = [line for line in log.read_text(errors="replace").splitlines() if line not in teller.lines]
-    if not verbose and not told and (code or not ran):
-        print(*lines[-_LOG_LINES_ON_FAILURE if ran else 0 :], sep="\n", file=sys.stderr)
+    if not verbose and not told and (code or (lists and not ran)):
+        print(*lines[-_LOG_LINES_ON_FAILURE if ran or not lists else 0 :], sep="\n", file=sys.stderr)
         if ran:
             tell(ERROR, "the workflow failed; --verbose shows all")
     # A Snakefile with an `onsuccess` of its own leaves out the exit code.

@@ -48,7 +48,7 @@ _DIGITS = 8
 
 def separate(options: Namespace) -> int:
     method = "model" if options.model else "speakers" if options.speakers is not None else options.method or "best"
-    if method == "speakers" and (options.speech or options.no_speech or options.speech_model or options.save_model):
+    if method == "speakers" and (options.speech or options.no_speech or options.save_model):
         raise SepcoreError("--speakers: has models of its own, and learns none; leave out --save-model and --speech")
     if options.model and (options.speech or options.no_speech or options.speech_model):
         raise SepcoreError("--model: a model has fixed its use of the speech model; leave out the --speech options")

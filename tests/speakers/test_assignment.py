@@ -1,9 +1,11 @@
 """Joining windows and following speakers, on made-up masks and embeddings whose truth is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from sepcore.methods.speakers.evidence import SEGMENT_STEPS, STEP_SECONDS, Evidence
+from sepcore.methods.speakers.evidence import SEGMENT_STEPS, STEP_SECONDS, Evidence, _positions
 from sepcore.methods.speakers.masks import speaker_masks
 from sepcore.methods.speakers.settings import TurnSettings
 from sepcore.methods.speakers.streams import joined, stream_masks
@@ -22,7 +24,7 @@ def conversation(*streams):
     vectors *= (who >= 0)[..., None] / np.linalg.norm(vectors, axis=2, keepdims=True)
     who = who.repeat(SEGMENT_STEPS, 0)
     powers = (who >= 0).astype(float)
-    return Evidence(vectors, np.column_stack([powers, powers.sum(1) + 1e-6])), who
+    return Evidence(vectors, np.column_stack([powers, powers.sum(1) + 1e-6]), vectors[..., :0]), who
 
 
 def found(evidence, fewest, most=None, known=0, labels=(), voices=None):
@@ -51,11 +53,22 @@ class ByPitch:
         return np.stack([is_low, ~is_low])[:: 1 if self.calls % 3 else -1].astype(np.complex64)
 
 
+def speech_mask(signal, value):
+    return np.full((SPEECH_GRID.frame_count(len(signal)), SPEECH_GRID.bins), value, np.complex64)
+
+
+@pytest.mark.parametrize(("names", "kept"), [(["low"], 0.3), (["low", "high"], 0.8)])
+def test_the_speech_model_has_less_say_where_two_speak_at_once(names, kept):
+    signal = sum(melody(name, 3) for name in names)[:, None]
+    masks = np.vstack(list(stream_masks([signal], [speech_mask(signal, 0)], ByPitch())))
+    assert np.median(masks[:, :, 10].real, axis=0) == pytest.approx([kept, 0], abs=1e-3)
+
+
 @pytest.mark.parametrize(("seconds", "windows"), [(1, 1), (5, 2), (20, 9), (22, 10)])
 def test_windows_overlap_only_where_there_are_two_voices(seconds, windows):
     for names, expected in ((["low", "high"], windows), (["low"], windows // 2 + 1)):
         signal, separator = sum(melody(name, seconds) for name in names)[:, None], ByPitch()
-        masks = np.vstack(list(stream_masks([signal], separator)))
+        masks = np.vstack(list(stream_masks([signal], [speech_mask(signal, 1)], separator)))
         assert separator.calls == expected and len(masks) == SPEECH_GRID.frame_count(len(signal))
         assert (masks[:, 0, 10] == 1).all() and (masks[:, 1, 100] == 1).all()
 
@@ -77,7 +90,7 @@ def test_auto_finds_the_number(streams):
 
 def test_auto_says_so_when_someone_says_too_little_to_be_sure_of():
     evidence, who = conversation("111 2", "     ")
-    evidence.powers[np.flatnonzero(who[:, 0] == 2)[18:], ::2] = 0
+    evidence.powers[np.flatnonzero(who[:, 0] == 2)[12:], ::2] = 0
     (warning,) = found(evidence, 1, 8)[1]["warnings"]
     assert "has 1 to 2 speakers, and is taken to have 1" in warning
 
@@ -89,6 +102,29 @@ def test_auto_says_so_when_someone_says_too_little_to_be_sure_of():
 def test_too_many_speakers_get_a_warning(streams, told):
     (warning,) = found(conversation(*streams)[0], 2)[1]["warnings"]
     assert any(part in warning for part in told.split("|"))
+
+
+def test_two_who_sound_alike_get_a_warning_that_points_to_labels():
+    evidence, who = conversation("12121212", " " * 8)
+    evidence.vectors[:, 0] += VOICES[0]
+    evidence.vectors[:, 0] /= np.linalg.norm(evidence.vectors[:, 0], axis=1, keepdims=True)
+    path, facts = found(evidence, 2)
+    assert np.mean(path[:, 0] == who[:, 0] - 1) > 0.99
+    (warning,) = facts["warnings"]
+    assert "{source 0} and {source 1} sound alike" in warning and "label a few of their turns" in warning
+
+
+@pytest.mark.parametrize(("second_channel", "speakers"), [(1, 1), (0, 2), (-1, 2), (1j, 2)])
+def test_equal_voices_are_told_apart_by_their_levels_or_phases_in_stereo(second_channel, speakers):
+    evidence, _ = conversation("11 11 1 1", " " * 9)
+    moved = np.array([0, 0, 0, 1, 1, 1, 0, 0, 1], bool).repeat(10 * SEGMENT_STEPS)
+    spectra = np.random.default_rng(0).normal(size=(4 * len(moved), 1, SPEECH_GRID.bins)).repeat(2, 1).astype(complex)
+    spectra[moved.repeat(4), 1] *= second_channel
+    evidence = replace(evidence, positions=_positions(spectra, np.ones(spectra.shape)).astype(np.float32))
+    path, facts = found(evidence, 1, 8, known=1, voices={0: VOICES[1]})
+    heard = evidence.powers[:, 0] > 0
+    assert facts["speakers"] == speakers and not facts["warnings"]
+    assert ((path[:, 0] != path[0, 0]) == moved * (speakers - 1))[heard].all()
 
 
 def test_labels_overrule_the_voices_where_they_are_and_name_them_elsewhere():

@@ -8,8 +8,9 @@ import yaml
 
 from sepcore.dsp.stft import stft
 from sepcore.methods.pretrained import workflow
+from sepcore.methods.pretrained.bank import Bank, write_bank
 from sepcore.methods.pretrained.weights import read_weights
-from sepcore.methods.speakers.embedding import Embedder, mel_features
+from sepcore.methods.speakers.embedding import Embedder, mel_features, pooling_shares
 from sepcore.methods.speakers.separator import Separator
 from sepcore.methods.speakers.settings import EMBEDDING, SEPARATOR, EmbeddingSizes
 from sepcore.methods.speech.features import features_of
@@ -47,8 +48,9 @@ def test_numpy_gives_the_embedding_that_the_training_code_gives(torch):
     from sepcore.methods.speakers.embedding_training import Network
 
     weights, power = read_weights(EMBEDDING, EMBEDDING.weights), np.abs(SPECTRA[:, 0]) ** 2
-    network = loaded(torch, Network(EmbeddingSizes(), len(weights["centres"])), weights)
-    (expected,) = network(*(torch.from_numpy(own)[None] for own in mel_features(power))).numpy()
+    network = loaded(torch, Network(EmbeddingSizes()), weights)
+    features, powers = mel_features(power)
+    (expected,) = network(*(torch.from_numpy(own)[None] for own in (features, pooling_shares(powers)))).numpy()
     np.testing.assert_allclose(Embedder(weights).embed(power), expected, atol=1e-4)
 
 
@@ -62,8 +64,11 @@ def test_the_equal_error_rate_of_two_normal_distributions_is_that_at_their_midpo
 @pytest.mark.parametrize(
     ("name", "own"),
     [
-        ("separator", {"shape": {"channels": 8, "squeezed": 1, "hidden": 8, "dilations": [1, 2]}, "frames": 32}),
-        ("embedding", {"shape": {"channels": 8, "dimensions": 8}, "clips": 8, "clips_at_once": 8}),
+        (
+            "separator",
+            {"shape": {"channels": 8, "squeezed": 1, "hidden": 8, "dilations": [1, 2]}, "frames": 32, "bfloat16": True},
+        ),
+        ("embedding", {"shape": {"filters": 2, "channels": 8, "dimensions": 8}, "clips": 4, "rate": 0.01}),
     ],
 )
 def test_training_lowers_the_loss(torch, name, own, tmp_path, monkeypatch):
@@ -86,3 +91,11 @@ def test_training_lowers_the_loss(torch, name, own, tmp_path, monkeypatch):
     workflow.draw_curve(tmp_path / "curve.csv", tmp_path / "curve.png")
     first, last = np.genfromtxt(tmp_path / "curve.csv", delimiter=",", names=True)["loss"]
     assert last < first
+
+
+def test_a_persons_two_excerpts_share_no_sample(tmp_path):
+    write_bank(tmp_path / "bank.h5", [write(tmp_path / "ramp.wav", np.linspace(0.1, 0.9, 9000))], 0.5, print)
+    bank, rng = Bank(tmp_path / "bank.h5", validation=False), np.random.default_rng(0)
+    for longest, expected in [(4000, 4000)] * 20 + [(6000, 4500)]:
+        first, second = bank.two_excerpts(rng, longest, 0)
+        assert len(first) == len(second) == expected and first.max() < second.min()

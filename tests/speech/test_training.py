@@ -136,3 +136,4 @@ def test_a_killed_training_resumes_on_more_cores_to_the_same_weights_which_a_con
     (tmp_path / "whole.yaml").write_text(yaml.safe_dump(TINY | {"out": "whole", "seed": 1}))
     refused = project.sepcore("train-speech", "whole.yaml", check=False)
     assert refused.returncode and "seed: not what whole/checkpoint.h5 was trained with" in refused.stderr
+    assert "Building DAG" not in resumed.stderr + refused.stderr

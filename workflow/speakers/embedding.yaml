@@ -5,7 +5,8 @@ rooms: library/rooms
 devices: library/devices
 held_back: 0.08
 rate: 0.003
-steps: 6000
-check_every: 250
-check_clips: 200
+steps: 7000
+cooling: 0.5
+check_every: 500
+check_clips: 40
 credits: CC BY-SA 4.0, by the sepcore authors. docs/training.md credits the audio.

@@ -1,5 +1,6 @@
 # The built-in separator. docs/training.md says where the audio is from, and prepare_voices.py makes voices/.
 # It makes rough/ with `--rumble --floor 18`: on clean voices alone, a separator fails on ordinary ones.
+# A last run starts from this one's weights, with `frames: 256`, `clips: 6`, `clips_at_once: 1` and `rate: 0.0014`.
 voices: [rough/librispeech, rough/commonvoice, voices/speechocean]
 backgrounds: [library/noises, library/music]
 rooms: library/rooms

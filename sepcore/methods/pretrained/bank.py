@@ -79,6 +79,13 @@ class Bank:
                 break
         return np.resize(sound, length)
 
+    def two_excerpts(self, rng: np.random.Generator, longest: int, file: int) -> list[Array]:
+        """They share no sample, so a short file gives its halves."""
+        start, stop = self._spans[file]
+        length = min(longest, (stop - start) // 2)
+        firsts = start + np.sort(rng.integers(stop - start - 2 * length + 1, size=2)) + (0, length)
+        return [self._samples[first : first + length].astype(np.float32) / 32767 for first in firsts]
+
 
 @dataclass(frozen=True)
 class Library:

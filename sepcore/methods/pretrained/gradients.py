@@ -91,7 +91,7 @@ class Gradients:
         torch.set_flush_denormal(True)
         reuse_freed_memory()
         if self._settings.bfloat16:
-            self._network.forward = precision_of(self._settings)(self._network.forward)  # type: ignore[method-assign]
+            self._network.forward = precision_of(self._settings)(self._network.forward)
         self._forward = torch.compile(self._network, dynamic=False) if self._settings.compile else self._network
 
     def _serve(self, place: int, pipe: Connection) -> None:

@@ -33,7 +33,7 @@ _FREE = {
 }
 _SPENT = ("step", "cpu_hours")
 _MOMENTUM, _MEMORY, _DECAY = 0.9, 0.99, 0.03
-_VECTORS = ("bands", "offsets", "taps", "bias", "centres")
+_VECTORS = ("bands", "offsets", "taps", "bias")
 
 
 class Run:

@@ -34,8 +34,9 @@ def read_weights(network: Pretrained, path: Path | str, group: str = "/") -> dic
     if f"{name}_version" not in weights:
         raise SepcoreError(f"{path}: holds no weights of a {name} model; `sepcore train-{name}` makes those")
     if (version := int(weights[f"{name}_version"][0])) != network.version:
+        remedy = "upgrade sepcore" if version > network.version else "train it anew"
         raise SepcoreError(
-            f"{path}: its {name} model has version {version}, and this sepcore {network.version}; upgrade sepcore"
+            f"{path}: its {name} model has version {version}, and this sepcore {network.version}; {remedy}"
         )
     return weights
 

@@ -9,13 +9,18 @@ from sepcore.dsp.blocks import Array, generator, spans
 from sepcore.methods.speakers.evidence import SEGMENT_STEPS, STEP_SECONDS, Evidence
 
 # Costs, against a score of the cosine for each loud step. A stream changes speaker cheaply in a pause.
-_CHANGE_IN_A_PAUSE, _CHANGE_IN_SPEECH = 0.3, 4.0
+_CHANGE_IN_A_PAUSE, _CHANGE_IN_SPEECH = 0.1, 5.0
 _ONE_SPEAKER_IN_BOTH = 0.2
+# Those costs are for speakers whose centres' cosine is this far under one. Nearer ones' scores are stretched to match.
+_USUAL_DISTANCE, _LEAST_DISTANCE = 0.6, 0.05
 _FORBIDDEN = 1e4
+# The results of k-means are each followed, up to this many steps in all. A long recording needs only the best.
+_STEPS_TRIED = 12000
 _MOST_VECTORS, _RESTARTS, _ROUNDS = 3000, 12, 15
 # Two clusters whose centres have a higher cosine than this are most likely one person.
-ALIKE = 0.7
-_FEWEST_SECONDS = 1.5
+_ALIKE = 0.62
+# A speaker has this many loud seconds: fewer in a short recording, and a hundredth of a long one.
+_FEWEST_SECONDS = (1, 3)
 
 
 @dataclass(frozen=True)
@@ -39,16 +44,16 @@ class Grouping:
         evidence, labelled = self._evidence, self._labelled
         allowed = np.ones((len(labelled), count), bool)
         allowed[:, : labelled.shape[1]] = labelled | ~labelled.any(1, keepdims=True)
-        starts = [self._clustered(count)[0]]
+        starts = [centres for centres, _ in self._clustered(count)[: max(_STEPS_TRIED // len(labelled), 1)]]
         if count == 2:
             # Where two speak at once throughout, the streams themselves are the best guess.
             starts.append(np.stack([evidence.centre(evidence.weights * own) for own in np.eye(2)]))
         results = []
         for centres in starts:
-            for _ in range(2):
-                path, score = _followed(evidence, centres, allowed)
+            for _ in range(3):
+                path = _followed(evidence, centres, allowed)
                 centres = np.stack([evidence.centre(evidence.weights**2 * (path == own)) for own in range(count)])
-            results.append(Assignment(path, centres, score))
+            results.append(Assignment(path, centres, _score(evidence, centres, path)))
         return max(results, key=lambda own: own.score)
 
     def counts(self, fewest: int, most: int) -> list[int]:
@@ -57,12 +62,12 @@ class Grouping:
         for count in range(fewest + 1, most + 1):
             if count > counts[-1] + 2:
                 break
-            centres, seconds = self._clustered(count)
+            centres, seconds = self._clustered(count)[0]
             likeness = np.tril(centres @ centres.T, -1)[known:].max()
-            amount = seconds[known:].min() / max(_FEWEST_SECONDS, 0.01 * seconds.sum())
+            amount = seconds[known:].min() / max(np.clip(0.08 * seconds.sum(), *_FEWEST_SECONDS), 0.01 * seconds.sum())
             counts = [
-                count if likeness < ALIKE + leeway and amount > least else own
-                for own, (leeway, least) in zip(counts, ((-0.1, 1), (0, 1), (0.05, 0.6)), strict=True)
+                count if likeness < _ALIKE + leeway and amount > least else own
+                for own, (leeway, least) in zip(counts, ((-0.06, 1), (0, 1), (0.07, 0.5)), strict=True)
             ]
         return counts
 
@@ -74,15 +79,15 @@ def _labelled_centres(evidence: Evidence, labelled: Array) -> Array:
     return np.array(centres, np.float32).reshape(-1, evidence.vectors.shape[2])
 
 
-def _clustered(evidence: Evidence, count: int, known: Array, seed: int) -> tuple[Array, Array]:
-    """Weighted k-means on the sphere, in which the `known` centres stay. Returns centres, and their loud seconds."""
+def _clustered(evidence: Evidence, count: int, known: Array, seed: int) -> list[tuple[Array, Array]]:
+    """Weighted k-means on the sphere, in which the `known` centres stay: centres and their loud seconds, best first."""
     weights = evidence.by_segment(evidence.weights**2).ravel() * STEP_SECONDS
     loud, rng = np.flatnonzero(weights > 0.1 * weights.max()), generator(seed, "speakers")
     if not len(loud):
-        return np.zeros((count, known.shape[1]), np.float32), np.zeros(count)
+        return [(np.zeros((count, known.shape[1]), np.float32), np.zeros(count))]
     chosen = loud[:: -(-len(loud) // _MOST_VECTORS)]
     vectors, weights = evidence.vectors.reshape(-1, known.shape[1])[chosen], weights[chosen] * len(loud) / len(chosen)
-    results = []
+    results = {}
     for _ in range(_RESTARTS if count > len(known) else 1):
         centres = known
         while len(centres) < count:
@@ -92,17 +97,34 @@ def _clustered(evidence: Evidence, count: int, known: Array, seed: int) -> tuple
             members = np.eye(count)[(vectors @ centres.T).argmax(1)] * weights[:, None]
             sums = members[:, len(known) :].T.astype(np.float32) @ vectors
             centres = np.vstack([known, sums / (np.linalg.norm(sums, axis=1, keepdims=True) + 1e-20)])
-        results.append((weights @ (vectors @ centres.T).max(1), centres, members.sum(0)))
-    return max(results, key=lambda own: own[0])[1:]
+        results[round(float(weights @ (vectors @ centres.T).max(1)), 3)] = centres, members.sum(0)
+    return [results[fit] for fit in sorted(results, reverse=True)]
 
 
-def _followed(evidence: Evidence, centres: Array, allowed: Array) -> tuple[Array, float]:
-    """The best (step, stream) speakers, and their score. A state is a speaker for each stream."""
+def _change_costs(weights: Array) -> Array:
+    return _CHANGE_IN_A_PAUSE + _CHANGE_IN_SPEECH * np.minimum(weights, np.roll(weights, 1, 0)) ** 2
+
+
+def _cosines_along(evidence: Evidence, centres: Array) -> Array:
+    """(step, stream, speaker)."""
+    return (evidence.vectors @ centres.T)[np.arange(len(evidence.powers)) // SEGMENT_STEPS]
+
+
+def _score(evidence: Evidence, centres: Array, path: Array) -> float:
+    """What the Viterbi pass seeks, but unstretched, so that it can be compared between other centres."""
+    weights, cosines = evidence.weights, np.take_along_axis(_cosines_along(evidence, centres), path[..., None], 2)
+    shared = _ONE_SPEAKER_IN_BOTH * weights.min(1)[path[:, 0] == path[:, 1]].sum()
+    return float((weights * cosines[..., 0]).sum() - _change_costs(weights)[1:][path[1:] != path[:-1]].sum() - shared)
+
+
+def _followed(evidence: Evidence, centres: Array, allowed: Array) -> Array:
+    """The best (step, stream) speakers. A state is a speaker for each stream."""
     count, weights = len(centres), evidence.weights
     states = np.indices((count, count)).reshape(2, -1)
     differs = (states[:, :, None] != states[:, None]).reshape(2, -1).astype(float)
-    changes = _CHANGE_IN_A_PAUSE + _CHANGE_IN_SPEECH * np.minimum(weights, np.roll(weights, 1, 0)) ** 2
-    cosines, best = evidence.vectors @ centres.T, np.zeros(count**2)
+    nearest = (centres @ centres.T - 2 * np.eye(count)).max(1).mean()
+    cosines = evidence.vectors @ centres.T * (_USUAL_DISTANCE / max(1 - nearest, _LEAST_DISTANCE))
+    changes, best = _change_costs(weights), np.zeros(count**2)
     origins = np.empty((len(weights), count**2), np.uint16)
     for start, stop in spans(len(weights)):
         own = weights[start:stop, :, None] * cosines[np.arange(start, stop) // SEGMENT_STEPS]
@@ -115,4 +137,4 @@ def _followed(evidence: Evidence, centres: Array, allowed: Array) -> tuple[Array
     path, state = np.empty(len(weights), int), best.argmax()
     for step in reversed(range(len(weights))):
         path[step], state = state, origins[step, state]
-    return states.T[path], float(best.max())
+    return states.T[path]

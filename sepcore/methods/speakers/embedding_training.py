@@ -1,47 +1,49 @@
-"""The speaker embedding's network in torch, and the recipe that trains it: a softmax with a margin over speakers."""
+"""The speaker embedding's network in torch, and the recipe that trains it: each cut must find its person's other."""
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from sepcore.dsp.blocks import Array
-from sepcore.dsp.stft import stft
 from sepcore.errors import SepcoreError
-from sepcore.methods.pretrained.augmentation import Augmenter
 from sepcore.methods.pretrained.bank import Library
 from sepcore.methods.pretrained.gradients import Forward
-from sepcore.methods.speakers.embedding import DILATIONS, MEL_BANDS, mel_features
-from sepcore.methods.speakers.mixtures import utterance
+from sepcore.methods.speakers.cuts import Gathering, validation_cuts
+from sepcore.methods.speakers.embedding import CONVOLUTIONS, DILATIONS, MEL_BANDS, mel_features, pooling_shares
 from sepcore.methods.speakers.settings import EmbeddingSizes, EmbeddingTraining
-from sepcore.methods.speech.shape import NORM_FLOOR, SPEECH_GRID
+from sepcore.methods.speech.shape import NORM_FLOOR
 from sepcore.methods.speech.training import Gated, normalised_state, random_matrix
 
-_FRAMES = 100
-_VALIDATION_FRAMES = 125
-# A speaker at another speed is another speaker.
-_SPEEDS = (0.88, 1.0, 1.13)
-_MARGIN, _SHARPNESS = 0.2, 30
+_MARGIN, _SHARPNESS = 0.1, 15
+# Each convolution's outputs, in multiples of the first one's.
+_WIDTHS = (1, 2, 2, 4, 4, 4)
 
 
 class Network(nn.Module):
-    """(clip, frame, band) features and (clip, frame) weights, to (clip, dimension) vectors of unit length."""
+    """(clip, frame, band) features and (clip, step) shares, to (clip, dimension) vectors of unit length."""
 
-    def __init__(self, shape: EmbeddingSizes, classes: int) -> None:
+    def __init__(self, shape: EmbeddingSizes) -> None:
         super().__init__()
-        self.enter = random_matrix(1, 3 * MEL_BANDS, shape.channels)
+        self.convolutions, bands, filters = nn.ModuleList(), MEL_BANDS, 1
+        for (size, *strides), width in zip(CONVOLUTIONS, _WIDTHS, strict=True):
+            bands //= strides[1]
+            self.convolutions.append(Convolution(size, strides, filters, width * shape.filters, bands))
+            filters = width * shape.filters
+        self.enter = random_matrix(1, bands * filters, shape.channels)
         self.blocks = nn.ModuleList(Gated(shape.channels, shape.channels, step) for step in DILATIONS)
         self.widen = random_matrix(1.4, shape.channels, 2 * shape.channels)
         self.offsets = nn.Parameter(torch.full((4 * shape.channels,), 0.9))
         self.leave = random_matrix(1, 4 * shape.channels, shape.dimensions)
-        self.centres = nn.Parameter(0.05 * torch.randn(classes, shape.dimensions))
 
     def forward(self, features: Tensor, shares: Tensor) -> Tensor:
-        padded = nn.functional.pad(features, (0, 0, 1, 1))
-        state = (torch.cat([padded[:, :-2], features, padded[:, 2:]], dim=2) @ self.enter)[:, :, None]
+        image = features[..., None]
+        for convolution in self.convolutions:
+            result = convolution(image)
+            image = image + result if result.shape == image.shape else result
+        state = (image.flatten(2) @ self.enter)[:, :, None].float()
         for block in self.blocks:
             state = state + block(normalised_state(state))
         wide, shares = (normalised_state(state) @ self.widen).relu(), shares[..., None, None]
@@ -51,56 +53,68 @@ class Network(nn.Module):
         return nn.functional.normalize(((pooled - self.offsets) @ self.leave).float())
 
 
+class Convolution(nn.Module):
+    """Over (clip, frame, band, filter). Its kernel is kept as a matrix, which is what the optimiser is made for."""
+
+    def __init__(self, size: int, strides: Sequence[int], inputs: int, outputs: int, bands: int) -> None:
+        super().__init__()
+        self.size, self.strides = size, tuple(strides)
+        self.matrix = random_matrix(0.7 if max(strides) == 1 else 1.4, size * size * inputs, outputs)
+        self.bias = nn.Parameter(torch.zeros(bands, outputs))
+
+    def forward(self, image: Tensor) -> Tensor:
+        kernel = self.matrix.T.unflatten(1, (self.size, self.size, -1)).permute(0, 3, 1, 2)
+        result = nn.functional.conv2d(image.permute(0, 3, 1, 2), kernel, None, self.strides, self.size // 2)
+        return (result.permute(0, 2, 3, 1) + self.bias.to(result.dtype)).relu()
+
+
 class Recipe:
     def __init__(self, settings: EmbeddingTraining, library: Library, validation: Library) -> None:
+        if settings.clips_at_once < 2 or settings.clips < 2:
+            raise SepcoreError("clips, clips_at_once: the people of a batch are compared, so both must be 2 or more")
         self._settings, self._library, self._validation = settings, library, validation
-        self._firsts = np.cumsum([0, *map(len, library.voices)])
         self.sizes: dict[str, Array] = {}
 
     def network(self) -> Network:
-        return Network(self._settings.shape, len(_SPEEDS) * int(self._firsts[-1]))
+        return Network(self._settings.shape)
 
-    def loss(self, network: Any, generators: Sequence[np.random.Generator]) -> Tensor:
-        clips, classes = zip(*map(self._example, generators), strict=True)
-        truth = torch.tensor(classes, device=self._settings.device)
-        cosines = network(*self._inputs(clips)) @ nn.functional.normalize(network.centres).T
-        margins = _MARGIN * nn.functional.one_hot(truth, cosines.shape[1])
-        return nn.functional.cross_entropy(_SHARPNESS * (cosines - margins), truth, reduction="sum")
+    def loss(self, network: Forward, generators: Sequence[np.random.Generator]) -> Tensor:
+        gathering = Gathering(self._library, generators[0])
+        files, pairs = zip(*map(gathering.person, generators), strict=True)
+        vectors = network(*self._inputs([cut for pair in pairs for cut in pair]))
+        people = torch.tensor(files, device=vectors.device).repeat_interleave(2)
+        partners = torch.arange(len(people), device=vectors.device) ^ 1
+        is_partner = nn.functional.one_hot(partners, len(people))
+        scores = _SHARPNESS * (vectors @ vectors.T - _MARGIN * is_partner)
+        # Someone who was drawn twice is neither right nor wrong.
+        scores = scores.masked_fill((people[:, None] == people) & (is_partner == 0), -torch.inf)
+        return nn.functional.cross_entropy(scores, partners, reduction="sum") / 2
 
     def validate(self, network: Forward) -> dict[str, float]:
-        """On pairs of 2 s cuts of speakers from one corpus."""
-        same, different = [], []
-        for inputs in self._trials:
-            first, second = (
-                network(*inputs).cpu().numpy().reshape(-1, 2, self._settings.shape.dimensions).swapaxes(0, 1)
+        """The mean over the corpora, on all pairs of their cuts."""
+        rates: dict[str, list[float]] = {}
+        for name, people, inputs in self._trials:
+            batches = zip(*(own.split(32) for own in inputs), strict=True)
+            vectors, pairs = (
+                torch.cat([network(*own) for own in batches]).cpu().numpy(),
+                np.triu_indices(len(people), 1),
             )
-            cosines = first @ second.T
-            same += cosines.diagonal().tolist()
-            different += cosines[~np.eye(len(cosines), dtype=bool)].tolist()
-        return {"equal_error_percent": 100 * equal_error_rate(same, different)}
+            cosines, same = (vectors @ vectors.T)[pairs], (people[:, None] == people)[pairs]
+            rates.setdefault(name, []).append(equal_error_rate(cosines[same], cosines[~same]))
+        return {name: 100 * float(np.mean(own)) for name, own in rates.items()}
 
-    def _example(self, rng: np.random.Generator) -> tuple[Array, int]:
-        sounds = Augmenter(self._library, _FRAMES * SPEECH_GRID.hop, rng)
-        # Between corpora alike and speakers alike, since most speakers say only a sentence or two.
-        odds = np.sqrt(np.diff(self._firsts))
-        corpus, speed = rng.choice(len(odds), p=odds / odds.sum()), int(rng.integers(len(_SPEEDS)))
-        bank = self._library.voices[corpus]
-        file = bank.choose(rng)
-        return utterance(sounds, bank, file, _SPEEDS[speed]), int(self._firsts[corpus] + file) * len(_SPEEDS) + speed
-
-    def _inputs(self, clips: Sequence[Array]) -> list[Tensor]:
-        each = (mel_features(np.square(np.abs(stft(clip, SPEECH_GRID)[:-1]))) for clip in clips)
+    def _inputs(self, cuts: Sequence[Array]) -> list[Tensor]:
+        each = ((features, pooling_shares(powers)) for features, powers in map(mel_features, cuts))
         return [torch.from_numpy(np.stack(part)).to(self._settings.device) for part in zip(*each, strict=True)]
 
     @cached_property
-    def _trials(self) -> list[list[Tensor]]:
-        """For each corpus, two cuts of each speaker who says enough that they share no sample."""
-        length, trials = _VALIDATION_FRAMES * SPEECH_GRID.hop, []
+    def _trials(self) -> list[tuple[str, Array, list[Tensor]]]:
+        trials = []
         for bank in self._validation.voices:
-            said = [bank.file(place) for place in range(len(bank))]
-            enough = [own for own in said if len(own) >= 2 * length][: self._settings.check_clips]
-            if len(enough) > 1:
-                trials.append(self._inputs([cut for own in enough for cut in (own[:length], own[-length:])]))
+            for name, by_telephone in (("equal_error_percent", False), ("telephone_equal_error_percent", True)):
+                people, cuts = validation_cuts(bank, self._settings.check_clips, by_telephone)
+                if len(set(people)) > 1:
+                    trials.append((name, np.array(people), self._inputs(cuts)))
         if not trials:
             raise SepcoreError(
                 "the validation set needs two speakers of one corpus with 4 s each; raise it", at="held_back"

@@ -1,22 +1,22 @@
-"""The stage `embeddings`: how loud each stream is, and who it sounds like, as time goes on."""
+"""The stage `embeddings`: how loud each stream is, who it sounds like, and where it is, as time goes on."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from sepcore.dsp.blocks import Array, Frames, Tape, ordered_map, read_padded, spans
-from sepcore.dsp.stft import magnitude_blocks
+from sepcore.dsp.stft import analyse
 from sepcore.methods.pretrained.weights import weights_in
-from sepcore.methods.speakers.embedding import Embedder
+from sepcore.methods.speakers.embedding import STEP_FRAMES, Embedder
 from sepcore.methods.speakers.settings import EMBEDDING, EmbeddingSettings
 from sepcore.methods.speech.shape import SPEECH_GRID, SPEECH_RATE
 from sepcore.stage.task import Task, item_signal, usable_items
 from sepcore.store.artefact import ArtefactReader
 
 # Powers are kept for each step, and an embedding for each segment. That one also takes in the frames around it.
-STEP_FRAMES, SEGMENT_STEPS = 4, 6
+SEGMENT_STEPS = 6
 STEP_SECONDS = STEP_FRAMES * SPEECH_GRID.hop / SPEECH_RATE
 _SEGMENT_FRAMES, _AROUND = STEP_FRAMES * SEGMENT_STEPS, 36
 # A stream with less of the power than this says nothing of its speaker.
@@ -24,18 +24,39 @@ _FAINTEST = 1e-3
 # Below 100 Hz there is more rumble than speech.
 _LOWEST_BIN = 5
 _RANGE_DB = 35
+# A position is measured in bands with these edges, in bins: from 100 Hz to 4 kHz.
+_POSITION_EDGES, _MOST_CHANNELS = (5, 16, 26, 38, 54, 76, 104, 140, 192), 8
+# More did a little better on people who keep still, but real ones move.
+_POSITION_WEIGHT = 1.5
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """(segment, stream, dimension) `vectors`, and the (step, 3) `powers` of both streams and of the recording."""
+    """(segment, stream, dimension) `vectors`, and the (step, 3) `powers` of both streams and of the recording.
+
+    `positions` are like `vectors`, with no dimensions for one channel.
+    """
 
     vectors: Array
     powers: Array
+    positions: Array
 
     @classmethod
     def read(cls, artefact: ArtefactReader, item: str) -> "Evidence":
-        return cls(artefact.frames(item)[:], artefact.arrays(item)["powers"])
+        arrays, vectors = artefact.arrays(item), artefact.frames(item)[:]
+        return cls(vectors, arrays["powers"], arrays.get("positions", vectors[..., :0]))
+
+    def with_positions(self) -> "Evidence":
+        """Its vectors also have how far each is from the mean position, so nothing changes if all share one."""
+        weights = self.by_segment(self.weights**2)
+        if not self.positions.size or not weights.any():
+            return self
+        offsets = self.positions - np.average(self.positions, (0, 1), weights).astype(np.float32)
+        vectors = np.concatenate(
+            [self.vectors, _POSITION_WEIGHT * offsets * self.vectors.any(2, keepdims=True)], axis=2
+        )
+        vectors /= np.sqrt(np.einsum("csd,csd->cs", vectors, vectors))[..., None] + np.float32(1e-20)
+        return replace(self, vectors=vectors)
 
     @cached_property
     def level(self) -> float:
@@ -65,34 +86,60 @@ def run(task: Task[EmbeddingSettings]) -> None:
     embedder, (streams,) = Embedder(weights_in(EMBEDDING, task.inputs["weights"])), task.readers("streams")
     with task.writing() as out:
         for item in usable_items(streams, out.items):
-            magnitudes = task.counted(magnitude_blocks(item_signal(task, item), SPEECH_GRID))
-            found = evidence_of(magnitudes, streams.frames(item), embedder, task.threads)
+            signal = task.counted(item_signal(task, item), SPEECH_RATE)
+            found = evidence_of(signal, streams.frames(item), embedder, task.threads)
             out.add_frames(item, [found.vectors], "segment, stream, dimension", "")
             out.add_array(f"{item}/powers", found.powers, "step, stream or recording", "power")
+            if found.positions.size:
+                out.add_array(f"{item}/positions", found.positions, "segment, stream, dimension", "")
 
 
-def evidence_of(magnitudes: Iterable[Array], masks: Frames, embedder: Embedder, threads: int = 1) -> Evidence:
-    """From the recording's (frame, bin) blocks, and the streams' masks."""
-    tape = Tape(magnitudes)
+def evidence_of(signal: Iterable[Array], masks: Frames, embedder: Embedder, threads: int = 1) -> Evidence:
+    """From the recording's (sample, channel) blocks, and the streams' masks."""
+    tape = Tape(signal)
 
     def blocks() -> Iterator[tuple[Array, Array]]:
         for start, stop in spans(len(masks), 20 * _SEGMENT_FRAMES):
             # Up to the end of a segment.
             ends = start - _AROUND, stop + -stop % _SEGMENT_FRAMES + _AROUND
-            yield tape.read(*ends), read_padded(masks, *ends, "zero")
+            yield tape.read(*SPEECH_GRID.samples_of(*ends)), read_padded(masks, *ends, "zero")
 
-    vectors, powers = zip(*ordered_map(lambda block: _described(embedder, *block), blocks(), threads), strict=True)
-    return Evidence(np.concatenate(vectors), np.concatenate(powers)[: -(-len(masks) // STEP_FRAMES)])
+    described = ordered_map(lambda block: _described(embedder, *block), blocks(), threads)
+    vectors, powers, positions = map(np.concatenate, zip(*described, strict=True))
+    return Evidence(vectors, powers[: -(-len(masks) // STEP_FRAMES)], positions)
 
 
-def _described(embedder: Embedder, magnitudes: Array, masks: Array) -> tuple[Array, Array]:
-    peak = float(magnitudes.max()) or 1.0
-    mixture = np.square(magnitudes / np.float32(peak))[:, None]
-    spectrograms = np.concatenate([mixture * np.square(np.abs(masks[:, :2])), mixture], axis=1)
+def _described(embedder: Embedder, audio: Array, masks: Array) -> tuple[Array, Array, Array]:
+    peak = float(np.abs(audio).max()) or 1.0
+    spectra, gains = analyse(audio / np.float32(peak), SPEECH_GRID), np.square(np.abs(masks[:, :2]))
+    mixture = np.square(np.abs(spectra).mean(1, keepdims=True))
+    spectrograms = np.concatenate([mixture * gains, mixture], axis=1)
     powers = spectrograms[_AROUND:-_AROUND, :, _LOWEST_BIN:].sum(2, dtype=np.float64)
     totals = powers.reshape(-1, _SEGMENT_FRAMES, 3).sum(1)
     vectors = np.zeros((len(totals), 2, embedder.dimensions), np.float32)
-    for segment, stream in np.argwhere(totals[:, :2] > _FAINTEST * totals[:, 2:]):
-        first = segment * _SEGMENT_FRAMES
-        vectors[segment, stream] = embedder.embed(spectrograms[first : first + _SEGMENT_FRAMES + 2 * _AROUND, stream])
-    return vectors, peak**2 * powers.reshape(-1, STEP_FRAMES, 3).mean(1)
+    for stream, is_heard in enumerate((totals[:, :2] > _FAINTEST * totals[:, 2:]).T):
+        steps = embedder.steps(spectrograms[:, stream]) if is_heard.any() else ()
+        for segment in np.flatnonzero(is_heard):
+            window = slice(segment * SEGMENT_STEPS, (segment + 1) * SEGMENT_STEPS + 2 * _AROUND // STEP_FRAMES)
+            vectors[segment, stream] = embedder.pooled(*(own[window] for own in steps))
+    positions = _positions(spectra[_AROUND:-_AROUND], gains[_AROUND:-_AROUND])
+    return vectors, peak**2 * powers.reshape(-1, STEP_FRAMES, 3).mean(1), positions
+
+
+def _positions(spectra: Array, gains: Array) -> Array:
+    """(segment, stream, dimension): each band's shares of the channels, and its coherence between neighbouring ones."""
+    own, segments = spectra[:, :_MOST_CHANNELS, : _POSITION_EDGES[-1]], len(spectra) // _SEGMENT_FRAMES
+    if (channels := own.shape[1]) == 1:
+        return np.zeros((segments, 2, 0), np.float32)
+    power, products = np.square(np.abs(own)), np.float32(2**0.5) * own[:, 1:] * own[:, :-1].conj()
+    # By magnitude, so that a few loud bins do not decide alone.
+    weights = gains[..., : own.shape[2]] / np.sqrt(power.sum(1, keepdims=True) + np.float32(1e-20))
+    parts = np.concatenate([power, products.real, products.imag], axis=1)
+    sums = np.einsum(
+        "ctsb,ctpb->cspb", *(np.reshape(part, (segments, -1, *part.shape[1:])) for part in (weights, parts))
+    )
+    sums = np.add.reduceat(sums, _POSITION_EDGES[:-1], axis=3)
+    totals = sums[:, :, :channels].sum(2, keepdims=True)
+    # A band that is all but empty has no position.
+    shares = sums / (totals + 0.05 * totals.mean(3, keepdims=True) + np.float32(1e-20))
+    return shares.reshape(segments, 2, -1) / np.float32(np.sqrt(sums.shape[3]))

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from sepcore.dsp.blocks import Array, Frames, View, blocks_of
-from sepcore.methods.speakers.evidence import STEP_FRAMES
+from sepcore.methods.speakers.embedding import STEP_FRAMES
 from sepcore.methods.speakers.settings import SpeakerMaskSettings
 from sepcore.stage.task import Task, usable_items
 

@@ -1,4 +1,4 @@
-"""Training audio for the speakers' networks, made afresh for every step."""
+"""Training audio for the separator, made afresh for every step."""
 
 from dataclasses import dataclass
 
@@ -46,22 +46,6 @@ def validation_conversation(library: Library, length: int, rng: np.random.Genera
     voices = np.stack([unit(bank.excerpt(rng, length, file)) for bank, file in speakers])
     voices[1] = scaled(voices[1], rng.uniform(-5, 5))
     return Conversation(voices, voices.sum(0))
-
-
-def utterance(sounds: Augmenter, bank: Bank, file: int, speed: float) -> Array:
-    """One speaker, as a separator leaves them: perhaps briefly, and with traces of another voice or a background."""
-    rng, channel = sounds.rng, _channel(sounds)
-    spectrum = sounds.coloured(sounds.at_speed(bank, speed, file), 3) * channel
-    voice = unit(fft.irfft(spectrum * sounds.response(sounds.library.rooms) if rng.random() < 0.3 else spectrum))
-    if rng.random() < 0.4:
-        voice *= _fade(sounds, rng.uniform(0.5, 1.4))
-    if rng.random() < 0.4:
-        voice += scaled(unit(sounds.one_of(sounds.library.voices).excerpt(rng, sounds.length)), -rng.uniform(10, 30))
-    if rng.random() < 0.4:
-        voice += scaled(
-            unit(sounds.one_of(sounds.library.backgrounds).excerpt(rng, sounds.length)), -rng.uniform(10, 35)
-        )
-    return voice
 
 
 def _two_speakers(sounds: Augmenter, odds_of_one_corpus: float) -> list[tuple[Bank, int]]:

@@ -16,6 +16,7 @@ from sepcore.methods.speakers.settings import (
     Turn,
     TurnSettings,
 )
+from sepcore.methods.speech.settings import SPEECH
 from sepcore.methods.speech.shape import SPEECH_GRID, SPEECH_RATE
 from sepcore.methods.variants import Variant
 from sepcore.names import folded
@@ -67,13 +68,15 @@ def speakers_masker(chain: Chain) -> Masker:
     most, known = len(chain.sources) - has_rest, chain.sources[: sum(chain.trained)]
     separator = chain.weights(SEPARATOR, settings.separator, "speakers.separator")
     embedding = chain.weights(EMBEDDING, settings.embedding, "speakers.embedding")
+    speech = chain.weights(SPEECH, chain.method.speech_model, "speech_model")
     examples = [_first_seconds(cast.given(source)) for source in known]
     labels = {file.digest: own for shard in chain.shards for file in shard.files if (own := _turns(cast, file, known))}
     named = sum(own in cast.marks for own in chain.sources[:most])
     fewest = max(named, 1) if settings.count == "auto" else most
 
     def streams(shard: Shard) -> Node:
-        return graph.node(StreamSettings(**_FRAMED), {"weights": [separator]}, shard=shard, reads_audio=True)
+        inputs = {"weights": [separator], "speech": [speech]}
+        return graph.node(StreamSettings(**_FRAMED), inputs, shard=shard, reads_audio=True)
 
     def embeddings(shard: Shard) -> Node:
         inputs = {"weights": [embedding], "streams": [streams(shard)]}

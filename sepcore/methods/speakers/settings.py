@@ -37,11 +37,11 @@ class Speakers(Section):
 
 
 class StreamSettings(Framed, stage=STREAMS, runs="methods.speakers.streams:run"):
-    pace = 0.07
+    pace = 0.085
 
 
 class EmbeddingSettings(Framed, stage=EMBEDDINGS, runs="methods.speakers.evidence:run"):
-    pace = 0.015
+    pace = 0.008
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,14 +74,17 @@ class SeparatorTraining(Training):
 
 
 class EmbeddingSizes(Section):
+    filters: Count = 16
     channels: Count = 192
     dimensions: Count = 128
 
 
 class EmbeddingTraining(Training):
+    """Each of the `clips` is two cuts of one person."""
+
     out: PathText = "embedding_model"
     shape: EmbeddingSizes = Field(default_factory=EmbeddingSizes)
-    clips: Count = 64
+    clips: Count = 32
     clips_at_once: Count = 32
 
 
@@ -89,5 +92,5 @@ SEPARATOR = Pretrained(
     "separator", 1, str(PACKAGE / "speakers/separator.h5"), SeparatorTraining, "speakers.separator_training"
 )
 EMBEDDING = Pretrained(
-    "embedding", 1, str(PACKAGE / "speakers/embedding.h5"), EmbeddingTraining, "speakers.embedding_training"
+    "embedding", 2, str(PACKAGE / "speakers/embedding.h5"), EmbeddingTraining, "speakers.embedding_training"
 )

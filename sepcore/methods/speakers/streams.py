@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from sepcore.dsp.blocks import Array, Tape, ordered_map
+from sepcore.dsp.blocks import TINY, Array, Tape, copies_of, ordered_map
 from sepcore.dsp.stft import analyse
 from sepcore.methods.pretrained.weights import weights_in
 from sepcore.methods.speakers.separator import Separator
 from sepcore.methods.speakers.settings import SEPARATOR, StreamSettings
-from sepcore.methods.speech.features import features_of
-from sepcore.methods.speech.masks import OFFSET_BINS, clip_spikes, remove_offset
+from sepcore.methods.speech.features import features_of, mean_around
+from sepcore.methods.speech.masks import OFFSET_BINS, clip_spikes, remove_offset, voice_masks
+from sepcore.methods.speech.network import Network
+from sepcore.methods.speech.settings import SPEECH
 from sepcore.methods.speech.shape import SPEECH_GRID as GRID
 from sepcore.stage.task import Task, analyse_items
 
@@ -20,20 +22,31 @@ from sepcore.stage.task import Task, analyse_items
 _HOP_FRAMES = 128
 # Of the louder stream's energy.
 _SECOND_VOICE = 0.01
-# A window's samples, and which of them are not padding.
-_Audio = tuple[Array, slice]
+# The speech model knows backgrounds better, but lowers a second voice. So the streams' sum moves this far towards its
+# mask where one person speaks, and this far where the softer stream has `_OVERLAP` of their energy or more.
+_TRUST_ALONE, _TRUST_IN_OVERLAP, _OVERLAP = 0.7, 0.2, 0.1
+# A window's samples, which of them are not padding, and the speech model's (frame, bin) mask.
+_Audio = tuple[Array, slice, Array]
 # Its (frame, stream, bin) masks, and its (frame, bin) power.
 _Window = tuple[Array, Array]
 
 
 def run(task: Task[StreamSettings]) -> None:
     separator = Separator(weights_in(SEPARATOR, task.inputs["weights"]))
-    analyse_items(task, lambda signal, _: stream_masks(signal, separator, task.threads), "frame, stream, bin", "share")
+    speech = Network(weights_in(SPEECH, task.inputs["speech"]))
+
+    def masks(signal: Iterable[Array], _: object) -> Iterator[Array]:
+        whole, denoised = copies_of(signal)
+        return stream_masks(whole, voice_masks(denoised, speech, task.threads), separator, task.threads)
+
+    analyse_items(task, masks, "frame, stream, bin", "share")
 
 
-def stream_masks(signal: Iterable[Array], separator: Separator, threads: int = 1) -> Iterator[Array]:
-    """(sample, channel) blocks at the model's rate, to complex (frame, stream, bin) masks for all channels."""
-    windows = _windows(Tape(signal))
+def stream_masks(
+    signal: Iterable[Array], speech: Iterable[Array], separator: Separator, threads: int = 1
+) -> Iterator[Array]:
+    """(sample, channel) blocks and the speech model's masks, to complex (frame, stream, bin) masks for all channels."""
+    windows = _windows(Tape(signal), Tape(speech))
 
     def abutting(pair: tuple[_Audio, _Audio | None]) -> tuple[_Window, _Audio | None]:
         return _separated(separator, *pair[0]), pair[1]
@@ -76,23 +89,33 @@ def joined(windows: Iterable[_Window]) -> Iterator[Array]:
         yield held
 
 
-def _windows(tape: Tape) -> Iterator[_Audio]:
+def _windows(tape: Tape, speech: Tape) -> Iterator[_Audio]:
     for start in count(0, _HOP_FRAMES):
         ahead = start + 2 * _HOP_FRAMES
         stop = min(ahead, GRID.frame_count(tape.length_up_to(ahead * GRID.hop)))
         if start and stop <= start + _HOP_FRAMES:
             return
         first, last = GRID.samples_of(start, stop)
-        yield tape.read(first, last), slice(max(-first, 0), tape.length_up_to(last) - first)
+        yield tape.read(first, last), slice(max(-first, 0), tape.length_up_to(last) - first), speech.read(start, stop)
 
 
-def _separated(separator: Separator, audio: Array, recorded: slice) -> _Window:
+def _separated(separator: Separator, audio: Array, recorded: slice, speech: Array) -> _Window:
     clip_spikes(audio[recorded])
     had_offset, peak = remove_offset(audio[recorded]), np.abs(audio).max()
     spectra = analyse(audio / (peak or np.float32(1)), GRID)
-    masks = np.zeros((len(spectra), 2, GRID.bins), np.complex64)
+    masks, power = np.zeros((len(spectra), 2, GRID.bins), np.complex64), np.square(np.abs(spectra)).mean(1)
     if peak:
         masks[..., :-1] = separator.masks(features_of(spectra)).swapaxes(0, 1)
         masks[..., -1] = masks[..., -2]
+        masks += _towards(speech, masks, power)
         masks[..., : OFFSET_BINS * had_offset] = 0
-    return masks, np.square(np.abs(spectra)).mean(1)
+    return masks, power
+
+
+def _towards(speech: Array, masks: Array, power: Array) -> Array:
+    """Each stream's share of a step from their sum to the speech model's mask."""
+    gains = np.square(np.abs(masks)) + np.float32(1e-6)
+    energies = np.abs(mean_around(np.einsum("tsb,tb->ts", gains, power), np.ones_like(power[:, :1]), 7)) + TINY
+    overlap = np.minimum(energies.min(1) / energies.sum(1) / _OVERLAP, 1)[:, None]
+    step = (_TRUST_ALONE + (_TRUST_IN_OVERLAP - _TRUST_ALONE) * overlap) * (speech - masks.sum(1))
+    return gains * (step / gains.sum(1))[:, None]

@@ -8,7 +8,7 @@ import numpy as np
 
 from sepcore.dsp.blocks import Array, segments_where
 from sepcore.errors import SepcoreError
-from sepcore.methods.speakers.assignment import ALIKE, Grouping
+from sepcore.methods.speakers.assignment import Grouping
 from sepcore.methods.speakers.evidence import STEP_SECONDS, Evidence
 from sepcore.methods.speakers.settings import Turn, TurnSettings
 from sepcore.stage.task import Task, usable_items
@@ -19,6 +19,8 @@ _AUDIBLE, _PRESENT = 1e-3, 0.15
 _LONGEST_PAUSE, _SHORTEST_TURN, _MARGIN = 0.35, 0.2, 0.05
 _FEWEST_SECONDS = 0.5
 _RECOGNISED = 0.3
+# On validation voices, most conversations whose speakers were mixed up had two centres with a higher cosine.
+_CONFUSABLE = 0.57
 
 
 def run(task: Task[TurnSettings]) -> None:
@@ -56,17 +58,19 @@ def sources_in(
     labels = settings.labels.get(item, ())
     speaks = _labelled(labels, len(evidence.powers), settings.known)
     in_labels = np.flatnonzero(speaks.any(0)).tolist()
-    grouping = Grouping(evidence, speaks[:, in_labels], settings.seed)
+    grouping = Grouping(evidence.with_positions(), speaks[:, in_labels], settings.seed)
     fewest, count, most = grouping.counts(settings.fewest, settings.most)
     found = grouping.assigned(count)
     turns = [turns_of((evidence.powers[:, :2] * (found.path == own)).sum(1), evidence) for own in range(count)]
     places = dict(enumerate(in_labels))
-    places |= _recognised(found.centres, places, {own: voices[own] for own in voices.keys() - set(in_labels)})
+    # Examples are from other recordings, so positions do not count.
+    timbres = np.stack([evidence.centre(evidence.weights**2 * (found.path == own)) for own in range(count)])
+    places |= _recognised(timbres, places, {own: voices[own] for own in voices.keys() - set(in_labels)})
     others = sorted(set(range(count)) - places.keys(), key=lambda own: turns[own][0][0] if turns[own] else np.inf)
     places |= dict(zip(others, sorted(set(range(count)) - set(places.values())), strict=True))
     order = sorted(places, key=places.__getitem__)
     seconds = [sum(stop - start for start, stop in turns[own]) for own in order]
-    warnings = list(_doubts(seconds, found.centres[order], in_labels, voices))
+    warnings = list(_doubts(seconds, found.centres[order], timbres[order], in_labels, voices))
     if fewest < most:
         warnings.append(f"{FILE}: has {fewest} to {most} speakers, and is taken to have {count}; give their number")
     if not warnings and (sure := grouping.counts(max(len(in_labels), 1), count)[1]) < count:
@@ -106,7 +110,9 @@ def turns_of(power: Array, evidence: Evidence) -> list[tuple[float, float]]:
     return [(round(max(start - _MARGIN, 0), 3), round(min(stop + _MARGIN, end), 3)) for start, stop in turns.tolist()]
 
 
-def _doubts(seconds: list[float], centres: Array, in_labels: list[int], voices: dict[int, Array]) -> Iterator[str]:
+def _doubts(
+    seconds: list[float], centres: Array, timbres: Array, in_labels: list[int], voices: dict[int, Array]
+) -> Iterator[str]:
     """About single sources, and about the two that are most alike."""
     if sum(seconds) < _FEWEST_SECONDS:
         yield f"{FILE}: holds next to no speech, so the speakers' stems are nearly silent"
@@ -114,14 +120,14 @@ def _doubts(seconds: list[float], centres: Array, in_labels: list[int], voices: 
     for source, own in enumerate(seconds):
         if own < _FEWEST_SECONDS:
             yield f"{FILE}: {SOURCE.format(source)} says next to nothing; there may be fewer speakers"
-        elif source in voices and source not in in_labels and centres[source] @ voices[source] < _RECOGNISED:
+        elif source in voices and source not in in_labels and timbres[source] @ voices[source] < _RECOGNISED:
             yield (
                 f"{FILE}: nobody sounds much like the examples of {SOURCE.format(source)}, so that stem may be of "
                 "someone else. Examples must be of that person's speech"
             )
     pairs = (pair for pair in combinations(range(len(seconds)), 2) if not set(pair) <= set(in_labels))
     likeness, first, second = max(((centres[a] @ centres[b], a, b) for a, b in pairs), default=(0, 0, 0))
-    if likeness > ALIKE and min(seconds) >= _FEWEST_SECONDS:
+    if likeness > _CONFUSABLE and min(seconds) >= _FEWEST_SECONDS:
         yield (
             f"{FILE}: {SOURCE.format(first)} and {SOURCE.format(second)} sound alike, so their stems may be mixed up. "
             "If they are one person, ask for fewer speakers; if not, label a few of their turns"

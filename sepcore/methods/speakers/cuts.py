@@ -1,0 +1,95 @@
+"""Training audio for the speaker embedding: short cuts of people, as (frame, bin) spectrograms."""
+
+import numpy as np
+from scipy import fft
+
+from sepcore.dsp.blocks import Array
+from sepcore.dsp.stft import stft
+from sepcore.methods.pretrained.augmentation import Augmenter, unit
+from sepcore.methods.pretrained.bank import RATE, Bank, Library
+from sepcore.methods.speech.shape import SPEECH_GRID as GRID
+
+_FRAMES = 96
+_LENGTH = _FRAMES * GRID.hop
+_VALIDATION_CUTS, _VALIDATION_SECONDS = 8, 4
+_HERTZ = np.fft.rfftfreq(GRID.fft, 1 / RATE).astype(np.float32)
+_OCTAVES = np.log2(np.maximum(_HERTZ, 30) / 1000)
+
+
+class Gathering:
+    """People as in one recording: of one corpus, with one channel and background, which then tell nobody apart."""
+
+    def __init__(self, library: Library, rng: np.random.Generator) -> None:
+        self._library, self._sounds = library, Augmenter(library, _LENGTH, rng)
+        # Between corpora alike and speakers alike, since most speakers say only a sentence or two.
+        odds = np.sqrt([len(bank) for bank in library.voices])
+        self._bank = library.voices[rng.choice(len(odds), p=odds / odds.sum())]
+        self._by_telephone, self._reverberant = rng.random(2) < (0.35, 0.3)
+        self._channel, self._speed = _tone(rng, 3), rng.uniform(-0.14, 0.14)
+        if self._by_telephone:
+            self._channel *= _telephone(rng.uniform(60, 250), rng.uniform(3400, 3900))
+        self._backgrounds, self._others = (
+            [_power(unit(self._sounds.one_of(banks).excerpt(rng, _LENGTH))) for _ in range(4)]
+            for banks in (library.backgrounds, [self._bank])
+        )
+
+    def person(self, rng: np.random.Generator) -> tuple[int, list[Array]]:
+        """A speaker's file, and two cuts that share no sample. A speed and a tone of their own make them a new one."""
+        file, speed, tone = self._bank.choose(rng), self._speed + rng.uniform(-0.06, 0.06), _tone(rng, 1)
+        room = self._sounds.response(self._library.rooms) if self._reverberant else 1
+        cuts = []
+        for said in self._bank.two_excerpts(rng, round(_LENGTH * np.exp(speed + 0.04)), file):
+            length = fft.next_fast_len(int(_LENGTH * np.exp(speed + rng.uniform(-0.015, 0.015))) // 64) * 64
+            voice = _power(unit(fft.irfft(_fitted(fft.rfft(said, length), _LENGTH // 2 + 1) * room)))
+            cuts.append(self._as_separated(voice, rng) * (self._channel * tone * _tone(rng, 1)))
+        return file, cuts
+
+    def _as_separated(self, voice: Array, rng: np.random.Generator) -> Array:
+        """Perhaps brief, with holes where another voice was, with traces of that or of a background, or coded."""
+
+        def trace(sounds: list[Array], least_db: float, most_db: float) -> Array:
+            sound = np.roll(sounds[rng.integers(len(sounds))], rng.integers(_FRAMES), axis=0)
+            return sound * np.float32(10 ** (-rng.uniform(least_db, most_db) / 10))
+
+        if rng.random() < 0.25:
+            voice[rng.integers(40, 90) :] = 0
+        if rng.random() < 0.15:
+            voice *= voice / (voice + trace(self._others, 0, 10) + np.float32(1e-12))
+        if rng.random() < 0.25:
+            voice += trace(self._others, 10, 30)
+        if rng.random() < 0.4:
+            voice += trace(self._backgrounds, 12, 35)
+        if self._by_telephone and rng.random() < 0.5:
+            spread = np.cumsum(np.pad(voice, ((0, 0), (8, 8))), axis=1, dtype=np.float64)
+            noise = (spread[:, 16:] - spread[:, :-16]) * rng.standard_exponential(voice.shape, np.float32)
+            voice += noise * rng.uniform(0, 0.006)
+        return voice
+
+
+def validation_cuts(bank: Bank, most: int, by_telephone: bool) -> tuple[list[int], list[Array]]:
+    """Unchanged cuts of up to `most` speakers who say enough, and the speaker of each."""
+    people, cuts = list[int](), list[Array]()
+    for file in range(len(bank)):
+        if len(said := bank.file(file, 90 * RATE)) >= _VALIDATION_SECONDS * RATE and len(set(people)) < most:
+            for start in np.linspace(0, len(said) - _LENGTH, min(len(said) // _LENGTH, _VALIDATION_CUTS), dtype=int):
+                people.append(file)
+                cuts.append(_power(said[start : start + _LENGTH]) * (_telephone(200, 3500) if by_telephone else 1))
+    return people, cuts
+
+
+def _power(sound: Array) -> Array:
+    return np.square(np.abs(stft(sound, GRID)[:_FRAMES]))
+
+
+def _fitted(spectrum: Array, bins: int) -> Array:
+    return np.pad(spectrum[:bins], (0, max(bins - len(spectrum), 0)))
+
+
+def _tone(rng: np.random.Generator, decibels: float) -> Array:
+    """A random smooth equaliser's gains of power."""
+    gains = rng.normal(0, decibels * rng.random() ** 0.5, 8)
+    return (10 ** (np.interp(_OCTAVES, np.linspace(-4, 3, 8), gains) / 10)).astype(np.float32)
+
+
+def _telephone(low: float, high: float) -> Array:
+    return np.square(np.clip((high - _HERTZ) / 200, 1e-4, 1) * np.clip((_HERTZ - low) / 150, 1e-3, 1))
