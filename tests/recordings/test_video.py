@@ -21,7 +21,8 @@ from tests.support.in_process import planned, published
 
 pytestmark = pytest.mark.skipif("libx264" not in av.codecs_available, reason="this PyAV has no H.264 encoder")
 RATE = media.RATE
-H264 = {"x264-params": "keyint=10:scenecut=0:b-adapt=0:threads=1"}
+# With AVX-512, its assembly code encodes the same frames differently from run to run.
+H264 = {"x264-params": "keyint=10:scenecut=0:b-adapt=0:threads=1:asm=0"}
 
 
 def video(name, codec="libx264", pixels="yuv420p", *, fps=10, seconds=3, sound=None, tags=None, coding=None, **options):
