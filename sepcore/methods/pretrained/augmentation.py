@@ -22,11 +22,12 @@ class Augmenter:
 
     def at_some_speed(self, bank: Bank, most: float, file: int | None = None) -> Array:
         """`most` is the logarithm of the highest speed."""
-        return self.at_speed(bank, np.exp(self.rng.uniform(-most, most)), file)
+        speed = np.exp(self.rng.uniform(-most, most))
+        return self.at_speed(bank.excerpt(self.rng, self._length_at(speed), file), speed)
 
-    def at_speed(self, bank: Bank, speed: float, file: int | None = None) -> Array:
-        length = fft.next_fast_len(int(self.length * speed) // 64) * 64
-        spectrum = fft.rfft(bank.excerpt(self.rng, length, file))[: len(self.hertz)]
+    def at_speed(self, sound: Array, speed: float) -> Array:
+        """The spectrum of as much of a sound as lasts `length` samples at that speed."""
+        spectrum = fft.rfft(sound, self._length_at(speed))[: len(self.hertz)]
         return np.pad(spectrum, (0, len(self.hertz) - len(spectrum)))
 
     def coloured(self, spectrum: Array, decibels: float) -> Array:
@@ -87,6 +88,9 @@ class Augmenter:
         if kind < 0.27:
             return unit(fft.irfft(self._tilted(fft.rfft(sound), self.rng.uniform(-1.6, -0.4))))
         return sound
+
+    def _length_at(self, speed: float) -> int:
+        return int(fft.next_fast_len(int(self.length * speed) // 64)) * 64
 
     def _babble(self) -> Array:
         """Enough talkers that none stands out: one clear voice is always speech."""
@@ -149,6 +153,10 @@ class Augmenter:
 def _axes(length: int) -> tuple[Array, Array, Array]:
     hertz = np.fft.rfftfreq(length, 1 / RATE).astype(np.float32)
     return np.arange(length, dtype=np.float32) / RATE, hertz, np.log2(np.maximum(hertz, 30) / 1000)
+
+
+def telephone_band(hertz: Array, low: float = 200, high: float = 3500) -> Array:
+    return np.clip((high - hertz) / 200, 1e-4, 1) * np.clip((hertz - low) / 150, 1e-3, 1)
 
 
 def scaled(values: Array, decibels: float) -> Array:

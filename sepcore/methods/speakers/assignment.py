@@ -52,7 +52,7 @@ class Grouping:
         for centres in starts:
             for _ in range(3):
                 path = _followed(evidence, centres, allowed)
-                centres = np.stack([evidence.centre(evidence.weights**2 * (path == own)) for own in range(count)])
+                centres = evidence.centres(path, count)
             results.append(Assignment(path, centres, _score(evidence, centres, path)))
         return max(results, key=lambda own: own.score)
 

@@ -5,7 +5,7 @@ from scipy import fft
 
 from sepcore.dsp.blocks import Array
 from sepcore.dsp.stft import stft
-from sepcore.methods.pretrained.augmentation import Augmenter, unit
+from sepcore.methods.pretrained.augmentation import Augmenter, telephone_band, unit
 from sepcore.methods.pretrained.bank import RATE, Bank, Library
 from sepcore.methods.speech.shape import SPEECH_GRID as GRID
 
@@ -27,7 +27,7 @@ class Gathering:
         self._by_telephone, self._reverberant = rng.random(2) < (0.35, 0.3)
         self._channel, self._speed = _tone(rng, 3), rng.uniform(-0.14, 0.14)
         if self._by_telephone:
-            self._channel *= _telephone(rng.uniform(60, 250), rng.uniform(3400, 3900))
+            self._channel *= telephone_band(_HERTZ, rng.uniform(60, 250), rng.uniform(3400, 3900)) ** 2
         self._backgrounds, self._others = (
             [_power(unit(self._sounds.one_of(banks).excerpt(rng, _LENGTH))) for _ in range(4)]
             for banks in (library.backgrounds, [self._bank])
@@ -39,8 +39,8 @@ class Gathering:
         room = self._sounds.response(self._library.rooms) if self._reverberant else 1
         cuts = []
         for said in self._bank.two_excerpts(rng, round(_LENGTH * np.exp(speed + 0.04)), file):
-            length = fft.next_fast_len(int(_LENGTH * np.exp(speed + rng.uniform(-0.015, 0.015))) // 64) * 64
-            voice = _power(unit(fft.irfft(_fitted(fft.rfft(said, length), _LENGTH // 2 + 1) * room)))
+            spectrum = self._sounds.at_speed(said, np.exp(speed + rng.uniform(-0.015, 0.015)))
+            voice = _power(unit(fft.irfft(spectrum * room)))
             cuts.append(self._as_separated(voice, rng) * (self._channel * tone * _tone(rng, 1)))
         return file, cuts
 
@@ -69,11 +69,12 @@ class Gathering:
 def validation_cuts(bank: Bank, most: int, by_telephone: bool) -> tuple[list[int], list[Array]]:
     """Unchanged cuts of up to `most` speakers who say enough, and the speaker of each."""
     people, cuts = list[int](), list[Array]()
+    channel = telephone_band(_HERTZ) ** 2 if by_telephone else 1
     for file in range(len(bank)):
         if len(said := bank.file(file, 90 * RATE)) >= _VALIDATION_SECONDS * RATE and len(set(people)) < most:
             for start in np.linspace(0, len(said) - _LENGTH, min(len(said) // _LENGTH, _VALIDATION_CUTS), dtype=int):
                 people.append(file)
-                cuts.append(_power(said[start : start + _LENGTH]) * (_telephone(200, 3500) if by_telephone else 1))
+                cuts.append(_power(said[start : start + _LENGTH]) * channel)
     return people, cuts
 
 
@@ -81,15 +82,7 @@ def _power(sound: Array) -> Array:
     return np.square(np.abs(stft(sound, GRID)[:_FRAMES]))
 
 
-def _fitted(spectrum: Array, bins: int) -> Array:
-    return np.pad(spectrum[:bins], (0, max(bins - len(spectrum), 0)))
-
-
 def _tone(rng: np.random.Generator, decibels: float) -> Array:
     """A random smooth equaliser's gains of power."""
     gains = rng.normal(0, decibels * rng.random() ** 0.5, 8)
     return (10 ** (np.interp(_OCTAVES, np.linspace(-4, 3, 8), gains) / 10)).astype(np.float32)
-
-
-def _telephone(low: float, high: float) -> Array:
-    return np.square(np.clip((high - _HERTZ) / 200, 1e-4, 1) * np.clip((_HERTZ - low) / 150, 1e-3, 1))

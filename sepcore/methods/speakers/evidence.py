@@ -81,6 +81,10 @@ class Evidence:
         total = np.einsum("cs,csd->d", self.by_segment(weights).astype(np.float32), self.vectors)
         return total / (np.linalg.norm(total) + 1e-20)
 
+    def centres(self, path: Array, count: int) -> Array:
+        """Each speaker's direction, from each (step, stream)'s speaker."""
+        return np.stack([self.centre(self.weights**2 * (path == own)) for own in range(count)])
+
 
 def run(task: Task[EmbeddingSettings]) -> None:
     embedder, (streams,) = Embedder(weights_in(EMBEDDING, task.inputs["weights"])), task.readers("streams")

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from sepcore.dsp.blocks import Array
-from sepcore.methods.pretrained.augmentation import Augmenter, scaled, unit
+from sepcore.methods.pretrained.augmentation import Augmenter, scaled, telephone_band, unit
 from sepcore.methods.pretrained.bank import Bank, Library
 
 _SPEED_RANGE = 0.14
@@ -79,7 +79,4 @@ def _fade(sounds: Augmenter, end: float) -> Array:
 
 def _channel(sounds: Augmenter) -> Array:
     channel = sounds.channel()
-    if sounds.rng.random() < 0.12:
-        telephone = np.clip((3500 - sounds.hertz) / 200, 1e-4, 1) * np.clip((sounds.hertz - 200) / 150, 1e-3, 1)
-        return channel * telephone
-    return channel
+    return channel * telephone_band(sounds.hertz) if sounds.rng.random() < 0.12 else channel

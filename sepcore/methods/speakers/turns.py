@@ -64,7 +64,7 @@ def sources_in(
     turns = [turns_of((evidence.powers[:, :2] * (found.path == own)).sum(1), evidence) for own in range(count)]
     places = dict(enumerate(in_labels))
     # Examples are from other recordings, so positions do not count.
-    timbres = np.stack([evidence.centre(evidence.weights**2 * (found.path == own)) for own in range(count)])
+    timbres = evidence.centres(found.path, count)
     places |= _recognised(timbres, places, {own: voices[own] for own in voices.keys() - set(in_labels)})
     others = sorted(set(range(count)) - places.keys(), key=lambda own: turns[own][0][0] if turns[own] else np.inf)
     places |= dict(zip(others, sorted(set(range(count)) - set(places.values())), strict=True))
