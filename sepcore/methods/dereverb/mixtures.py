@@ -24,7 +24,8 @@ def training_mixture(library: Library, speech: Network, rng: np.random.Generator
     if rng.random() < 0.5:
         voice = fft.rfft(fft.irfft(voice) * sounds.pauses())
     kind, channel = rng.random(), sounds.channel()
-    room = _NO_ROOM if kind < 0.12 else _synthetic(sounds) if kind < 0.35 or not library.rooms else _varied(sounds)
+    is_synthetic = kind < 0.35 or not library.rooms
+    room = _NO_ROOM if kind < 0.12 else sounds.synthetic_room()[0] if is_synthetic else _varied(sounds)
     background = None
     if rng.random() < 0.45:
         background = scaled(unit(fft.irfft(sounds.background() * channel)), -rng.uniform(2, 26))
@@ -35,7 +36,7 @@ def validation_mixture(library: Library, speech: Network, kind: str, rng: np.ran
     """Of the kind "dry", "room" or "noise": an unchanged voice, and so a room, and a background 10 dB down."""
     sounds = Augmenter(library, _LENGTH, rng)
     voice = fft.rfft(sounds.one_of(library.voices).excerpt(rng, _LENGTH))
-    room = _measured(sounds) if library.rooms else _synthetic(sounds)
+    room = _measured(sounds) if library.rooms else sounds.synthetic_room()[0]
     background = scaled(unit(sounds.one_of(library.backgrounds).excerpt(rng, _LENGTH)), -10)
     return _heard(voice, _NO_ROOM if kind == "dry" else room, background if kind == "noise" else None, speech)
 
@@ -64,17 +65,3 @@ def _varied(sounds: Augmenter) -> Array:
     if rng.random() < 0.4:
         room[: _onset(room) + _DIRECT] *= rng.uniform(1, 4)
     return room
-
-
-def _synthetic(sounds: Augmenter) -> Array:
-    """Echoes that grow denser, and decay at another rate in each of three bands."""
-    rng, seconds = sounds.rng, sounds.seconds[: RATE + RATE // 2]
-    echoes = rng.standard_normal(len(seconds), np.float32)
-    density = np.clip((seconds / rng.uniform(0.005, 0.08)) ** 2, 0.01, 1)
-    spectrum = fft.rfft(echoes * (rng.random(len(seconds)) < density) / np.sqrt(density))
-    bands = np.digitize(np.linspace(0, RATE / 2, len(spectrum)), (rng.uniform(300, 900), rng.uniform(2000, 4000)))
-    times = np.exp(rng.uniform(np.log(0.15), np.log(1.3))) * rng.uniform((0.8, 1, 0.5), (1.3, 1, 1))
-    tail = sum(fft.irfft(spectrum * (bands == band)) * 1000 ** (-seconds / time) for band, time in enumerate(times))
-    room = scaled(tail / np.linalg.norm(tail), rng.uniform(-12, 9)) * (seconds > rng.uniform(0.001, 0.01))
-    room[0] = 1
-    return room.astype(np.float32)

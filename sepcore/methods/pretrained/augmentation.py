@@ -36,14 +36,28 @@ class Augmenter:
         return spectrum * np.interp(self._octaves, np.linspace(-4, 3, 8), gains).astype(np.float32)
 
     def response(self, banks: Sequence[Bank]) -> Array:
-        if not banks:
-            return np.ones_like(self.hertz)
-        bank = self.one_of(banks)
-        response = bank.file(int(self.rng.integers(len(bank))), self.length // 2)
-        # Most recordings are made near the voice, and in rooms drier than the halls that people measure.
-        return fft.rfft(
-            response * np.exp(-self.seconds[: len(response)] * np.float32(self.rng.uniform(0, 15))), self.length
-        )
+        return fft.rfft(self._drier(self._measured(banks)), self.length) if banks else np.ones_like(self.hertz)
+
+    def room(self, places: int = 1) -> Array:
+        """(place, tap) responses of one room. A measured one has a single place, which all then share."""
+        if self.library.rooms and self.rng.random() < 0.55:
+            return np.tile(self._drier(self._measured(self.library.rooms)), (places, 1))
+        return self._drier(self.synthetic_room(places), 6)
+
+    def synthetic_room(self, places: int = 1) -> Array:
+        """(place, tap) responses: echoes that grow denser, and decay at another rate in each of three bands."""
+        rng, seconds = self.rng, self.seconds[: RATE + RATE // 2]
+        echoes = rng.standard_normal((places, len(seconds)), np.float32)
+        density = np.clip((seconds / rng.uniform(0.005, 0.08)) ** 2, 0.01, 1)
+        spectra = fft.rfft(echoes * (rng.random(echoes.shape) < density) / np.sqrt(density))
+        edges = rng.uniform(300, 900), rng.uniform(2000, 4000)
+        bands = np.digitize(np.linspace(0, RATE / 2, spectra.shape[1]), edges)
+        times = np.exp(rng.uniform(np.log(0.15), np.log(1.3))) * rng.uniform((0.8, 1, 0.5), (1.3, 1, 1))
+        tails = sum(fft.irfft(spectra * (bands == band)) * 1000 ** (-seconds / own) for band, own in enumerate(times))
+        rooms = scaled(tails / np.linalg.norm(tails, axis=1, keepdims=True), rng.uniform(-12, 9))
+        rooms *= seconds > rng.uniform(0.001, 0.01)
+        rooms[:, 0] = 1
+        return rooms.astype(np.float32)
 
     def channel(self) -> Array:
         """What both sounds pass through: perhaps a device, and perhaps a narrow band such as a telephone's."""
@@ -88,6 +102,14 @@ class Augmenter:
         if kind < 0.27:
             return unit(fft.irfft(self._tilted(fft.rfft(sound), self.rng.uniform(-1.6, -0.4))))
         return sound
+
+    def _measured(self, banks: Sequence[Bank]) -> Array:
+        bank = self.one_of(banks)
+        return bank.file(int(self.rng.integers(len(bank))), self.length // 2)
+
+    def _drier(self, taps: Array, fastest: float = 15) -> Array:
+        """Most recordings are made near the voice, and in rooms drier than the halls that people measure."""
+        return taps * np.exp(-self.seconds[: taps.shape[-1]] * np.float32(self.rng.uniform(0, fastest)))
 
     def _length_at(self, speed: float) -> int:
         return int(fft.next_fast_len(int(self.length * speed) // 64)) * 64

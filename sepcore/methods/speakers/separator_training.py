@@ -24,6 +24,8 @@ from sepcore.methods.speech.shape import SPEECH_GRID as GRID
 from sepcore.methods.speech.training import normalised_state, random_matrix
 
 _VALIDATION_FRAMES = 256
+# In seconds.
+_OVERLAPS = {"si_sdri_db": np.inf, "si_sdri_at_a_change_of_turn_db": 1.2}
 
 
 class Network(speech.Network):
@@ -109,20 +111,23 @@ class Recipe:
         return torch.minimum(error([0, 1]), error([1, 0])).sum()
 
     def validate(self, network: Forward) -> dict[str, float]:
-        gains = []
-        for clip in self._pairs:
+        def gain(clip: Conversation) -> float:
             streams, voices, mixtures = self._separated(network, [clip])
-            best = max(_si_sdr(streams, voices), _si_sdr(streams.flip(1), voices))
-            gains.append(best - _si_sdr(mixtures[:, None], voices))
-        return {"si_sdri_db": float(np.mean(gains))}
+            return max(_si_sdr(streams, voices), _si_sdr(streams.flip(1), voices)) - _si_sdr(mixtures[:, None], voices)
+
+        return {name: float(np.mean(list(map(gain, clips)))) for name, clips in self._cases.items()}
 
     @cached_property
-    def _pairs(self) -> list[Conversation]:
+    def _cases(self) -> dict[str, list[Conversation]]:
         """The same every time, whatever the seed."""
-        return [
-            validation_conversation(self._validation, _VALIDATION_FRAMES * GRID.hop, generator(0, "check", own))
-            for own in range(self._settings.check_clips)
-        ]
+        length, numbers = _VALIDATION_FRAMES * GRID.hop, range(self._settings.check_clips)
+        return {
+            name: [
+                validation_conversation(self._validation, length, overlap, generator(0, "check", own))
+                for own in numbers
+            ]
+            for name, overlap in _OVERLAPS.items()
+        }
 
     def _separated(self, network: Forward, clips: Sequence[Conversation]) -> tuple[Tensor, Tensor, Tensor]:
         """Streams, voices and mixtures, less the last samples, which lack some of their frames."""

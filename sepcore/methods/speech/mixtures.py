@@ -29,7 +29,7 @@ class Mixture:
 
 def training_mixture(library: Library, rng: np.random.Generator) -> Mixture:
     sounds = Augmenter(library, LENGTH, rng)
-    channel, room = sounds.channel(), sounds.response(library.rooms) if rng.random() < 0.15 else 1
+    channel, room = sounds.channel(), fft.rfft(sounds.room()[0], LENGTH) if rng.random() < 0.18 else 1
     speech, levels = _speech(sounds, channel * room)
     background = unit(sounds.background())
     if rng.random() < 0.35:
