@@ -11,11 +11,13 @@ from scipy.signal import fftconvolve
 
 import sepcore
 from sepcore.cli.main import main
+from sepcore.dsp.stft import stft
 from sepcore.methods.dereverb import stems as dereverb
 from sepcore.methods.dereverb.settings import DEREVERB
 from sepcore.methods.dereverb.wpe import late_reverberation
 from sepcore.methods.pretrained.weights import read_weights
 from sepcore.methods.speech.network import Network
+from sepcore.methods.speech.shape import SPEECH_GRID
 from tests.speech.test_with_examples import DEEPER, PLAYING, QUICK, SPEAKER, TONES
 from tests.support.in_process import run_here
 from tests.support.sounds import RATE, read, si_sdr, write
@@ -176,3 +178,10 @@ def test_another_method_dries_the_source_that_is_marked_and_weights_are_checked(
     for method, told in (({"dereverb": True}, "holds no weights of a dereverb model"), ({}, "nothing reads this")):
         with pytest.raises(sepcore.SepcoreError, match=told):
             sepcore.train(examples, RATE, method=PLAIN | method | {"dereverb_model": "model.h5"}, speech="voice")
+
+
+def test_a_channel_that_copies_another_gets_the_prediction_that_it_would_get_alone():
+    left, other = (stft(own[:, None], SPEECH_GRID) for own in (WET, next(in_a_room(DRY, seed=1))))
+    right = np.where(np.arange(left.shape[2]) % 2, np.complex64(0.3j) * left, other)
+    together, alone = late_reverberation(np.hstack([left, right]))[..., :240], late_reverberation(right)[..., :240]
+    assert si_sdr(alone.real.ravel(), together[:, 1].real.ravel()) > 15

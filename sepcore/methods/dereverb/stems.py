@@ -29,6 +29,7 @@ _FRAMES_A_FILTER = 750
 _FEWEST_FRAMES, _MOST_FRAMES, _CHANNEL_FRAMES = 400, 1500, 3000
 # From 5 to 7.4 kHz. What lies above the model's band is lowered as these bins are.
 _TOP_BINS = slice(240, 355)
+_SPECTRUM_OF_ONE = analyse(np.ones(GRID.window, np.float32), GRID)
 
 
 def run(task: Task[DryStemSettings]) -> None:
@@ -110,14 +111,13 @@ def _reverb(predictions: Iterable[Array], network: Network, has_top: bool, threa
         mask, trust = (own[kept.start - near.start : kept.stop - near.start] for own in outputs)
         wet = spectra[kept]
         reverb = wet - mask[:, None] * (wet - trust[:, None] * late[kept])
-        covered, wanted = GRID.samples_of(kept.start, kept.stop)[0], (start * GRID.hop, stop * GRID.hop)
-        signal = Segment(covered, synthesise(reverb, GRID) * peak).part(*wanted)
-        if not has_top:
-            return signal
-        power = np.square(np.abs(wet[..., _TOP_BINS])).sum(1) + np.float32(1e-20)
-        lost = 1 - (power * mask[:, _TOP_BINS].real.clip(0, 1)).sum(1) / power.sum(1)
-        share = np.interp(np.arange(*wanted) / GRID.hop - kept.start, np.arange(len(lost)), lost).astype(np.float32)
-        voice = Segment(covered, synthesise(both[kept, 0], GRID)).part(*wanted)
-        return np.stack([*(own - share * whole for own, whole in zip(signal.T, voice.T, strict=True)), share], axis=1)
+        reverb *= peak
+        if has_top:
+            power = np.square(np.abs(wet[..., _TOP_BINS])).sum(1) + np.float32(1e-20)
+            lost = (1 - (power * mask[:, _TOP_BINS].real.clip(0, 1)).sum(1) / power.sum(1))[:, None, None]
+            # Synthesised, the last channel is the gain that each frame's loss amounts to at each sample.
+            reverb = np.concatenate([reverb - lost * both[kept, 0], lost * _SPECTRUM_OF_ONE], axis=1)
+        covered = GRID.samples_of(kept.start, kept.stop)[0]
+        return Segment(covered, synthesise(reverb, GRID)).part(start * GRID.hop, stop * GRID.hop)
 
     return ordered_map(samples, pieces(), threads)

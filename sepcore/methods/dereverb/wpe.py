@@ -8,44 +8,61 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sepcore.dsp.blocks import Array, spans
+from sepcore.methods.speech.features import mean_around
 
 # In frames of the speech model's STFT. The delay spares the early reflections.
 _DELAY, _TAPS = 4, 24
 HISTORY = _DELAY + _TAPS - 1
-_ITERATIONS = 2
 # Of a bin's mean power. Without it, the pauses alone would decide the filter.
-_FLOOR = 0.02
+_FLOOR = 0.01
+# The variance has this share from the bins that are this near.
+_FROM_NEIGHBOURS, _NEIGHBOURS = 0.3, 15
 _RIDGE = 1e-4
 # Up to 5 kHz. Above that, a room decays quickly and a mask does as well.
 PREDICTED_BINS = 240
 _BINS_IN_CACHE = 8
+# A channel's bin that the first channel explains this well needs no filter of its own.
+_COHERENT = 0.99
 
 
 def late_reverberation(spectra: Array) -> Array:
     """(frame, channel, bin) spectra to others like them. Each channel and bin gets one filter for all the frames."""
     late, peak = np.zeros_like(spectra), np.abs(spectra).max() or np.float32(1)
-    rows = np.ascontiguousarray(spectra[..., :PREDICTED_BINS].reshape(len(spectra), -1).T) / peak
-    levels = np.sqrt(np.square(np.abs(rows)).mean(1, keepdims=True)) + np.float32(1e-10)
-    rows /= levels
-    late[..., :PREDICTED_BINS] = (_predicted(rows) * (levels * peak)).T.reshape(len(spectra), spectra.shape[1], -1)
+    rows = np.divide(spectra[..., :PREDICTED_BINS].transpose(1, 2, 0), peak, order="C")
+    power = np.square(np.abs(rows))
+    levels = np.sqrt(power.mean(2, keepdims=True)) + np.float32(1e-10)
+    rows *= 1 / levels
+    coherence = np.einsum("cbt,bt->cb", rows, rows[0].conj()) / np.float32(len(spectra))
+    apart = np.square(np.abs(coherence)) < _COHERENT
+    apart[0] = True
+    variances = np.stack([_variance(own) for own in power / np.square(levels)])
+    rows[apart] = _predicted(rows[apart], variances[apart])
+    np.multiply(coherence[..., None], rows[0].copy(), out=rows, where=~apart[..., None])
+    late[..., :PREDICTED_BINS] = (rows * (levels * peak)).transpose(2, 0, 1)
     return late
 
 
-def _predicted(rows: Array) -> Array:
+def _variance(power: Array) -> Array:
+    """The dry voice's, from (bin, frame) power. Smoothed like this, it is as good as that of a second iteration."""
+    padded = np.pad(power, ((0, 0), (1, 1)), "edge")
+    in_time = (padded[:, :-2] + power + padded[:, 2:]) / 3
+    in_frequency = np.abs(mean_around(power, np.ones_like(power[:, :1]), _NEIGHBOURS))
+    return in_time + np.float32(_FROM_NEIGHBOURS) * (in_frequency - in_time) + np.float32(_FLOOR)
+
+
+def _predicted(rows: Array, variances: Array) -> Array:
     """For (row, frame) values of unit power. In real numbers, since BLAS then finds half of a symmetric product."""
     padded = np.zeros((len(rows), 2, HISTORY + rows.shape[1]), np.float32)
-    now = padded[..., HISTORY:]
+    now, weights = padded[..., HISTORY:], 1 / np.sqrt(variances[:, None])
     now[:, 0], now[:, 1] = rows.real, rows.imag
     past = sliding_window_view(padded, rows.shape[1], axis=2)[:, :, :_TAPS]
     predicted, weighted = np.zeros_like(now), np.empty((_BINS_IN_CACHE, 2, _TAPS + 1, rows.shape[1]), np.float32)
     for start, stop in spans(len(rows), _BINS_IN_CACHE):
         span, own = slice(start, stop), weighted[: stop - start]
         lagged = own.reshape(len(own), -1, rows.shape[1])
-        for _ in range(_ITERATIONS):
-            weights = 1 / np.sqrt(np.square(now[span] - predicted[span]).sum(1, keepdims=True) + np.float32(_FLOOR))
-            np.multiply(past[span], weights[:, None], out=own[:, :, :-1])
-            np.multiply(now[span], weights, out=own[:, :, -1])
-            np.divide(_filters(lagged @ lagged.swapaxes(1, 2)) @ lagged, weights, out=predicted[span])
+        np.multiply(past[span], weights[span, None], out=own[:, :, :-1])
+        np.multiply(now[span], weights[span], out=own[:, :, -1])
+        np.divide(_filters(lagged @ lagged.swapaxes(1, 2)) @ lagged, weights[span], out=predicted[span])
     return predicted[:, 0] + 1j * predicted[:, 1]
 
 
