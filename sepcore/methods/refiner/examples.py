@@ -1,6 +1,7 @@
 """What the refiner takes from a source's examples: clips, whether they are speech, and their tones."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import compress, islice
 
 import numpy as np
@@ -103,35 +104,43 @@ def swing_db(clips: Sequence[Array], rate: int) -> float:
 
 def which_are_speech(clips: Sequence[Sequence[Array] | None], rate: int, network: Network) -> list[bool]:
     """For each source. If no examples are of clear speech, those that hold the most, over some background, count."""
-    heard = [is_speech(own or (), rate, network) for own in clips]
+    samples = [_Sample(own, rate, network) if own else None for own in clips]
+    heard = [bool(own and own.is_speech) for own in samples]
     if any(heard):
         return heard
-    shares = [_share_of_speech(_sample_of(own, rate), network) if own else 0 for own in clips]
+    shares = [own.share_of_speech if own else 0 for own in samples]
     # A source with no examples is the likelier speech, and a song in the others' must not take that from it.
     least = _LEAST_IN_NOISE[any(own is None for own in clips)]
     return [share == max(shares) > least for share in shares]
 
 
-def _share_of_speech(sample: Array, network: Network) -> float:
-    voice = voice_in(sample, SPEECH_RATE, network)[0]
-    levelled = voice / np.float32(voice.std() + TINY)
-    if swing_db([levelled], SPEECH_RATE) < _SWINGS_DB[1] or steadiness(levelled) > _MOST_STEADINESS_IN_NOISE:
-        return 0
-    return float(np.square(voice).sum() / np.square(sample).sum())
+class _Sample:
+    """A few of a source's clips, at the pretrained model's rate."""
 
+    def __init__(self, clips: Sequence[Array], rate: int, network: Network) -> None:
+        joined, self._network = np.concatenate(clips[:: -(-len(clips) // _CLIPS_HEARD)]), network
+        self._sound = np.vstack(list(resample([joined[:, None]], rate, SPEECH_RATE)))[:, 0]
 
-def _sample_of(clips: Sequence[Array], rate: int) -> Array:
-    sample = np.concatenate(clips[:: -(-len(clips) // _CLIPS_HEARD)])
-    return np.vstack(list(resample([sample[:, None]], rate, SPEECH_RATE)))[:, 0]
+    @property
+    def is_speech(self) -> bool:
+        if swing_db([self._sound], SPEECH_RATE) < _LEAST_SWING_DB or steadiness(self._sound) > _MOST_STEADINESS:
+            return False
+        return self._kept > _LEAST_KEPT
 
+    @property
+    def share_of_speech(self) -> float:
+        levelled = self._voice / np.float32(self._voice.std() + TINY)
+        if swing_db([levelled], SPEECH_RATE) < _SWINGS_DB[1] or steadiness(levelled) > _MOST_STEADINESS_IN_NOISE:
+            return 0
+        return self._kept
 
-def is_speech(clips: Sequence[Array], rate: int, network: Network) -> bool:
-    if not clips:
-        return False
-    sample = _sample_of(clips, rate)
-    if swing_db([sample], SPEECH_RATE) < _LEAST_SWING_DB or steadiness(sample) > _MOST_STEADINESS:
-        return False
-    return bool(np.square(voice_in(sample, SPEECH_RATE, network)[0]).sum() > _LEAST_KEPT * np.square(sample).sum())
+    @property
+    def _kept(self) -> float:
+        return float(np.square(self._voice).sum() / np.square(self._sound).sum())
+
+    @cached_property
+    def _voice(self) -> Array:
+        return voice_in(self._sound, SPEECH_RATE, self._network)[0]
 
 
 def steadiness(signal: Array) -> float:

@@ -104,9 +104,16 @@ def _clicks(sounds: Augmenter) -> Array:
     usual, spread, kind = np.exp(rng.uniform(0, np.log(100))), rng.uniform(0, 0.9), rng.random()
     for start in rng.integers(LENGTH - SPEECH_GRID.window, size=int(np.exp(rng.uniform(0, np.log(120))))):
         times = np.arange(min(int(4 * usual * rng.uniform(0.3, 1)), 320)) / usual
-        swings = rng.standard_normal(len(times)) if kind < 0.5 else np.cos(times * rng.uniform(0, 6))
-        clicks[start : start + len(times)] += rng.choice([-1, 1]) * rng.lognormal(0, spread) * swings * np.exp(-times)
+        clicks[start : start + len(times)] += rng.choice([-1, 1]) * rng.lognormal(0, spread) * _click(times, kind, rng)
     return fft.irfft(sounds.coloured(fft.rfft(clicks[:LENGTH]), 6)) if rng.random() < 0.5 else clicks[:LENGTH]
+
+
+def _click(times: Array, kind: float, rng: np.random.Generator) -> Array:
+    """A burst of noise, a ring, or one of three pulses that swing one way only and so are mostly bass."""
+    if kind < 0.55:
+        swings = rng.standard_normal(len(times)) if kind < 0.3 else np.cos(times * rng.uniform(0, 6))
+        return swings * np.exp(-times)
+    return np.exp(-times) if kind < 0.75 else times < 1 if kind < 0.9 else np.hanning(len(times) + 2)[1:-1]
 
 
 def _clipped(made: Mixture, share_of_peak: float) -> Mixture:
