@@ -15,7 +15,7 @@ _ONE_SPEAKER_IN_BOTH = 0.2
 _USUAL_DISTANCE, _LEAST_DISTANCE = 0.6, 0.05
 _FORBIDDEN = 1e4
 # The results of k-means are each followed, up to this many steps in all. A long recording needs only the best.
-_STEPS_TRIED = 12000
+_STEPS_TRIED, _MOST_PASSES = 12000, 3
 _MOST_VECTORS, _RESTARTS, _ROUNDS = 3000, 12, 15
 # Two clusters whose centres have a higher cosine than this are most likely one person.
 _ALIKE = 0.62
@@ -50,9 +50,11 @@ class Grouping:
             starts.append(np.stack([evidence.centre(evidence.weights * own) for own in np.eye(2)]))
         results = []
         for centres in starts:
-            for _ in range(3):
+            for _ in range(_MOST_PASSES):
                 path = _followed(evidence, centres, allowed)
-                centres = evidence.centres(path, count)
+                centres, before = evidence.centres(path, count), centres
+                if np.array_equal(centres, before):
+                    break
             results.append(Assignment(path, centres, _score(evidence, centres, path)))
         return max(results, key=lambda own: own.score)
 
