@@ -27,9 +27,14 @@ def conversation(*streams):
     return Evidence(vectors, np.column_stack([powers, powers.sum(1) + 1e-6]), vectors[..., :0]), who
 
 
-def found(evidence, fewest, most=None, known=0, labels=(), voices=None):
+def shared_out(evidence, fewest, most=None, known=0, labels=(), voices=None):
     settings = TurnSettings(most=most or fewest, fewest=fewest, known=known, examples=[], labels={"": labels}, seed=0)
     return sources_in(evidence, settings, "", voices or {})
+
+
+def found(*arguments, **options):
+    shares, facts = shared_out(*arguments, **options)
+    return shares.argmax(2), facts
 
 
 @pytest.mark.parametrize("frames", [1, 128, 129, 256, 257, 700])
@@ -136,6 +141,17 @@ def test_labels_overrule_the_voices_where_they_are_and_name_them_elsewhere():
     assert middles.tolist() == [1, 1, 0, 0, 0, 0, 1]
 
 
+def test_a_sound_that_could_be_either_speakers_is_shared_unless_a_label_decides():
+    evidence, who = conversation("111 222 3 111 222", " " * 17)
+    is_doubtful, ten = who[:, 0] == 3, 10 * SEGMENT_SECONDS
+    evidence.vectors[80:90, 0] = 0
+    shares, _ = shared_out(evidence, 2)
+    assert shares[is_doubtful, 0] == pytest.approx(0.5, abs=0.1)
+    assert (shares[who[:, 0] == 1, 0, 0] > 0.999).all() and shares.sum(2) == pytest.approx(1, abs=1e-5)
+    shares, _ = shared_out(evidence, 2, known=2, labels=[[0, 0, 3 * ten], [1, 4 * ten, 9 * ten]])
+    assert (shares[is_doubtful, :, 0] == 0).all()
+
+
 def test_one_labelled_person_does_not_silence_another_who_has_no_labels():
     evidence, who = conversation("1111 ", "  222")
     path, _ = found(evidence, 2, known=1, labels=[[0, 0, 40 * SEGMENT_SECONDS]])
@@ -152,5 +168,6 @@ def test_examples_name_their_speaker_and_a_strangers_get_a_warning():
 
 def test_without_a_source_for_the_rest_the_speakers_share_it():
     streams = np.tile(np.array([0.6, 0.2, 0.2], np.complex64)[:, None], (4, 1, 3))
-    assert speaker_masks(streams, np.array([[1, 0]]), 2, True, 0, 4)[0, :, 0] == pytest.approx([0.2, 0.6])
-    assert speaker_masks(streams, np.array([[1, 0]]), 2, False, 0, 4)[0, :, 0] == pytest.approx([0.25], abs=1e-5)
+    swapped = np.eye(2)[None, ::-1]
+    assert speaker_masks(streams, swapped, True, 0, 4)[0, :, 0] == pytest.approx([0.2, 0.6])
+    assert speaker_masks(streams, swapped, False, 0, 4)[0, :, 0] == pytest.approx([0.25], abs=1e-5)

@@ -1,5 +1,6 @@
-"""Who is in each stream at each step: clustering the embeddings, and a Viterbi pass that follows each speaker."""
+"""Who is in each stream at each step: clustering the embeddings, and following each speaker along them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
@@ -14,6 +15,8 @@ _ONE_SPEAKER_IN_BOTH = 0.2
 # Those costs are for speakers whose centres' cosine is this far under one. Nearer ones' scores are stretched to match.
 _USUAL_DISTANCE, _LEAST_DISTANCE = 0.6, 0.05
 _FORBIDDEN = 1e4
+# A path's score times this is the logarithm of its odds.
+_SHARPNESS = 4
 # The results of k-means are each followed, up to this many steps in all. A long recording needs only the best.
 _STEPS_TRIED, _MOST_PASSES = 12000, 3
 _MOST_VECTORS, _RESTARTS, _ROUNDS = 3000, 12, 15
@@ -41,10 +44,8 @@ class Grouping:
         self._clustered = cache(lambda count: _clustered(evidence, count, known, seed))
 
     def assigned(self, count: int) -> Assignment:
-        evidence, labelled = self._evidence, self._labelled
-        allowed = np.ones((len(labelled), count), bool)
-        allowed[:, : labelled.shape[1]] = labelled | ~labelled.any(1, keepdims=True)
-        starts = [centres for centres, _ in self._clustered(count)[: max(_STEPS_TRIED // len(labelled), 1)]]
+        evidence, allowed = self._evidence, self._allowed(count)
+        starts = [centres for centres, _ in self._clustered(count)[: max(_STEPS_TRIED // len(allowed), 1)]]
         if count == 2:
             # Where two speak at once throughout, the streams themselves are the best guess.
             starts.append(np.stack([evidence.centre(evidence.weights * own) for own in np.eye(2)]))
@@ -57,6 +58,10 @@ class Grouping:
                     break
             results.append(Assignment(path, centres, _score(evidence, centres, path)))
         return max(results, key=lambda own: own.score)
+
+    def shares(self, centres: Array) -> Array:
+        """(step, stream, speaker): each one's probability over all paths, so a doubtful sound is not all misplaced."""
+        return _posteriors(self._evidence, centres, self._allowed(len(centres)))
 
     def counts(self, fewest: int, most: int) -> list[int]:
         """The most clusters that all differ enough and hold some speech: strictly, as usual, and leniently."""
@@ -72,6 +77,11 @@ class Grouping:
                 for own, (leeway, least) in zip(counts, ((-0.06, 1), (0, 1), (0.07, 0.5)), strict=True)
             ]
         return counts
+
+    def _allowed(self, count: int) -> Array:
+        labelled, allowed = self._labelled, np.ones((len(self._labelled), count), bool)
+        allowed[:, : labelled.shape[1]] = labelled | ~labelled.any(1, keepdims=True)
+        return allowed
 
 
 def _labelled_centres(evidence: Evidence, labelled: Array) -> Array:
@@ -119,24 +129,54 @@ def _score(evidence: Evidence, centres: Array, path: Array) -> float:
     return float((weights * cosines[..., 0]).sum() - _change_costs(weights)[1:][path[1:] != path[:-1]].sum() - shared)
 
 
-def _followed(evidence: Evidence, centres: Array, allowed: Array) -> Array:
-    """The best (step, stream) speakers. A state is a speaker for each stream."""
-    count, weights = len(centres), evidence.weights
-    states = np.indices((count, count)).reshape(2, -1)
-    differs = (states[:, :, None] != states[:, None]).reshape(2, -1).astype(float)
+def _state_scores(evidence: Evidence, centres: Array, allowed: Array, backwards: bool = False) -> Iterator[Array]:
+    """For each step, by the first stream's speaker and the second's."""
+    count, weights, direction = len(centres), evidence.weights, -1 if backwards else 1
     nearest = (centres @ centres.T - 2 * np.eye(count)).max(1).mean()
     cosines = evidence.vectors @ centres.T * (_USUAL_DISTANCE / max(1 - nearest, _LEAST_DISTANCE))
-    changes, best = _change_costs(weights), np.zeros(count**2)
-    origins = np.empty((len(weights), count**2), np.uint16)
-    for start, stop in spans(len(weights)):
+    for start, stop in list(spans(len(weights)))[::direction]:
         own = weights[start:stop, :, None] * cosines[np.arange(start, stop) // SEGMENT_STEPS]
         own -= _FORBIDDEN * ~allowed[start:stop, None]
-        shared = _ONE_SPEAKER_IN_BOTH * weights[start:stop].min(1, keepdims=True) * (states[0] == states[1])
-        for step, scores in enumerate(own[:, 0, states[0]] + own[:, 1, states[1]] - shared, start):
-            reached = best - (changes[step] @ differs).reshape(len(best), -1)
-            origins[step] = reached.argmax(1)
-            best = reached.max(1) + scores
-    path, state = np.empty(len(weights), int), best.argmax()
-    for step in reversed(range(len(weights))):
+        shared = _ONE_SPEAKER_IN_BOTH * weights[start:stop].min(1)[:, None, None] * np.eye(count)
+        yield from (own[:, 0, :, None] + own[:, 1, None] - shared)[::direction]
+
+
+def _followed(evidence: Evidence, centres: Array, allowed: Array) -> Array:
+    """The best (step, stream) speakers, by the Viterbi algorithm. A state is a speaker for each stream."""
+    count, changes = len(centres), _change_costs(evidence.weights)
+    states = np.indices((count, count)).reshape(2, -1)
+    differs = (states[:, :, None] != states[:, None]).reshape(2, -1).astype(float)
+    best, origins = np.zeros(count**2), np.empty((len(changes), count**2), np.uint16)
+    for step, scores in enumerate(_state_scores(evidence, centres, allowed)):
+        reached = best - (changes[step] @ differs).reshape(len(best), -1)
+        origins[step] = reached.argmax(1)
+        best = reached.max(1) + scores.ravel()
+    path, state = np.empty(len(changes), int), best.argmax()
+    for step in reversed(range(len(changes))):
         path[step], state = state, origins[step, state]
     return states.T[path]
+
+
+def _posteriors(evidence: Evidence, centres: Array, allowed: Array) -> Array:
+    """The forward-backward algorithm on the same states."""
+    changes = np.exp(-_SHARPNESS * _change_costs(evidence.weights))
+
+    def heard(odds: Array, scores: Array) -> Array:
+        odds = odds * np.exp(_SHARPNESS * (scores - scores.max()))
+        return odds / odds.sum()
+
+    def carried(odds: Array, step: int) -> Array:
+        for stream, change in enumerate(changes[step].tolist()):
+            odds = (1 - change) * odds + change * odds.sum(stream, keepdims=True)
+        return odds
+
+    either = np.ones((len(centres), len(centres)))
+    odds, joint = either, np.empty((len(changes), *either.shape), np.float32)
+    for step, scores in enumerate(_state_scores(evidence, centres, allowed)):
+        odds = joint[step] = heard(carried(odds, step), scores)
+    odds = either
+    for back, scores in enumerate(_state_scores(evidence, centres, allowed, backwards=True), start=1):
+        joint[-back] *= odds
+        odds = carried(heard(odds, scores), -back)
+    joint /= joint.sum((1, 2), keepdims=True)
+    return np.stack([joint.sum(2), joint.sum(1)], axis=1)

@@ -19,15 +19,15 @@ def run(task: Task[SpeakerMaskSettings]) -> None:
             out.add_array("voices", np.arange(width))
         for item in items:
             masks, found = streams.frames(item), turns.items[item]["speakers"]
-            read = partial(speaker_masks, masks, turns.frames(item)[:].astype(int), width, settings.has_rest)
+            read = partial(speaker_masks, masks, turns.frames(item)[:][..., :width], settings.has_rest)
             out.add_frames(item, task.counted(blocks_of(View(masks.shape, read))), "frame, source, bin", "share")
             if found < settings.most:
                 out.items[item]["places"] = [*range(found), *[None] * (width - found), settings.most]
 
 
-def speaker_masks(streams: Frames, path: Array, speakers: int, has_rest: bool, start: int, stop: int) -> Array:
+def speaker_masks(streams: Frames, shares: Array, has_rest: bool, start: int, stop: int) -> Array:
     """As they are stored: without the last source. With no source for the rest, the speakers share it."""
-    masks, owners = streams[start:stop], np.eye(speakers, dtype=np.float32)[path[np.arange(start, stop) // STEP_FRAMES]]
+    masks, owners = streams[start:stop], shares[np.arange(start, stop) // STEP_FRAMES]
     own = owners[:, 0, :, None] * masks[:, :1] + owners[:, 1, :, None] * masks[:, 1:2]
     if has_rest:
         return own

@@ -81,7 +81,8 @@ def joined(windows: Iterable[_Window]) -> Iterator[Array]:
             yield masks[:_HOP_FRAMES]
         else:
             before, now = held[:, 0] - held[:, 1], masks[:_HOP_FRAMES, 0] - masks[:_HOP_FRAMES, 1]
-            if np.vdot(before * np.sqrt(power[:_HOP_FRAMES]), now).real < 0:
+            # A window is least sure near its edge.
+            if np.vdot(before * np.sqrt(power[:_HOP_FRAMES]) * np.minimum(fade, 1 - fade)[:, 0], now).real < 0:
                 masks = masks[:, ::-1]
             yield held + fade * (masks[:_HOP_FRAMES] - held)
         held = masks[_HOP_FRAMES:]

@@ -27,8 +27,8 @@ def run(task: Task[TurnSettings]) -> None:
     (embeddings,), voices = task.readers("embeddings"), _known_voices(task)
     with task.writing() as out:
         for item in usable_items(embeddings, out.items):
-            path, facts = sources_in(Evidence.read(embeddings, item), task.settings, item, voices)
-            out.add_frames(item, [path.astype(np.float32)], "step, stream", "source")
+            shares, facts = sources_in(Evidence.read(embeddings, item), task.settings, item, voices)
+            out.add_frames(item, [shares], "step, stream, source", "share")
             out.items[item] |= facts | {"warnings": out.items[item].get("warnings", []) + facts["warnings"]}
 
 
@@ -54,7 +54,7 @@ def _known_voices(task: Task[TurnSettings]) -> dict[int, Array]:
 def sources_in(
     evidence: Evidence, settings: TurnSettings, item: str, voices: dict[int, Array]
 ) -> tuple[Array, dict[str, Any]]:
-    """Each (step, stream)'s source, and the item's facts. Unknown speakers take their places as they first speak."""
+    """(step, stream, source) shares, and the item's facts. Unknown speakers take their places as they first speak."""
     labels = settings.labels.get(item, ())
     speaks = _labelled(labels, len(evidence.powers), settings.known)
     in_labels = np.flatnonzero(speaks.any(0)).tolist()
@@ -80,7 +80,7 @@ def sources_in(
         )
     said = sorted((start, stop, places[own]) for own in range(count) for start, stop in turns[own])
     facts = {"speakers": count, "turns": [[place, start, stop] for start, stop, place in said], "warnings": warnings}
-    return np.array([places[own] for own in range(count)])[found.path], facts
+    return np.pad(grouping.shares(found.centres)[..., order], ((0, 0), (0, 0), (0, settings.most - count))), facts
 
 
 def _labelled(turns: Sequence[Turn], steps: int, sources: int) -> Array:
