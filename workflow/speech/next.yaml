@@ -1,0 +1,18 @@
+# The training that is to replace the built-in weights. Copy checkpoints/speech.h5 beside it.
+# ../speakers/prepare_voices.py makes voices/, and built-in.yaml says where rendered/ comes from.
+# The two corpora with the most speakers and speech are listed twice, and so drawn twice as often.
+voices:
+  [voices/librispeech, voices/librispeech, voices/commonvoice, voices/commonvoice, voices/speechocean, voices/other]
+backgrounds: [library/noises, library/music, rendered]
+rooms: library/rooms
+devices: library/devices
+start_from: speech.h5
+seed: 5
+rate: 0.0014
+clips: 16
+clips_at_once: 2
+steps: 20000
+cooling: 0.5
+check_every: 400
+compile: true
+credits: CC BY-SA 4.0, by the sepcore authors. docs/speech-model.md and docs/training.md credit the audio.
