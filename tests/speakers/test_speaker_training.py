@@ -15,6 +15,7 @@ from sepcore.methods.speakers.separator import Separator
 from sepcore.methods.speakers.settings import EMBEDDING, SEPARATOR, EmbeddingSizes
 from sepcore.methods.speech.features import features_of
 from sepcore.methods.speech.shape import SPEECH_GRID, Shape
+from tests.speech.test_with_examples import DEEPER, SPEAKER
 from tests.support.project import REPO
 from tests.support.sounds import melody, read, write
 
@@ -38,9 +39,10 @@ def loaded(torch, network, weights):
 def test_numpy_gives_the_masks_that_the_training_code_gives(torch):
     from sepcore.methods.speakers.separator_training import Network
 
-    weights, features = read_weights(SEPARATOR, SEPARATOR.weights), features_of(SPECTRA)
+    both = stft((SPEAKER[20000:40000] + DEEPER[50000:70000])[:, None], SPEECH_GRID)
+    weights, features = read_weights(SEPARATOR, SEPARATOR.weights), features_of(both)
     expected = torch.complex(*loaded(torch, Network(Shape()), weights)(torch.from_numpy(features)[None])).numpy()
-    assert np.abs(expected[0] - expected[1]).mean() > 0.01
+    assert np.abs(expected[0] - expected[1]).mean() > 0.1
     np.testing.assert_allclose(Separator(weights).masks(features), expected, atol=2e-3)
 
 
