@@ -53,8 +53,7 @@ def _onset(room: Array) -> int:
 
 
 def _measured(sounds: Augmenter) -> Array:
-    bank = sounds.one_of(sounds.library.rooms)
-    return bank.file(int(sounds.rng.integers(len(bank))), 2 * RATE)
+    return sounds.measured(sounds.library.rooms, 2 * RATE)
 
 
 def _varied(sounds: Augmenter) -> Array:

@@ -35,13 +35,18 @@ class Augmenter:
         gains = 10 ** (self.rng.normal(0, decibels * self.rng.random() ** 0.5, 8) / 20)
         return spectrum * np.interp(self._octaves, np.linspace(-4, 3, 8), gains).astype(np.float32)
 
+    def measured(self, banks: Sequence[Bank], longest: int | None = None) -> Array:
+        """The taps of a response, unchanged."""
+        bank = self.one_of(banks)
+        return bank.file(int(self.rng.integers(len(bank))), longest or self.length // 2)
+
     def response(self, banks: Sequence[Bank]) -> Array:
-        return fft.rfft(self._drier(self._measured(banks)), self.length) if banks else np.ones_like(self.hertz)
+        return fft.rfft(self._drier(self.measured(banks)), self.length) if banks else np.ones_like(self.hertz)
 
     def room(self, places: int = 1) -> Array:
         """(place, tap) responses of one room. A measured one has a single place, which all then share."""
         if self.library.rooms and self.rng.random() < 0.55:
-            return np.tile(self._drier(self._measured(self.library.rooms)), (places, 1))
+            return np.tile(self._drier(self.measured(self.library.rooms)), (places, 1))
         return self._drier(self.synthetic_room(places), 6)
 
     def synthetic_room(self, places: int = 1) -> Array:
@@ -102,10 +107,6 @@ class Augmenter:
         if kind < 0.27:
             return unit(fft.irfft(self._tilted(fft.rfft(sound), self.rng.uniform(-1.6, -0.4))))
         return sound
-
-    def _measured(self, banks: Sequence[Bank]) -> Array:
-        bank = self.one_of(banks)
-        return bank.file(int(self.rng.integers(len(bank))), self.length // 2)
 
     def _drier(self, taps: Array, fastest: float = 15) -> Array:
         """Most recordings are made near the voice, and in rooms drier than the halls that people measure."""
