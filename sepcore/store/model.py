@@ -14,11 +14,9 @@ from sepcore.store.artefact import arrays_in, open_hdf5, read_part
 from sepcore.store.cache import FORMAT_VERSION, Part
 from sepcore.store.checksums import append_checksum
 from sepcore.store.manifest import ModelHeader
+from sepcore.store.refiner import REFINER_VERSIONS, check_refiner_versions, has_several_voices
 
 Parts = dict[str, dict[str, Array]]
-# A refiner's weights mean something only to the code in refiner/features.py and refiner/network.py that trained them.
-# Raise a version when that code changes what it computes. A model that records none has version 1.
-REFINER_VERSIONS = {"cues": 1, "network": 1}
 
 
 def write_model(path: Path, header: Mapping[str, Any], parts: Parts) -> None:
@@ -34,26 +32,12 @@ def write_model(path: Path, header: Mapping[str, Any], parts: Parts) -> None:
     append_checksum(path, timed=False)
 
 
-def check_refiner_versions(file: h5py.File, path: Path) -> None:
-    for name, known in REFINER_VERSIONS.items() if "parts/refiner" in file else ():
-        version = file.attrs.get(f"{name}_version", 1)
-        if str(version) != str(known):
-            raise SepcoreError(
-                f"{path}: its refiner was trained for version {version} of the {name}, and this sepcore has version "
-                f"{known}; use the sepcore that wrote it, or train it again"
-            )
-
-
-def _has_several_voices(refiner: Mapping[str, Array]) -> bool:
-    return "only_voices" in refiner or len(refiner.get("voices", ())) > 1
-
-
 def gathered(parts: Mapping[str, Part]) -> Parts:
     """What a model file holds. Which pretrained models a refiner needs depends on the speech in its examples."""
     arrays = {name: read_part(part.path, part.group) for name, part in parts.items()}
     if "refiner" in arrays and "voices" not in arrays["refiner"]:
         arrays.pop("speech", None)
-    if not _has_several_voices(arrays.get("refiner", {})):
+    if not has_several_voices(arrays.get("refiner", {})):
         arrays.pop("separator", None)
     return arrays
 

@@ -24,6 +24,7 @@ from sepcore.methods.speech.shape import SPEECH_GRID, SPEECH_RATE
 from sepcore.stage.task import Task, item_signal, usable_items
 from sepcore.store.artefact import Item
 from sepcore.store.cache import FILE, SOURCE
+from sepcore.store.refiner import has_several_voices
 
 _AROUND_SECONDS = 4
 # For the voice and for the rest: the misses, in times those in training, over which doubt grows from none to all.
@@ -60,7 +61,7 @@ def run(task: Task[RefinedMaskSettings]) -> None:
 
 def _overlaps(task: Task[RefinedMaskSettings], weights: Weights, voices: Sequence[int]) -> Overlaps | None:
     """A model that was saved with no separator goes without one."""
-    if len(weights.get("voices", voices)) < 2 or not task.paths("separator"):
+    if not has_several_voices(weights) or not task.paths("separator"):
         return None
     separator = Separator(weights_in(SEPARATOR, task.inputs["separator"]))
     return Overlaps(separator, voices, task.settings.sample_rate, task.settings.grid)

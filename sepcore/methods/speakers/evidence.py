@@ -93,12 +93,15 @@ class Evidence:
 
     def centres(self, path: Array, count: int) -> Array:
         """Each speaker's direction, from each (step, stream)'s speaker."""
-        return np.stack([self.centre(self.weights**2 * (path == own)) for own in range(count)])
+        return np.stack([self.centre(own) for own in self._weights_of_each(path, count)])
 
     def spreads(self, path: Array, count: int) -> Array:
         """How far each speaker's vectors lie from their centre: one less the mean cosine."""
-        each = (self.weights**2 * (path == own) for own in range(count))
+        each = self._weights_of_each(path, count)
         return np.array([1 - np.linalg.norm(self._sum(own)) / (own.sum() + 1e-20) for own in each])
+
+    def _weights_of_each(self, path: Array, count: int) -> Iterator[Array]:
+        return (self.weights**2 * (path == own) for own in range(count))
 
     def _sum(self, weights: Array) -> Array:
         return np.einsum("cs,csd->d", self.by_segment(weights).astype(np.float32), self.vectors)
