@@ -10,6 +10,7 @@ from sepcore.dsp.stft import stft
 from sepcore.methods.pretrained import workflow
 from sepcore.methods.pretrained.bank import RATE, Bank, Library, write_bank
 from sepcore.methods.pretrained.weights import read_weights
+from sepcore.methods.speakers.cuts import Gathering
 from sepcore.methods.speakers.embedding import Embedder, mel_features, pooling_shares
 from sepcore.methods.speakers.mixtures import log_period, validation_call
 from sepcore.methods.speakers.separator import Separator
@@ -113,14 +114,29 @@ def test_a_voices_period_is_found_though_half_of_it_is_a_pause(pitch):
     assert RATE / np.exp(log_period(np.pad(buzz(pitch), RATE))) == pytest.approx(pitch, rel=0.02)
 
 
-def test_like_voices_are_two_people_and_mostly_of_one_register(tmp_path):
+@pytest.fixture
+def two_registers(tmp_path):
     files = [write(tmp_path / f"{own}.wav", buzz(RATE / own)) for own in (150, 155, 160, 165, 70, 73, 76, 79)]
     write_bank(tmp_path / "bank.h5", files, 0, print)
-    library = Library([Bank(tmp_path / "bank.h5", validation=False)], [], [], [])
+    return Bank(tmp_path / "bank.h5", validation=False)
+
+
+def test_like_voices_are_two_people_and_mostly_of_one_register(two_registers):
+    library = Library([two_registers], [], [], [])
     calls = [validation_call(library, 2 * RATE, np.random.default_rng(seed)) for seed in range(60)]
     gaps = np.array([abs(log_period(call.voices[0]) - log_period(call.voices[1])) for call in calls])
     # Of pairs drawn blindly, 43% would be.
     assert gaps.min() > 0.02 and np.mean(gaps < 0.2) > 0.7
+
+
+def test_some_of_the_embeddings_batches_are_of_one_register_and_some_of_both(two_registers):
+    library, rng = Library([two_registers], [two_registers], [], []), np.random.default_rng(0)
+    gatherings = [Gathering(library, rng) for _ in range(20)]
+    is_low = np.array(
+        [[log_period(two_registers.file(own.person(rng)[0])) > 4.7 for _ in range(12)] for own in gatherings]
+    )
+    # Of batches drawn blindly, under 1% would be.
+    assert 0.3 < np.mean(np.abs(is_low.mean(1) - 0.5) > 0.4) < 0.8
 
 
 def test_a_curve_may_gain_a_figure_when_its_run_goes_on(tmp_path):

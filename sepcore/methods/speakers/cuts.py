@@ -1,5 +1,7 @@
 """Training audio for the speaker embedding: short cuts of people, as (frame, bin) spectrograms."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 
@@ -7,11 +9,14 @@ from sepcore.dsp.blocks import Array
 from sepcore.dsp.stft import stft
 from sepcore.methods.pretrained.augmentation import Augmenter, telephone_band, unit
 from sepcore.methods.pretrained.bank import RATE, Bank, Library
+from sepcore.methods.speakers.mixtures import log_period
 from sepcore.methods.speech.shape import SPEECH_GRID as GRID
 
 _FRAMES = 96
 _LENGTH = _FRAMES * GRID.hop
 _VALIDATION_CUTS, _VALIDATION_SECONDS = 8, 4
+# People of unlike pitch are soon told apart, and then teach little.
+_ODDS_OF_LIKE_VOICES, _CANDIDATES = 0.6, 5
 _HERTZ = np.fft.rfftfreq(GRID.fft, 1 / RATE).astype(np.float32)
 _OCTAVES = np.log2(np.maximum(_HERTZ, 30) / 1000)
 
@@ -32,10 +37,12 @@ class Gathering:
             [_power(unit(self._sounds.one_of(banks).excerpt(rng, _LENGTH))) for _ in range(4)]
             for banks in (library.backgrounds, [self._bank])
         )
+        self._period = _period_of(self._bank, self._bank.choose(rng)) if rng.random() < _ODDS_OF_LIKE_VOICES else None
 
     def person(self, rng: np.random.Generator) -> tuple[int, list[Array]]:
         """A speaker's file, and two cuts that share no sample. A speed and a tone of their own make them a new one."""
-        file, speed, tone = self._bank.choose(rng), self._speed + rng.uniform(-0.06, 0.06), _tone(rng, 1)
+        file, quicker = self._someone(rng)
+        speed, tone = self._speed + quicker, _tone(rng, 1)
         room = self._sounds.response(self._library.rooms) if self._reverberant else 1
         cuts = []
         for said in self._bank.two_excerpts(rng, round(_LENGTH * np.exp(speed + 0.04)), file):
@@ -43,6 +50,13 @@ class Gathering:
             voice = _power(unit(fft.irfft(spectrum * room)))
             cuts.append(self._as_separated(voice, rng) * (self._channel * tone * _tone(rng, 1)))
         return file, cuts
+
+    def _someone(self, rng: np.random.Generator) -> tuple[int, float]:
+        """A file and the logarithm of its speed. Among like voices, the nearest of a few to their pitch."""
+        drawn, period = [(self._bank.choose(rng), rng.uniform(-0.06, 0.06)) for _ in range(_CANDIDATES)], self._period
+        if period is None:
+            return drawn[0]
+        return min(drawn, key=lambda own: abs(_period_of(self._bank, own[0]) - own[1] - period))
 
     def _as_separated(self, voice: Array, rng: np.random.Generator) -> Array:
         """Perhaps brief, with holes where another voice was, with traces of that or of a background, or coded."""
@@ -76,6 +90,11 @@ def validation_cuts(bank: Bank, most: int, by_telephone: bool) -> tuple[list[int
                 people.append(file)
                 cuts.append(_power(said[start : start + _LENGTH]) * channel)
     return people, cuts
+
+
+@lru_cache(100_000)
+def _period_of(bank: Bank, file: int) -> float:
+    return log_period(bank.file(file, 10 * RATE))
 
 
 def _power(sound: Array) -> Array:
