@@ -19,7 +19,7 @@ from scipy.optimize import linear_sum_assignment
 from threadpoolctl import threadpool_limits
 
 from benchmarks.pages import fill, table
-from benchmarks.speakers.material import KINDS, Material, Recording, Turn, conversation, pair
+from benchmarks.speakers.material import KINDS, Material, Recording, Turn, conversation, pair, panned
 from benchmarks.speed.process import python
 from sepcore.evaluate.metrics import si_sdr
 from sepcore.methods.pretrained.bank import RATE
@@ -35,15 +35,19 @@ _ABOUT = {
     "three": "three people",
     "four": "four people",
     "call": "a call of 30 s, with brisk turns of two like voices",
+    "panned": "that call in stereo, each voice 3 dB to one side",
 }
 _COLUMNS = {
     "plain": ("no labels", ".1f"),
     "labelled": ("exact labels", ".1f"),
+    "learned": ("`--labels` alone", ".1f"),
     "counted": ("`auto` is right", ".0%"),
     "warned": ("a warning", ".0%"),
     "der": ("DER", ".0%"),
     "peer": ("Resemblyzer's DER", ".0%"),
 }
+# `--labels` alone trains on each recording, which is too slow for all kinds.
+_LEARNED = ("clean", "noise", "call")
 
 
 def _annotation(turns: Sequence[Turn]) -> Annotation:
@@ -60,7 +64,8 @@ def _error_rate(recording: Recording, found: Annotation) -> float:
 
 def _gain(recording: Recording, folder: Path) -> float:
     """Of SI-SDR, with one order of the stems for the whole recording."""
-    stems = [soundfile.read(folder / f"speaker{own + 1}.wav")[0] + 1e-9 for own in range(len(recording.truth))]
+    files = (folder / f"speaker{own + 1}.wav" for own in range(len(recording.truth)))
+    stems = [soundfile.read(file, always_2d=True)[0].mean(1) + 1e-9 for file in files]
     gains = np.array(
         [[si_sdr(one, stem) - si_sdr(one, recording.mixture) for stem in stems] for one in recording.truth]
     )
@@ -71,7 +76,7 @@ def _separate(work: Path, recordings: Sequence[Recording]) -> None:
     """Of one number of speakers, into the folders `plain`, `auto` and `labelled`."""
     count, labels = len(recordings[0].truth), list[str]()
     for own in recordings:
-        soundfile.write(work / f"{own.name}.wav", own.mixture, RATE, "FLOAT")
+        soundfile.write(work / f"{own.name}.wav", own.mixture if own.stereo is None else own.stereo, RATE, "FLOAT")
         if own.turns:
             (work / f"{own.name}.rttm").write_text(_annotation(own.turns).to_rttm().replace("<NA> 1", f"{own.name} 1"))
             labels += ["--labels", f"{own.name}.rttm"]
@@ -81,7 +86,7 @@ def _separate(work: Path, recordings: Sequence[Recording]) -> None:
         python(work, "-m", "sepcore", "separate", *files, "--out", out, "--speakers", *calls[out])
 
 
-def measured(work: Path, recording: Recording, with_peer: bool) -> dict[str, float]:
+def measured(work: Path, recording: Recording, with_peers: bool) -> dict[str, float]:
     name, count = recording.name, len(recording.truth)
     if not recording.turns:
         return {"plain": _gain(recording, work / "plain" / name)}
@@ -90,22 +95,27 @@ def measured(work: Path, recording: Recording, with_peer: bool) -> dict[str, flo
     if count > 1:
         found["warned"] = float(pd.read_csv(work / "plain/recordings.csv", index_col="item")["warnings"].notna()[name])
     found["der"] = _error_rate(recording, load_rttm(work / "plain" / name / "speakers.rttm")[name])
-    if with_peer:
+    if with_peers and name.startswith(_LEARNED):
+        python(work, "-m", "sepcore", "separate", f"{name}.wav", "--labels", f"{name}.rttm", "--out", "learned")
+        found["learned"] = _gain(recording, work / "learned" / name)
+    if with_peers and recording.stereo is None:
         from benchmarks.speakers.peer import turns_by_resemblyzer
 
         found["peer"] = _error_rate(recording, _annotation(turns_by_resemblyzer(recording.mixture, count)))
     return found
 
 
-def quality_table(work: Path, material: Material, each: int, with_peer: bool) -> str:
+def quality_table(work: Path, material: Material, each: int, with_peers: bool) -> str:
     pairs = [pair(material, number) for number in range(15 * each)]
     talks = [conversation(material, kind, number) for kind in KINDS for number in range(each)]
-    for group in (pairs, *([own for own in talks if len(own.truth) == count] for count in set(KINDS.values()))):
+    stereo = [panned(own) for own in talks if own.name.startswith("call")]
+    for group in (pairs, stereo, *([own for own in talks if len(own.truth) == n] for n in set(KINDS.values()))):
         _separate(work, group)
-    figures = pd.DataFrame({own.name: measured(work, own, with_peer) for own in (*pairs, *talks)}).T
+    figures = pd.DataFrame({own.name: measured(work, own, with_peers) for own in (*pairs, *talks, *stereo)}).T
     figures.to_csv(work / "figures.csv")
     means = figures.groupby(lambda name: _ABOUT[name.partition("_")[0]], sort=False).mean()
-    means.loc["all conversations"] = figures[len(pairs) :].mean()
+    in_mono = figures.loc[[own.name for own in talks]]
+    means.loc["all conversations in mono"] = in_mono.drop(columns="learned", errors="ignore").mean()
     columns = {key: own for key, own in _COLUMNS.items() if key in means}
     rows = [
         [str(about), *("" if np.isnan(row[key]) else format(row[key], form) for key, (_, form) in columns.items())]
@@ -132,10 +142,10 @@ def main() -> None:
     options = parser.parse_args()
     options.work.mkdir(parents=True, exist_ok=True)
     if options.validation:
-        print(quality_table(options.work, Material.of_training(options.validation), options.each, with_peer=False))
+        print(quality_table(options.work, Material.of_training(options.validation), options.each, with_peers=False))
         return
     material = Material.of_corpus(Path(os.environ["SEPCORE_DATA"], "corpus"))
-    quality = quality_table(options.work, material, options.each, with_peer=True)
+    quality = quality_table(options.work, material, options.each, with_peers=True)
     fill("docs/speakers.md", {"quality": quality, "embedding": embedding_table(material)})
 
 

@@ -1,7 +1,7 @@
 """Made-up pairs and conversations, from the corpus's readers or from a training's validation set."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, cycle, pairwise
 from pathlib import Path
 
@@ -57,12 +57,13 @@ class Material:
 
 @dataclass(frozen=True)
 class Recording:
-    """`truth` is (speaker, sample)."""
+    """`truth` is (speaker, sample). Any (sample, channel) `stereo` is separated in place of the mixture."""
 
     name: str
     truth: Array
     mixture: Array
     turns: Sequence[Turn] = ()
+    stereo: Array | None = None
 
 
 def pair(material: Material, number: int) -> Recording:
@@ -97,6 +98,12 @@ def conversation(material: Material, kind: str, number: int) -> Recording:
     if sounds := material.backgrounds.get(kind):
         mixture += scaled(unit(np.resize(sounds[rng.integers(len(sounds))], len(mixture))), -8) * mixture.std()
     return Recording(f"{kind}_{number}", truth, mixture, turns)
+
+
+def panned(call: Recording) -> Recording:
+    """In stereo, with each of the two 3 dB louder on their own side. The mean of the channels is the call."""
+    gains = 10 ** (3 / 20 * np.eye(2))
+    return replace(call, name=call.name.replace("call", "panned"), stereo=call.truth.T @ (gains / gains.mean()))
 
 
 def _nearest_in_pitch(voices: Sequence[Array]) -> list[Array]:
