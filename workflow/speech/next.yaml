@@ -7,12 +7,12 @@ backgrounds: [library/noises, library/music, rendered]
 rooms: library/rooms
 devices: library/devices
 start_from: speech.h5
-seed: 8
-rate: 0.00077
+seed: 9
+rate: 0.0003
 clips: 16
 clips_at_once: 2
 # At a steady rate the validation curve is flat, so the rate falls throughout.
-steps: 6800
+steps: 3600
 cooling: 1
 check_every: 400
 compile: true

@@ -1,0 +1,16 @@
+# The training that is to replace the built-in embedding. Copy checkpoints/embedding.h5 beside it.
+# embedding.yaml says how the voices are made; CREMA-D takes `--floor 10`.
+voices: [voices/librispeech, voices/commonvoice, voices/speechocean, voices/other, voices/cremad]
+backgrounds: [library/noises, library/music]
+rooms: library/rooms
+devices: library/devices
+held_back: 0.08
+start_from: embedding.h5
+seed: 3
+rate: 0.0016
+steps: 10000
+cooling: 1
+check_every: 500
+check_clips: 40
+compile: true
+credits: CC BY-SA 4.0, by the sepcore authors. docs/training.md credits the audio.
