@@ -72,7 +72,12 @@ def test_the_equal_error_rate_of_two_normal_distributions_is_that_at_their_midpo
             "separator",
             {"shape": {"channels": 8, "squeezed": 1, "hidden": 8, "dilations": [1, 2]}, "frames": 32, "bfloat16": True},
         ),
-        ("embedding", {"shape": {"filters": 2, "channels": 8, "dimensions": 8}, "clips": 4, "rate": 0.01}),
+        # Its batches differ in how hard they are, so the loss is averaged over more of them.
+        (
+            "embedding",
+            {"shape": {"filters": 2, "channels": 8, "dimensions": 8}, "clips": 4, "rate": 0.01}
+            | {"steps": 160, "check_every": 80},
+        ),
     ],
 )
 def test_training_lowers_the_loss(torch, name, own, tmp_path, monkeypatch):
