@@ -57,17 +57,18 @@ def with_reverb(
 
     tapes, first = list(map(reverb_of, voices, copies)), 0
     for block in original:
-        dry = np.zeros((len(block), block.shape[1] + 1, block.shape[2]), np.float32)
-        # A channel at a time, since numpy is slow along an axis as short as theirs.
-        for source, channel in np.ndindex(block.shape[1:]):
-            dry[:, source, channel] = block[:, source, channel]
+        # Each stem lies whole in memory, as its file will hold it.
+        dry = np.empty((block.shape[1] + 1, len(block), block.shape[2]), np.float32)
+        dry[:-1], dry[-1] = block.swapaxes(0, 1), 0
         for voice, tape in zip(voices, tapes, strict=True):
             parts = tape.read(first, first + len(block)).T
-            for channel, own in enumerate(dry[:, voice].T):
-                reverb = parts[channel] + parts[-1] * own if rate > RATE else parts[channel]
-                own -= reverb
-                dry[:, -1, channel] += reverb
-        yield dry
+            reverb = np.empty_like(dry[voice])
+            # A channel at a time, since numpy is slow along an axis as short as theirs.
+            for own, lost, part in zip(dry[voice].T, reverb.T, parts, strict=False):
+                lost[:] = part + parts[-1] * own if rate > RATE else part
+            dry[voice] -= reverb
+            dry[-1] += reverb
+        yield dry.swapaxes(0, 1)
         first += len(block)
 
 
