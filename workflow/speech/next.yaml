@@ -9,7 +9,7 @@ backgrounds: [library/noises, library/noises, library/noises, library/music, lib
 rooms: library/rooms
 devices: library/devices
 start_from: speech.h5
-seed: 10
+seed: 11
 rate: 0.0006
 clips: 16
 clips_at_once: 2
