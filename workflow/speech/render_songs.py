@@ -18,26 +18,27 @@ import soxr
 from parselmouth.praat import call
 from scipy import ndimage, signal
 
-RATE, SECONDS = 16000, 16
+from sepcore.audio.kinds import looks_like_audio
+from sepcore.audio.reading import probe, read_blocks
+from sepcore.methods.pretrained.augmentation import unit
+from sepcore.methods.pretrained.bank import RATE
+
+SECONDS = 16
 # Of the pitch and the stretch, in seconds of the speech.
 STEP = 0.005
 BEATS, CHANCES = (0.5, 1, 1.5, 2, 4), (0.36, 0.36, 0.1, 0.13, 0.05)
 
 
 def audio_in(folder: Path) -> list[Path]:
-    if not (files := sorted(path for path in folder.glob("*") if path.suffix in (".flac", ".ogg", ".wav", ".mp3"))):
-        raise SystemExit(f"{folder}: holds no FLAC, Ogg, WAV or MP3 file")
+    if not (files := sorted(filter(looks_like_audio, folder.glob("*")))):
+        raise SystemExit(f"{folder}: holds no audio")
     return files
 
 
 def excerpt(path: Path, seconds: float, rng: np.random.Generator) -> np.ndarray:
-    sound, rate = soundfile.read(path, always_2d=True)
-    mono = soxr.resample(sound.mean(1), rate, RATE)
+    sound = np.concatenate(list(read_blocks(path, print)), dtype=float)
+    mono = soxr.resample(sound.mean(1), probe(path).rate, RATE)
     return np.resize(np.roll(mono, -rng.integers(len(mono))), int(seconds * RATE))
-
-
-def unit(sound: np.ndarray) -> np.ndarray:
-    return sound / (sound.std() + 1e-9)
 
 
 def strongest_classes(music: np.ndarray) -> np.ndarray:
