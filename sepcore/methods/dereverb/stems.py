@@ -110,14 +110,15 @@ def _reverb(predictions: Iterable[Array], network: Network, has_top: bool, threa
         spectra, late = both.swapaxes(0, 1) * (1 / peak)
         outputs = mask_and_trust(network, features_of(spectra, late)[near])
         mask, trust = (own[kept.start - near.start : kept.stop - near.start] for own in outputs)
-        wet = spectra[kept]
-        reverb = wet - mask[:, None] * (wet - trust[:, None] * late[kept])
-        reverb *= peak
+        channels, lost = both.shape[2], np.float32(0)
+        reverb = np.empty((len(mask), channels + has_top, GRID.bins), np.complex64)
         if has_top:
-            power = np.square(np.abs(wet[..., _TOP_BINS])).sum(1) + np.float32(1e-20)
-            lost = (1 - (power * mask[:, _TOP_BINS].real.clip(0, 1)).sum(1) / power.sum(1))[:, None, None]
+            power = np.square(np.abs(spectra[kept, :, _TOP_BINS])).sum(1) + np.float32(1e-20)
+            lost = (1 - (power * mask[:, _TOP_BINS].real.clip(0, 1)).sum(1) / power.sum(1))[:, None]
             # Synthesised, the last channel is the gain that each frame's loss amounts to at each sample.
-            reverb = np.concatenate([reverb - lost * both[kept, 0], lost * _SPECTRUM_OF_ONE], axis=1)
+            reverb[:, -1] = lost * _SPECTRUM_OF_ONE[0]
+        np.multiply(both[kept, 0], (1 - lost - mask)[:, None], out=reverb[:, :channels])
+        reverb[:, :channels] += both[kept, 1] * (mask * trust)[:, None]
         covered = GRID.samples_of(kept.start, kept.stop)[0]
         return Segment(covered, synthesise(reverb, GRID)).part(start * GRID.hop, stop * GRID.hop)
 

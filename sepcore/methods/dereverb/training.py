@@ -1,6 +1,7 @@
 """The recipe that trains the network that takes a room out. `network.mask_and_trust` runs it without torch."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -32,14 +33,25 @@ class Recipe:
         self.sizes = {"dilations": np.array(self._shape.dilations)}
 
     def network(self) -> Network:
-        """Begins as the built-in speech model on WPE's result, where it has that model's shape."""
-        network = Network(self._shape, FEATURE_COUNT, OUTPUTS)
+        """Begins as the built-in speech model on WPE's result, where it is that model or some of its blocks."""
+        network, inherited = Network(self._shape, FEATURE_COUNT, OUTPUTS), self._inherited()
         with torch.no_grad():
-            for name, values in network.named_parameters() if self._shape == Shape() else ():
-                known = torch.as_tensor(self._speech_weights[name])
-                values.zero_()[tuple(map(slice, known.shape))] = known
+            for name, values in network.named_parameters() if inherited else ():
+                values.zero_()[tuple(map(slice, inherited[name].shape))] = inherited[name]
             network.offsets[-1] = np.arctanh(2 / MOST_TRUST - 1)
         return network
+
+    def _inherited(self) -> dict[str, Tensor]:
+        whole = Shape()
+        known, wanted = (list(zip(own.dilations, own.wide_dilations, strict=True)) for own in (whole, self._shape))
+        if replace(self._shape, dilations=whole.dilations) != whole or not set(wanted) <= set(known):
+            return {}
+        speech_model = Network(whole)
+        speech_model.load_state_dict(
+            {name: torch.as_tensor(self._speech_weights[name]) for name in speech_model.state_dict()}
+        )
+        speech_model.blocks = torch.nn.ModuleList(speech_model.blocks[known.index(pair)] for pair in wanted)
+        return speech_model.state_dict()
 
     def loss(self, network: Forward, generators: Sequence[np.random.Generator]) -> Tensor:
         made = [training_mixture(self._library, self._speech, rng) for rng in generators]
