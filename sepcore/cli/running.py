@@ -108,15 +108,16 @@ def _run_of(folder: Path, process: int) -> Path | None:
 
 
 def _progress(run: Path) -> tuple[float, str]:
-    """The share of the planned work that is done, and the earliest stage that is not."""
-    done, total, waiting = 0.0, 1.0, []
+    """The share of the planned work that is done, and the earliest stage that is under way, or else still to come."""
+    done, total, waiting, under_way = 0.0, 1.0, [], []
     for stage, key, seconds in read_json(run / "jobs.json", []):
         finished = job_file(run, stage, key, "done").exists()
         share = 1.0 if finished else read_json(job_file(run, stage, key, "progress"), 0.0)
         # Even a job with next to no work takes a moment to start.
         done, total = done + share * (seconds + 0.5), total + seconds + 0.5
         waiting += [stage] * (share < 1)
-    return done / total, STAGES[waiting[0]].activity if waiting else PUBLISHING
+        under_way += [stage] * (0 < share < 1)
+    return done / total, STAGES[(under_way or waiting)[0]].activity if waiting else PUBLISHING
 
 
 def run_here(config: dict[str, Any], folder: Path, cores: int, reword: Reword | None = None) -> int | None:

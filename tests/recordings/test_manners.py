@@ -7,11 +7,14 @@ from pathlib import Path
 import pytest
 
 from sepcore.cli.main import main
+from sepcore.cli.running import _progress
 from sepcore.cli.telling import ProgressBar, Teller
 from sepcore.errors import ERROR, WARNING, Message
 from sepcore.methods.settings import PRESETS
 from sepcore.pipeline.direct import DONE
 from sepcore.pipeline.notices import notices
+from sepcore.pipeline.run import job_file
+from sepcore.store.files import write_json
 from tests.support.in_process import planned
 from tests.support.labels import labels
 from tests.support.sounds import melody, write
@@ -69,6 +72,13 @@ def test_a_log_gets_few_whole_lines():
         bar.show(1, DONE)
         bar.show(1, DONE)
     assert re.fullmatch(r"working: 0%[^\r\n]*\ndone: 100%[^\r\n]*\n", log.getvalue())
+
+
+def test_progress_names_the_stage_under_way_and_not_one_that_waits_for_a_core(tmp_path):
+    write_json(tmp_path / "jobs.json", [["mixtures", "a", 1], ["refiners", "b", 100]])
+    assert _progress(tmp_path)[1] == "mixing"
+    write_json(job_file(tmp_path, "refiners", "b", "progress"), 0.5)
+    assert _progress(tmp_path) == (pytest.approx(0.5, abs=0.02), "training the refiner")
 
 
 def test_help_says_what_each_method_is_for(capsys):
