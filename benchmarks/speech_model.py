@@ -52,6 +52,11 @@ def _pair_figures(clean: Cleaner, one: Array, other: Array, rng: np.random.Gener
     ]
 
 
+def _change_of_level(losses: Array) -> list[str]:
+    cells = f"its level changes by {-losses.mean():z.1f} dB", f"{-losses.max():z.1f} dB"
+    return [cell.replace("-", "−") for cell in cells]
+
+
 def awkward_table(clean: Cleaner, utterances: Sequence[Array]) -> str:
     rng = generator(0, "awkward")
     pairs = (rng.choice(len(utterances), 2, replace=False) for _ in range(_PAIRS))
@@ -63,8 +68,8 @@ def awkward_table(clean: Cleaner, utterances: Sequence[Array]) -> str:
             f"they fall by {clicks.mean():.1f} dB",
             f"{clicks.min():.1f} dB",
         ],
-        ["a turn 30 dB softer than the last", f"it loses {soft.mean():z.1f} dB", f"{soft.max():.1f} dB"],
-        ["a second voice 12 dB under the first", f"it loses {second.mean():z.1f} dB", f"{second.max():.1f} dB"],
+        ["a turn 30 dB softer than the last", *_change_of_level(soft)],
+        ["a second voice 12 dB under the first", *_change_of_level(second)],
         [
             "clean speech, above 70 Hz",
             f"its SNR is {whole.mean():.0f} dB, and under {_WHOLE_DB} in {np.sum(whole < _WHOLE_DB)} of {len(whole)}",

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sepcore.dsp.blocks import TINY, Array, copies_of, ordered_map
+from sepcore.dsp.blocks import Array, copies_of, ordered_map
 from sepcore.dsp.stft import analyse
 from sepcore.methods.pretrained.weights import weights_in
 from sepcore.methods.speakers.separator import FADE_IN, HOP_FRAMES, Excerpt, Separator, crossfaded, excerpts, level_out
 from sepcore.methods.speakers.settings import SEPARATOR, StreamSettings
-from sepcore.methods.speech.features import mean_around
 from sepcore.methods.speech.masks import OFFSET_BINS, voice_masks
 from sepcore.methods.speech.network import Network
 from sepcore.methods.speech.settings import SPEECH
@@ -20,9 +19,8 @@ from sepcore.stage.task import Task, analyse_items
 
 # Of the louder stream's energy.
 _SECOND_VOICE = 0.01
-# The speech model knows backgrounds better, but lowers a second voice. So the streams' sum moves this far towards its
-# mask where one person speaks, and this far where the softer stream has `_OVERLAP` of their energy or more.
-_TRUST_ALONE, _TRUST_IN_OVERLAP, _OVERLAP = 0.7, 0.2, 0.1
+# Both networks tell voices from the background, and err apart. The streams' sum moves this far to the speech mask.
+_TRUST = 0.5
 # A window's (frame, stream, bin) masks, and its (frame, bin) power.
 _Window = tuple[Array, Array]
 
@@ -91,15 +89,12 @@ def _separated(separator: Separator, audio: Array, recorded: slice, speech: Arra
     masks, power = np.zeros((len(spectra), 2, GRID.bins), np.complex64), np.square(np.abs(spectra)).mean(1)
     if audio.any():
         masks[:] = separator.masks_for(spectra)
-        masks += _towards(speech, masks, power)
+        masks += _towards(speech, masks)
         masks[..., : OFFSET_BINS * had_offset] = 0
     return masks, power
 
 
-def _towards(speech: Array, masks: Array, power: Array) -> Array:
+def _towards(speech: Array, masks: Array) -> Array:
     """Each stream's share of a step from their sum to the speech model's mask."""
     gains = np.square(np.abs(masks)) + np.float32(1e-6)
-    energies = np.abs(mean_around(np.einsum("tsb,tb->ts", gains, power), np.ones_like(power[:, :1]), 7)) + TINY
-    overlap = np.minimum(energies.min(1) / energies.sum(1) / _OVERLAP, 1)[:, None]
-    step = (_TRUST_ALONE + (_TRUST_IN_OVERLAP - _TRUST_ALONE) * overlap) * (speech - masks.sum(1))
-    return gains * (step / gains.sum(1))[:, None]
+    return gains * (_TRUST * (speech - masks.sum(1)) / gains.sum(1))[:, None]
