@@ -89,6 +89,23 @@ def test_numpy_takes_out_the_room_that_the_training_code_does_and_training_has_h
     np.testing.assert_allclose(found[: len(expected), 0, 0], expected, atol=2e-4)
 
 
+@pytest.mark.parametrize(
+    ("shape", "blocks"), [({}, [0, 1, 3, 4, 6, 7]), ({"dilations": [8, 16]}, [3, 4]), ({"dilations": [8, 8]}, [])]
+)
+def test_the_network_for_rooms_begins_as_the_speech_models_blocks_with_the_same_dilations(shape, blocks):
+    from sepcore.methods.dereverb.settings import DereverbTraining
+    from sepcore.methods.dereverb.training import Recipe
+
+    settings, speech = DereverbTraining(voices="a", backgrounds="b", shape=shape), read_weights(SPEECH, SPEECH.weights)
+    found = [
+        place
+        for block in Recipe(settings, None, None).network().blocks
+        for place in range(len(Shape.dilations))
+        if all(np.array_equal(own, speech[f"blocks.{place}.{name}"]) for name, own in block.state_dict().items())
+    ]
+    assert found == blocks
+
+
 def test_the_disturbance_ranks_faults_as_pesq_does():
     import torch
     from pesq import pesq

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from sepcore.methods.masks.settings import STEMS, StemSettings
 from sepcore.methods.pretrained.settings import Count, Pretrained, Training
-from sepcore.methods.speech.settings import Sizes
+from sepcore.methods.speech.settings import Dilations, Sizes
 from sepcore.paths import PACKAGE
 from sepcore.values import PathText
 
@@ -23,9 +23,15 @@ class DryStemSettings(StemSettings, stage=STEMS, runs="methods.dereverb.stems:ru
     pace = 0.03
 
 
+class _DereverbSizes(Sizes):
+    """Six of the speech model's eight blocks, since WPE takes time too."""
+
+    dilations: Dilations = Field([1, 2, 8, 16, 3, 9])
+
+
 class DereverbTraining(Training):
     out: PathText = "dereverb_model"
-    shape: Sizes = Field(default_factory=Sizes)
+    shape: _DereverbSizes = Field(default_factory=_DereverbSizes)
     clips: Count = 4
 
 

@@ -10,12 +10,14 @@ from sepcore.paths import PACKAGE
 from sepcore.stage.settings import Framed, Stage
 from sepcore.values import OneOrMore, PathText, Section, Whole
 
+Dilations = Annotated[OneOrMore[Annotated[Whole, Field(ge=1, le=128)]], Field(min_length=1)]
+
 
 class Sizes(Section):
     channels: Count = Shape.channels
     squeezed: Count = Shape.squeezed
     hidden: Count = Shape.hidden
-    dilations: OneOrMore[Annotated[Whole, Field(ge=1, le=128)]] = Field(list(Shape.dilations), min_length=1)
+    dilations: Dilations = Field(list(Shape.dilations))
 
 
 class SpeechTraining(Training):
