@@ -64,11 +64,11 @@ def speech_mask(signal, value):
     return np.full((SPEECH_GRID.frame_count(len(signal)), SPEECH_GRID.bins), value, np.complex64)
 
 
-@pytest.mark.parametrize(("names", "kept"), [(["low"], 0.3), (["low", "high"], 0.8)])
-def test_the_speech_model_has_less_say_where_two_speak_at_once(names, kept):
+@pytest.mark.parametrize("names", [["low"], ["low", "high"]])
+def test_the_speech_model_has_an_equal_say_in_the_stream_that_holds_a_bin(names):
     signal = sum(melody(name, 3) for name in names)[:, None]
-    masks = np.vstack(list(stream_masks([signal], [speech_mask(signal, 0)], ByPitch())))
-    assert np.median(masks[:, :, 10].real, axis=0) == pytest.approx([kept, 0], abs=1e-3)
+    masks = np.vstack(list(stream_masks([signal], [speech_mask(signal, 0.2)], ByPitch())))
+    assert np.median(masks[:, :, 10].real, axis=0) == pytest.approx([0.6, 0], abs=1e-3)
 
 
 @pytest.mark.parametrize(("seconds", "windows"), [(1, 1), (5, 2), (20, 9), (22, 10)])
