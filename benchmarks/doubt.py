@@ -31,13 +31,20 @@ def _recorded(kind: int) -> Callable[[Augmenter], Array]:
     return lambda sounds: sounds.library.backgrounds[kind].excerpt(sounds.rng, _LENGTH)
 
 
+def _talkers(count: int) -> Callable[[Augmenter], Array]:
+    return lambda sounds: np.sum([_voice(sounds) for _ in range(count)], axis=0)
+
+
 BACKGROUNDS: dict[str, Callable[[Augmenter], Array]] = {
     "noise": _recorded(0),
     "music": _recorded(-1),
     "noise, in a room": _recorded(0),
-    "three talkers": lambda sounds: _voice(sounds) + _voice(sounds) + _voice(sounds),
-    "one talker": _voice,
+    "a crowd of eight": _talkers(8),
+    "three talkers": _talkers(3),
+    "one talker": _talkers(1),
 }
+# The speech model is meant to keep these. They are scored for someone who wanted the first voice alone.
+_KEPT = ("three talkers", "one talker")
 
 
 def made(library: Library, kind: str, number: int) -> tuple[Array, Array, float]:
@@ -77,10 +84,14 @@ def row_of(name: str, rows: pd.DataFrame) -> list[str]:
 
 def main() -> None:
     rows = measured(Path(sys.argv[1]), library_of(Path(sys.argv[2]), validation=True))
+    is_kept = rows["kind"].isin(_KEPT)
+    removed = rows[~is_kept]
     parts = [
-        ("all", rows),
-        *rows.groupby("kind", sort=False),
-        ("ratios within 5 dB of 0", rows[rows["ratio"].abs() < 5]),
+        *removed.groupby("kind", sort=False),
+        ("**those four**", removed),
+        ("those, at ratios within 5 dB of 0", removed[removed["ratio"].abs() < 5]),
+        *rows[is_kept].groupby("kind", sort=False),
+        ("all six", rows),
     ]
     header = ["background", "mixtures", f"under {_FAILURE_DB} dB", "`doubt`", "the voice's share"]
     fill("docs/batches.md", {"doubt": table(header, [row_of(*own) for own in parts])})

@@ -18,6 +18,9 @@ _FRAME_SECONDS, _WORST_SECONDS = 0.04, 4
 _VALUES_IN_A_BLOCK = 2**18
 # A stem with less than this share of the sound is as doubtful as it is empty.
 _EMPTY = 1e-3
+# Within `_WORST_SECONDS`, one voice is all but silent in this percentage of the frames. The mean power of what fills
+# those gaps is taken to be so many times that percentile. More finds more failures, but also doubts every room.
+_GAPS_PERCENT, _MEAN_OVER_GAPS = 10, 2
 # Speech has this share of the recording at that moment, and lies within this much of loud speech.
 _PRESENT, _AUDIBLE = 0.1, 1e-3
 _LONGEST_PAUSE, _SHORTEST_SPEECH = 0.35, 0.15
@@ -47,13 +50,14 @@ def reviewed(files: dict[int, str], voices: Sequence[int], threads: int = 1) -> 
     blocks = ordered_map(lambda first: _measured(files, first, step, size), range(0, info.frames, step), threads)
     power, own, shared = np.concatenate(list(blocks), axis=2)
     seconds, pace = info.frames / info.samplerate, size / info.samplerate
-    stems = {}
+    stems, frames = {}, round(_WORST_SECONDS / pace)
     for row, place in enumerate(files):
-        worst = _worst_frame(own[row], shared[row], round(_WORST_SECONDS / pace)) * pace
+        wrong = shared[row] + _in_the_gaps(own[row], frames) if place in voices else shared[row]
+        worst = _worst_frame(own[row], wrong, frames) * pace
         start = max(min(worst, seconds - _WORST_SECONDS), 0)
         stems[str(place)] = {
             "power": power[row].sum() / (info.frames * info.channels),
-            "doubt": doubt_of(own[row].sum(), shared[row].sum(), own.sum()),
+            "doubt": doubt_of(own[row].sum(), wrong.sum(), own.sum()),
             "worst": [round(start, 3), round(min(start + _WORST_SECONDS, seconds), 3)],
         }
     speech = _speech_frames(power[np.isin(list(files), voices)].sum(0), power.sum(0), pace) * pace
@@ -85,6 +89,17 @@ def _measured(files: dict[int, str], first: int, length: int, size: int) -> Arra
     sizes, others = np.abs(spectra), np.abs(spectra.sum(0) - spectra)
     products = [np.einsum("stb,stb->st", *pair) for pair in ((rows, rows), (sizes, sizes), (sizes, others))]
     return np.array(products, np.float64) * peak**2
+
+
+def _in_the_gaps(own: Array, frames: int) -> Array:
+    """The power that is left in a speech stem's gaps, which shows a mistake that the mask was sure of.
+
+    A recording of a word or two may have been cut to have none.
+    """
+    if len(own) < frames:
+        return np.zeros_like(own)
+    parts = np.array_split(own, len(own) // frames)
+    return _MEAN_OVER_GAPS * np.concatenate([np.full(len(part), np.percentile(part, _GAPS_PERCENT)) for part in parts])
 
 
 def _worst_frame(own: Array, shared: Array, frames: int) -> int:

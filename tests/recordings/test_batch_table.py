@@ -110,11 +110,24 @@ def test_the_page_under_out_is_whole_by_itself_and_its_excerpts_are_no_recording
 
 def test_the_worst_segment_is_where_the_stems_share_their_sound():
     low, high = (np.repeat(melody(name, 30, rate=44100)[:, None], 2, 1) * [0, 1] for name in ("low", "high"))
-    clear = review(low, high, rate=44100)
+    clear = review(low, high, rate=44100, voices=[])
     leak = 0.4 * low * (np.abs(np.arange(len(low)) / 44100 - 21) < 2)[:, None]
-    found = review(low - leak, high + leak, rate=44100)
+    found = review(low - leak, high + leak, rate=44100, voices=[])
     assert found["stems"]["0"]["worst"] == pytest.approx([19, 23], abs=0.3)
     assert clear["stems"]["0"]["doubt"] < 0.005 < 0.02 < found["stems"]["0"]["doubt"]
+
+
+def test_a_background_that_stayed_whole_in_the_speech_is_doubted_and_found():
+    def stem(samples, voices):
+        return review(samples, 0 * samples, voices=voices)["stems"]["0"]
+
+    said = np.resize(VOICE, 17 * RATE)
+    stays = said.copy()
+    stays[4 * RATE : 9 * RATE] += np.resize(HISS, 5 * RATE)
+    assert stem(said, [0])["doubt"] < 0.01 < 0.2 < stem(stays, [0])["doubt"]
+    assert stem(stays, [0])["worst"] == pytest.approx([4.5, 8.5], abs=0.5)
+    # Only speech has gaps, and a single word need not.
+    assert stem(stays, [])["doubt"] < 0.01 and stem(stays[4 * RATE : 5 * RATE], [0])["doubt"] < 0.01
 
 
 @pytest.mark.parametrize("gain", [1e-25, 1, 1e25])
