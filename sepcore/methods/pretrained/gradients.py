@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 import torch
+from threadpoolctl import threadpool_limits
 from torch import Tensor, multiprocessing
 
 from sepcore.dsp.blocks import Array, generator
@@ -88,6 +89,8 @@ class Gradients:
 
     def _get_ready(self) -> None:
         torch.set_num_threads(self._threads)
+        # Otherwise numpy, which makes the mixtures, would take every core in each process.
+        threadpool_limits(self._threads, "blas")
         torch.set_flush_denormal(True)
         reuse_freed_memory()
         if self._settings.bfloat16:
