@@ -7,9 +7,9 @@ rooms: [library/rooms, simulated]
 devices: library/devices
 held_back: 0.08
 rate: 0.0014
-steps: 12000
-cooling: 0.4
-check_every: 250
+steps: 5000
+cooling: 0.6
+check_every: 500
 check_clips: 32
 compile: true
 credits: CC BY-SA 4.0, by the sepcore authors. docs/training.md credits the audio.
