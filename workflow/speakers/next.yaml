@@ -7,10 +7,10 @@ rooms: library/rooms
 devices: library/devices
 held_back: 0.08
 start_from: separator.h5
-seed: 11
+seed: 12
 clips: 10
-rate: 0.00124
-steps: 17400
+rate: 0.0011
+steps: 15400
 cooling: 1
 check_every: 300
 check_clips: 60
