@@ -102,11 +102,11 @@ def _in_the_gaps(own: Array, frames: int) -> Array:
     return _MEAN_OVER_GAPS * np.concatenate([np.full(len(part), np.percentile(part, _GAPS_PERCENT)) for part in parts])
 
 
-def _worst_frame(own: Array, shared: Array, frames: int) -> int:
+def _worst_frame(own: Array, error: Array, frames: int) -> int:
     """Where the error is largest against the stem there and its usual level, so that no mere pause wins."""
     if len(own) <= frames:
         return 0
-    there, wrong = (sums[frames:] - sums[:-frames] for sums in (np.r_[0, own.cumsum()], np.r_[0, shared.cumsum()]))
+    there, wrong = (sums[frames:] - sums[:-frames] for sums in (np.r_[0, own.cumsum()], np.r_[0, error.cumsum()]))
     return int(np.argmax(wrong / (there + there.mean() + 1e-300)))
 
 
