@@ -10,9 +10,9 @@ from sepcore.dsp.stft import stft
 from sepcore.methods.pretrained import workflow
 from sepcore.methods.pretrained.bank import RATE, Bank, Library, write_bank
 from sepcore.methods.pretrained.weights import read_weights
-from sepcore.methods.speakers.cuts import Gathering
+from sepcore.methods.speakers.cuts import Gathering, as_streams
 from sepcore.methods.speakers.embedding import Embedder, mel_features, pooling_shares
-from sepcore.methods.speakers.mixtures import log_period, validation_call
+from sepcore.methods.speakers.mixtures import log_period, training_conversation, validation_call
 from sepcore.methods.speakers.separator import Separator
 from sepcore.methods.speakers.settings import EMBEDDING, SEPARATOR, EmbeddingSizes
 from sepcore.methods.speech.features import features_of
@@ -54,8 +54,10 @@ def test_numpy_gives_the_embedding_that_the_training_code_gives(torch):
     weights, power = read_weights(EMBEDDING, EMBEDDING.weights), np.abs(SPECTRA[:, 0]) ** 2
     network = loaded(torch, Network(EmbeddingSizes()), weights)
     features, powers = mel_features(power)
-    (expected,) = network(*(torch.from_numpy(own)[None] for own in (features, pooling_shares(powers)))).numpy()
-    np.testing.assert_allclose(Embedder(weights).embed(power), expected, atol=1e-4)
+    (vector,), (states,) = network(*(torch.from_numpy(own)[None] for own in (features, pooling_shares(powers))))
+    np.testing.assert_allclose(Embedder(weights).embed(power), vector.numpy(), atol=1e-4)
+    steps = Embedder(weights).steps(power)[0]
+    np.testing.assert_allclose(steps / np.linalg.norm(steps, axis=1, keepdims=True), states.numpy(), atol=1e-4)
 
 
 def test_the_equal_error_rate_of_two_normal_distributions_is_that_at_their_midpoint(torch):
@@ -142,6 +144,25 @@ def test_some_of_the_embeddings_batches_are_of_one_register_and_some_of_both(two
     )
     # Of batches drawn blindly, under 1% would be.
     assert 0.3 < np.mean(np.abs(is_low.mean(1) - 0.5) > 0.4) < 0.8
+
+
+def test_each_step_of_a_cut_is_in_the_stream_that_is_said_to_hold_it():
+    # Each cut has a bin of its own.
+    cuts = list(np.repeat(np.eye(60, SPEECH_GRID.bins, dtype=np.float32)[:, None], 96, axis=1))
+    streams, holders = as_streams(cuts, np.random.default_rng(0))
+    powers = streams.reshape(60, 24, 4, -1).sum(2)[..., :60]
+    assert np.mean(holders == powers.argmax(0).T) > 0.99
+    assert 0.3 < np.mean((holders != np.arange(60)[:, None]).any(1)) < 0.9
+
+
+def test_in_some_training_clips_a_speaker_comes_back_after_the_other_or_after_a_pause(two_registers):
+    library, heard = Library([two_registers], [two_registers], [], []), set()
+    for seed in range(150):
+        voices = training_conversation(library, 4 * RATE, np.random.default_rng(seed)).voices
+        first, second = voices.reshape(2, 40, -1).any(2)
+        if np.count_nonzero(np.diff(np.r_[False, first, False])) > 2:
+            heard.add("alone" if not second.any() else "under the other" if second.all() else "in turns")
+    assert heard == {"alone", "under the other", "in turns"}
 
 
 def test_a_curve_may_gain_a_figure_when_its_run_goes_on(tmp_path):

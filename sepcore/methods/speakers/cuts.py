@@ -1,14 +1,16 @@
 """Training audio for the speaker embedding: short cuts of people, as (frame, bin) spectrograms."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage, special
 
 from sepcore.dsp.blocks import Array
 from sepcore.dsp.stft import stft
-from sepcore.methods.pretrained.augmentation import Augmenter, telephone_band, unit
+from sepcore.methods.pretrained.augmentation import Augmenter, scaled, telephone_band, unit
 from sepcore.methods.pretrained.bank import RATE, Bank, Library
+from sepcore.methods.speakers.embedding import STEP_FRAMES
 from sepcore.methods.speakers.mixtures import log_period
 from sepcore.methods.speech.shape import SPEECH_GRID as GRID
 
@@ -17,6 +19,7 @@ _LENGTH = _FRAMES * GRID.hop
 _VALIDATION_CUTS, _VALIDATION_SECONDS = 8, 4
 # People of unlike pitch are soon told apart, and then teach little.
 _ODDS_OF_LIKE_VOICES, _CANDIDATES = 0.6, 5
+_ODDS_OF_OVERLAP, _ODDS_OF_SWAPS = 0.4, 0.6
 _HERTZ = np.fft.rfftfreq(GRID.fft, 1 / RATE).astype(np.float32)
 _OCTAVES = np.log2(np.maximum(_HERTZ, 30) / 1000)
 
@@ -59,7 +62,7 @@ class Gathering:
         return min(drawn, key=lambda own: abs(_period_of(self._bank, own[0]) - own[1] - period))
 
     def _as_separated(self, voice: Array, rng: np.random.Generator) -> Array:
-        """Perhaps brief, with holes where another voice was, with traces of that or of a background, or coded."""
+        """Perhaps brief, with traces of another voice or of a background, or coded."""
 
         def trace(sounds: list[Array], least_db: float, most_db: float) -> Array:
             sound = np.roll(sounds[rng.integers(len(sounds))], rng.integers(_FRAMES), axis=0)
@@ -68,8 +71,6 @@ class Gathering:
         if rng.random() < 0.25:
             voice[rng.integers(40, 90) :] = 0
         if rng.random() < 0.15:
-            voice *= voice / (voice + trace(self._others, 0, 10) + np.float32(1e-12))
-        if rng.random() < 0.25:
             voice += trace(self._others, 10, 30)
         if rng.random() < 0.4:
             voice += trace(self._backgrounds, 12, 35)
@@ -78,6 +79,37 @@ class Gathering:
             noise = (spread[:, 16:] - spread[:, :-16]) * rng.standard_exponential(voice.shape, np.float32)
             voice += noise * rng.uniform(0, 0.006)
         return voice
+
+
+def as_streams(cuts: Sequence[Array], rng: np.random.Generator) -> tuple[Array, Array]:
+    """Cuts paired off as a separator's two streams, which may overlap and change places.
+
+    Gives the (stream, frame, bin) spectrograms, and the stream that holds each (cut, step).
+    """
+    streams = np.stack([scaled(cut / (cut.mean() + np.float32(1e-20)), rng.uniform(-8, 8)) for cut in cuts])
+    holders = np.repeat(np.arange(len(cuts))[:, None], _FRAMES // STEP_FRAMES, axis=1)
+    for pair in rng.permutation(len(cuts)).reshape(-1, 2):
+        both = streams[pair]
+        if rng.random() < _ODDS_OF_OVERLAP:
+            overlap = slice(max(rng.integers(-_FRAMES // 2, _FRAMES // 2), 0), rng.integers(_FRAMES // 2, 2 * _FRAMES))
+            both[:, overlap] = _badly_separated(both[:, overlap], rng)
+        if rng.random() < _ODDS_OF_SWAPS:
+            swaps = np.sort(rng.integers(1, holders.shape[1], rng.integers(1, 3)))
+            is_swapped = np.searchsorted(swaps, np.arange(holders.shape[1]), "right") % 2
+            fade = ndimage.uniform_filter1d(np.repeat(is_swapped, STEP_FRAMES).astype(np.float32), rng.integers(1, 9))
+            both = np.square(1 - fade)[:, None] * both + np.square(fade)[:, None] * both[::-1]
+            holders[pair] = pair[[is_swapped, 1 - is_swapped]]
+        streams[pair] = both
+    return streams, holders
+
+
+def _badly_separated(both: Array, rng: np.random.Generator) -> Array:
+    """By a ratio mask that is softer than the ideal one, and wrong in patches."""
+    first, second = np.log(both + np.float32(1e-9))
+    patches = rng.standard_normal((len(first) // 5 + 1, GRID.bins // 12 + 1), np.float32) * rng.uniform(0.3, 1.5)
+    errors = patches.repeat(5, 0).repeat(12, 1)[: len(first), : GRID.bins]
+    mask = special.expit(rng.uniform(0.4, 1) * (first - second) + errors)
+    return np.square([mask, 1 - mask]) * both.sum(0)
 
 
 def validation_cuts(bank: Bank, most: int, by_telephone: bool) -> tuple[list[int], list[Array]]:

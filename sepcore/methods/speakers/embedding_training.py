@@ -1,4 +1,4 @@
-"""The speaker embedding's network in torch, and the recipe that trains it: each cut must find its person's other."""
+"""The speaker embedding's network in torch, and its recipe: each cut and step must find its person's other cut."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -11,19 +11,23 @@ from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
 from sepcore.methods.pretrained.bank import Library
 from sepcore.methods.pretrained.gradients import Forward
-from sepcore.methods.speakers.cuts import Gathering, validation_cuts
+from sepcore.methods.speakers.cuts import Gathering, as_streams, validation_cuts
 from sepcore.methods.speakers.embedding import CONVOLUTIONS, DILATIONS, MEL_BANDS, mel_features, pooling_shares
 from sepcore.methods.speakers.settings import EmbeddingSizes, EmbeddingTraining
 from sepcore.methods.speech.shape import NORM_FLOOR
 from sepcore.methods.speech.training import Gated, normalised_state, random_matrix
 
 _MARGIN, _SHARPNESS = 0.1, 15
+_STEP_SHARPNESS, _STEP_WEIGHT = 30, 1
 # Each convolution's outputs, in multiples of the first one's.
 _WIDTHS = (1, 2, 2, 4, 4, 4)
 
 
 class Network(nn.Module):
-    """(clip, frame, band) features and (clip, step) shares, to (clip, dimension) vectors of unit length."""
+    """(clip, frame, band) features and (clip, step) shares, to (clip, dimension) vectors and each step's state.
+
+    Both have unit length. `holders` says whose features hold each (clip, step), if clips have changed places.
+    """
 
     def __init__(self, shape: EmbeddingSizes) -> None:
         super().__init__()
@@ -38,7 +42,7 @@ class Network(nn.Module):
         self.offsets = nn.Parameter(torch.full((4 * shape.channels,), 0.9))
         self.leave = random_matrix(1, 4 * shape.channels, shape.dimensions)
 
-    def forward(self, features: Tensor, shares: Tensor) -> Tensor:
+    def forward(self, features: Tensor, shares: Tensor, holders: Tensor | None = None) -> tuple[Tensor, Tensor]:
         image = features[..., None]
         for convolution in self.convolutions:
             result = convolution(image)
@@ -46,11 +50,14 @@ class Network(nn.Module):
         state = (image.flatten(2) @ self.enter)[:, :, None].float()
         for block in self.blocks:
             state = state + block(normalised_state(state))
+        if holders is not None:
+            state = state.take_along_dim(holders[..., None, None], 0)
         wide, shares = (normalised_state(state) @ self.widen).relu(), shares[..., None, None]
         mean = (shares * wide).sum(1, keepdim=True)
         deviation = ((shares * (wide - mean).square()).sum(1, keepdim=True) + NORM_FLOOR).sqrt()
         pooled = normalised_state(torch.cat([mean, deviation], dim=3))[:, 0, 0]
-        return nn.functional.normalize(((pooled - self.offsets) @ self.leave).float())
+        vectors = (pooled - self.offsets) @ self.leave
+        return nn.functional.normalize(vectors.float()), nn.functional.normalize(wide[:, :, 0].float(), dim=2)
 
 
 class Convolution(nn.Module):
@@ -81,14 +88,28 @@ class Recipe:
     def loss(self, network: Forward, generators: Sequence[np.random.Generator]) -> Tensor:
         gathering = Gathering(self._library, generators[0])
         files, pairs = zip(*map(gathering.person, generators), strict=True)
-        vectors = network(*self._inputs([cut for pair in pairs for cut in pair]))
+        streams, holders = as_streams([cut for pair in pairs for cut in pair], generators[0])
+        features, powers = map(np.stack, zip(*map(mel_features, streams), strict=True))
+        own_powers = np.take_along_axis(powers * streams.mean((1, 2))[:, None], holders, 0)
+        inputs = features, np.stack([pooling_shares(own) for own in own_powers]), holders
+        heard, shares, rows = (torch.from_numpy(own).to(self._settings.device) for own in inputs)
+        vectors, states = network(heard, shares, rows)
         people = torch.tensor(files, device=vectors.device).repeat_interleave(2)
         partners = torch.arange(len(people), device=vectors.device) ^ 1
-        is_partner = nn.functional.one_hot(partners, len(people))
-        scores = _SHARPNESS * (vectors @ vectors.T - _MARGIN * is_partner)
+        is_partner = nn.functional.one_hot(partners, len(people)).bool()
         # Someone who was drawn twice is neither right nor wrong.
-        scores = scores.masked_fill((people[:, None] == people) & (is_partner == 0), -torch.inf)
-        return nn.functional.cross_entropy(scores, partners, reduction="sum") / 2
+        is_neither = (people[:, None] == people) & ~is_partner
+
+        def surprise(scores: Tensor) -> Tensor:
+            """From (cut, step, other cut) scores, that of each (cut, step) at its partner."""
+            odds = scores.masked_fill(is_neither[:, None], -torch.inf).log_softmax(2)
+            return -odds.take_along_dim(partners[:, None, None], 2)[..., 0]
+
+        means = (shares[..., None] * states).sum(1)
+        of_cuts = surprise(_SHARPNESS * (vectors @ vectors.T - _MARGIN * is_partner)[:, None])
+        # As the last pass of `assignment` judges a step: by its distance from each speaker's mean state.
+        of_steps = surprise(_STEP_SHARPNESS * (states @ means.T - means.square().sum(1) / 2))
+        return (of_cuts.sum() + _STEP_WEIGHT * (shares * of_steps).sum()) / 2
 
     def validate(self, network: Forward) -> dict[str, float]:
         """The mean over the corpora, on all pairs of their cuts."""
@@ -96,7 +117,7 @@ class Recipe:
         for name, people, inputs in self._trials:
             batches = zip(*(own.split(32) for own in inputs), strict=True)
             vectors, pairs = (
-                torch.cat([network(*own) for own in batches]).cpu().numpy(),
+                torch.cat([network(*own)[0] for own in batches]).cpu().numpy(),
                 np.triu_indices(len(people), 1),
             )
             cosines, same = (vectors @ vectors.T)[pairs], (people[:, None] == people)[pairs]

@@ -14,7 +14,7 @@ _SPEED_RANGE = 0.14
 _ODDS_OF_ONE_CORPUS = 0.75
 # A speed and a tone for each voice make new people, but people who differ more than two before one microphone do.
 _ODDS_OF_LIKE_VOICES, _CANDIDATES = 0.45, 3
-_CUT_WITHIN = 0.15
+_CUT_WITHIN, _SECONDS_PER_PAUSE = 0.15, 8
 # In samples: 40 ms, and the periods of 400 down to 60 Hz.
 _PITCH_FRAME, _PERIODS = RATE // 25, slice(RATE // 400, RATE // 60)
 
@@ -40,7 +40,7 @@ def training_conversation(library: Library, length: int, rng: np.random.Generato
         voices = wet * (voices.std(1, keepdims=True) / (wet.std(1, keepdims=True) + np.float32(1e-12)))
     mixture = voices.sum(0)
     # Most of a conversation has one voice at a time, and there the background is all that can go wrong.
-    if rng.random() < (0.15 if speaks.all() else 0.4 if speaks[1].any() else 0.7):
+    if rng.random() < (0.15 if speaks.prod(0).mean() > 0.55 else 0.4 if speaks[1].any() else 0.7):
         mixture += scaled(unit(fft.irfft(sounds.background() * channel)), -rng.uniform(0, 24))
     return Conversation(voices, mixture)
 
@@ -103,19 +103,36 @@ def _someone_else(bank: Bank, file: int, rng: np.random.Generator) -> int:
 
 def _turns(sounds: Augmenter, voices: Array) -> Array:
     """When each speaks: one alone, one after the other, one briefly over the other, or both throughout."""
-    rng, seconds = sounds.rng, float(sounds.seconds[-1])
-    kind, speaks = rng.random(), np.ones((2, sounds.length), np.float32)
-    change = rng.uniform(0.25, 0.75) * seconds
+    rng, kind = sounds.rng, sounds.rng.random()
+    if 0.08 <= kind < 0.42:
+        return _alternating(sounds, voices)
+    speaks = np.ones((2, sounds.length), np.float32)
+    for own, voice in zip(speaks, voices, strict=True):
+        # The corpora's pauses are shortened, but a stream must know its speaker again after a long one.
+        for _ in range(rng.poisson(sounds.seconds[-1] / _SECONDS_PER_PAUSE)):
+            own *= 1 - _around(sounds, voice, rng.uniform(0, sounds.seconds[-1]), rng.uniform(0.3, 1.1))
     if kind < 0.08:
         speaks[1] = 0
-    elif kind < 0.42:
-        return _change_of_turn(sounds, voices, change, rng.uniform(-0.2, 1.9))
     elif kind < 0.54:
-        length = rng.uniform(0.4, 1.6)
-        speaks[1] = _until(sounds, voices[1], change + length / 2) * (
-            1 - _until(sounds, voices[1], change - length / 2)
-        )
+        speaks[1] = _around(sounds, voices[1], rng.uniform(0.25, 0.75) * sounds.seconds[-1], rng.uniform(0.4, 1.6))
     return speaks
+
+
+def _alternating(sounds: Augmenter, voices: Array) -> Array:
+    """At least one change of turn. In a clip of 4 s, the first speaker comes back about one time in three."""
+    rng, seconds = sounds.rng, float(sounds.seconds[-1])
+    speaks, speaker = np.zeros((2, sounds.length), np.float32), 0
+    begun, change = np.ones(sounds.length, np.float32), rng.uniform(0.2, 0.75) * min(seconds, 4)
+    while change < seconds:
+        ended, next_begun = _change_of_turn(sounds, voices[[speaker, 1 - speaker]], change, rng.uniform(-0.4, 1.9))
+        speaks[speaker] += begun * ended
+        speaker, begun, change = 1 - speaker, next_begun, change + rng.uniform(1, 4.5)
+    speaks[speaker] += begun
+    return speaks.clip(0, 1)
+
+
+def _around(sounds: Augmenter, voice: Array, middle: float, length: float) -> Array:
+    return _until(sounds, voice, middle + length / 2) * (1 - _until(sounds, voice, middle - length / 2))
 
 
 def _change_of_turn(sounds: Augmenter, voices: Array, middle: float, overlap: float) -> Array:
@@ -134,5 +151,5 @@ def _until(sounds: Augmenter, voice: Array, end: float) -> Array:
 def _channel(sounds: Augmenter) -> Array:
     channel = sounds.channel()
     if sounds.rng.random() < 0.25:
-        return channel * telephone_band(sounds.hertz, sounds.rng.uniform(60, 250), sounds.rng.uniform(3400, 3900))
+        return channel * telephone_band(sounds.hertz, sounds.rng.uniform(60, 320), sounds.rng.uniform(3100, 3900))
     return channel
