@@ -7,8 +7,9 @@ rooms: library/rooms
 devices: library/devices
 held_back: 0.08
 start_from: separator.h5
-seed: 12
-clips: 10
+seed: 13
+frames: 256
+clips: 8
 rate: 0.0011
 steps: 15400
 cooling: 1
