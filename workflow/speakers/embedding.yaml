@@ -1,4 +1,5 @@
-# The built-in speaker embedding. docs/training.md says where the audio is from, and prepare_voices.py makes voices/.
+# The first stage of the built-in speaker embedding.
+# docs/training.md says where the audio is from, and prepare_voices.py makes voices/.
 voices: [voices/librispeech, voices/commonvoice, voices/speechocean, voices/other]
 backgrounds: [library/noises, library/music]
 rooms: library/rooms

@@ -1,4 +1,4 @@
-# The training that is to replace the built-in separator. Copy checkpoints/separator.h5 beside it.
+# The rest of the separator's second stage. Copy checkpoints/separator.h5 beside it.
 # separator.yaml says how the voices are made; CREMA-D takes `--floor 10`.
 # Its actors share one microphone and are lively, but they say only twelve sentences, so they are drawn less often.
 voices: [rough/librispeech, rough/commonvoice, voices/speechocean, rough/librispeech, rough/commonvoice, voices/cremad]

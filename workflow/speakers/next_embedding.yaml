@@ -1,4 +1,4 @@
-# The training that is to replace the built-in embedding. Copy checkpoints/embedding.h5 beside it.
+# The rest of the embedding's second stage. Copy checkpoints/embedding.h5 beside it.
 # embedding.yaml says how the voices are made; CREMA-D takes `--floor 10`.
 voices: [voices/librispeech, voices/commonvoice, voices/speechocean, voices/other, voices/cremad]
 backgrounds: [library/noises, library/music]

@@ -1,4 +1,5 @@
-# The built-in separator. docs/training.md says where the audio is from, and prepare_voices.py makes voices/.
+# The first stage of the built-in separator.
+# docs/training.md says where the audio is from, and prepare_voices.py makes voices/.
 # It makes rough/ with `--rumble --floor 18`: on clean voices alone, a separator fails on ordinary ones.
 # Its first three core-hours had `frames: 96`, `clips: 16` and `clips_at_once: 2`.
 voices: [rough/librispeech, rough/commonvoice, voices/speechocean]

@@ -29,7 +29,7 @@ _POSITION_EDGES, _MOST_CHANNELS = (5, 16, 26, 38, 54, 76, 104, 140, 192), 8
 # More did a little better on people who keep still, but real ones move.
 _POSITION_WEIGHT = 1.5
 # Two speakers' mean states are about this much nearer than their embeddings.
-_STATE_SCALE = 0.4
+_STATE_SCALE = 0.5
 
 
 @dataclass(frozen=True)
