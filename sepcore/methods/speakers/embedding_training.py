@@ -18,7 +18,7 @@ from sepcore.methods.speech.shape import NORM_FLOOR
 from sepcore.methods.speech.training import Gated, normalised_state, random_matrix
 
 _MARGIN, _SHARPNESS = 0.1, 15
-_STEP_SHARPNESS, _STEP_WEIGHT = 30, 1
+_STEP_SHARPNESS = 30
 # Each convolution's outputs, in multiples of the first one's.
 _WIDTHS = (1, 2, 2, 4, 4, 4)
 
@@ -109,7 +109,7 @@ class Recipe:
         of_cuts = surprise(_SHARPNESS * (vectors @ vectors.T - _MARGIN * is_partner)[:, None])
         # As the last pass of `assignment` judges a step: by its distance from each speaker's mean state.
         of_steps = surprise(_STEP_SHARPNESS * (states @ means.T - means.square().sum(1) / 2))
-        return (of_cuts.sum() + _STEP_WEIGHT * (shares * of_steps).sum()) / 2
+        return (of_cuts.sum() + (shares * of_steps).sum()) / 2
 
     def validate(self, network: Forward) -> dict[str, float]:
         """The mean over the corpora, on all pairs of their cuts."""
