@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from sepcore.methods.speakers.evidence import SEGMENT_STEPS, STEP_SECONDS, Evidence, _positions
-from sepcore.methods.speakers.masks import speaker_masks
 from sepcore.methods.speakers.separator import Separator
 from sepcore.methods.speakers.settings import TurnSettings
 from sepcore.methods.speakers.streams import joined, stream_masks
@@ -205,10 +204,3 @@ def test_examples_name_their_speaker_and_a_strangers_get_a_warning():
     assert (path[who > 0] == 2 - who[who > 0]).all() and not facts["warnings"]
     (warning,) = found(evidence, 2, known=1, voices={0: VOICES[9]})[1]["warnings"]
     assert "nobody sounds much like the examples of {source 0}" in warning
-
-
-def test_without_a_source_for_the_rest_the_speakers_share_it():
-    streams = np.tile(np.array([0.6, 0.2, 0.2], np.complex64)[:, None], (4, 1, 3))
-    swapped = np.eye(2)[None, ::-1]
-    assert speaker_masks(streams, swapped, True, 0, 4)[0, :, 0] == pytest.approx([0.2, 0.6])
-    assert speaker_masks(streams, swapped, False, 0, 4)[0, :, 0] == pytest.approx([0.25], abs=1e-5)

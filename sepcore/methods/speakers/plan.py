@@ -98,8 +98,9 @@ def speakers_masker(chain: Chain) -> Masker:
         turns = graph.node(
             assignment, {"embeddings": [embeddings(shard)], "examples": list(map(embeddings, heard))}, shard=shard
         )
-        inputs = {"streams": [streams(shard)], "turns": [turns]}
-        return graph.node(SpeakerMaskSettings(**_FRAMED, most=most, has_rest=has_rest), inputs, shard=shard)
+        inputs = {"streams": [streams(shard)], "embeddings": [embeddings(shard)], "turns": [turns]}
+        masking = SpeakerMaskSettings(**_FRAMED, most=most, has_rest=has_rest)
+        return graph.node(masking, inputs, shard=shard, reads_audio=True)
 
     people = chain.sources[:most]
     return Masker(

@@ -62,7 +62,7 @@ class TurnSettings(Settings, stage=TURNS, runs="methods.speakers.turns:run"):
 class SpeakerMaskSettings(Framed, stage=MASKS, runs="methods.speakers.masks:run"):
     most: int
     has_rest: bool
-    pace = 0.002
+    pace = 0.01
 
 
 class SeparatorTraining(Training):
