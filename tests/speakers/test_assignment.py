@@ -130,6 +130,15 @@ def test_two_who_vary_nearly_as_much_as_they_differ_get_that_warning_too():
     assert first @ second < 0.4 and "sound alike" in facts["warnings"][0]
 
 
+def test_so_do_two_whose_single_steps_leave_it_open_who_speaks():
+    evidence, who = conversation("12121212", " " * 8)
+    evidence.states[:, 0] = VOICES[0]
+    (warning,) = found(evidence, 2)[1]["warnings"]
+    assert "sound alike" in warning
+    labels = [[who[60 * turn, 0] - 1, 60 * turn * STEP_SECONDS, 60 * (turn + 1) * STEP_SECONDS] for turn in range(8)]
+    assert not found(evidence, 2, known=2, labels=labels)[1]["warnings"]
+
+
 @pytest.mark.parametrize(("second_channel", "speakers"), [(1, 1), (0, 2), (-1, 2), (1j, 2)])
 def test_equal_voices_are_told_apart_by_their_levels_or_phases_in_stereo(second_channel, speakers):
     evidence, _ = conversation("11 11 1 1", " " * 9)

@@ -20,8 +20,9 @@ _LONGEST_PAUSE, _SHORTEST_TURN, _MARGIN = 0.35, 0.2, 0.05
 _FEWEST_SECONDS = 0.5
 _RECOGNISED = 0.3
 # On validation voices, nearly all speakers who were mixed up had centres with a higher cosine than the first, or
-# strayed from those by more than the second, as a share of the distance between them.
-_CONFUSABLE, _STRAYING = 0.57, 0.43
+# strayed from those by more than the second, as a share of the distance between them, or left more than the third of
+# their power undecided between them.
+_CONFUSABLE, _STRAYING, _UNDECIDED = 0.57, 0.43, 0.022
 
 
 def run(task: Task[TurnSettings]) -> None:
@@ -75,6 +76,7 @@ def sources_in(
     order = sorted(places, key=places.__getitem__)
     seconds = [sum(stop - start for start, stop in turns[own]) for own in order]
     confusions = _confusions(found.centres[order], placed.spreads(found.path, count)[order])
+    confusions = np.maximum(confusions, _undecided(shares[..., order], evidence) / _UNDECIDED)
     warnings = list(_doubts(seconds, confusions, timbres[order], in_labels, voices))
     if fewest < most:
         warnings.append(f"{FILE}: has {fewest} to {most} speakers, and is taken to have {count}; give their number")
@@ -120,6 +122,13 @@ def _confusions(centres: Array, spreads: Array) -> Array:
     cosines = centres @ centres.T
     straying = (spreads[:, None] + spreads) / 2 / np.maximum(1 - cosines, 1e-6)
     return np.maximum(cosines / _CONFUSABLE, straying / _STRAYING)
+
+
+def _undecided(shares: Array, evidence: Evidence) -> Array:
+    """(speaker, speaker): the share of two speakers' power on which two draws from the probabilities would differ."""
+    owned = shares * (evidence.powers[:, :2, None] / evidence.level)
+    totals = owned.sum((0, 1))
+    return 2 * np.tensordot(owned, shares, ((0, 1), (0, 1))) / (totals[:, None] + totals + 1e-9)
 
 
 def _doubts(
