@@ -6,9 +6,9 @@ rooms: library/rooms
 devices: library/devices
 held_back: 0.08
 start_from: embedding.h5
-seed: 5
-rate: 0.00107
-steps: 9500
+seed: 6
+rate: 0.00022
+steps: 2000
 cooling: 1
 check_every: 500
 check_clips: 40
