@@ -8,7 +8,7 @@ from scipy import fft, ndimage, special
 
 from sepcore.dsp.blocks import Array
 from sepcore.dsp.stft import stft
-from sepcore.methods.pretrained.augmentation import Augmenter, scaled, telephone_band, unit
+from sepcore.methods.pretrained.augmentation import Augmenter, telephone_band, unit
 from sepcore.methods.pretrained.bank import RATE, Bank, Library
 from sepcore.methods.speakers.embedding import STEP_FRAMES
 from sepcore.methods.speakers.mixtures import log_period
@@ -66,7 +66,7 @@ class Gathering:
 
         def trace(sounds: list[Array], least_db: float, most_db: float) -> Array:
             sound = np.roll(sounds[rng.integers(len(sounds))], rng.integers(_FRAMES), axis=0)
-            return sound * np.float32(10 ** (-rng.uniform(least_db, most_db) / 10))
+            return _louder(sound, -rng.uniform(least_db, most_db))
 
         if rng.random() < 0.25:
             voice[rng.integers(40, 90) :] = 0
@@ -86,7 +86,7 @@ def as_streams(cuts: Sequence[Array], rng: np.random.Generator) -> tuple[Array, 
 
     Gives the (stream, frame, bin) spectrograms, and the stream that holds each (cut, step).
     """
-    streams = np.stack([scaled(cut / (cut.mean() + np.float32(1e-20)), rng.uniform(-8, 8)) for cut in cuts])
+    streams = np.stack([_louder(cut / (cut.mean() + np.float32(1e-20)), rng.uniform(-4, 4)) for cut in cuts])
     holders = np.repeat(np.arange(len(cuts))[:, None], _FRAMES // STEP_FRAMES, axis=1)
     for pair in rng.permutation(len(cuts)).reshape(-1, 2):
         both = streams[pair]
@@ -131,6 +131,10 @@ def _period_of(bank: Bank, file: int) -> float:
 
 def _power(sound: Array) -> Array:
     return np.square(np.abs(stft(sound, GRID)[:_FRAMES]))
+
+
+def _louder(power: Array, decibels: float) -> Array:
+    return power * np.float32(10 ** (decibels / 10))
 
 
 def _tone(rng: np.random.Generator, decibels: float) -> Array:
