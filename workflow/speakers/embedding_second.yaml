@@ -1,14 +1,16 @@
-# The rest of the embedding's second stage. Copy checkpoints/embedding.h5 beside it.
+# The embedding's second stage, after embedding.yaml.
+# checkpoints/embedding.h5 took these steps in three runs, at rates up to this one.
 # embedding.yaml says how the voices are made; CREMA-D takes `--floor 10`.
 voices: [voices/librispeech, voices/commonvoice, voices/speechocean, voices/other, voices/cremad]
 backgrounds: [library/noises, library/music]
 rooms: library/rooms
 devices: library/devices
 held_back: 0.08
-start_from: embedding.h5
+start_from: embedding_model/weights.h5
+out: embedding_second
 seed: 6
-rate: 0.00022
-steps: 2000
+rate: 0.0018
+steps: 20000
 cooling: 1
 check_every: 500
 check_clips: 40
