@@ -7,11 +7,11 @@ rooms: library/rooms
 devices: library/devices
 held_back: 0.08
 start_from: separator.h5
-seed: 15
+seed: 16
 frames: 256
 clips: 8
-rate: 0.00065
-steps: 9100
+rate: 0.00029
+steps: 4000
 cooling: 1
 check_every: 300
 check_clips: 60
