@@ -1,5 +1,5 @@
-# The embedding's second stage, after embedding.yaml.
-# checkpoints/embedding.h5 took these steps in three runs, at rates up to this one.
+# The second stage of the built-in speaker embedding, after embedding.yaml.
+# The built-in one took these steps in three runs, at rates up to this one.
 # embedding.yaml says how the voices are made; CREMA-D takes `--floor 10`.
 voices: [voices/librispeech, voices/commonvoice, voices/speechocean, voices/other, voices/cremad]
 backgrounds: [library/noises, library/music]

@@ -28,7 +28,7 @@ _LEAST_STATE_DISTANCE = 0.01
 _STEPS_TRIED, _MOST_PASSES = 12000, 3
 _MOST_VECTORS, _RESTARTS, _ROUNDS = 3000, 12, 15
 # Two clusters whose centres have a higher cosine than this are most likely one person.
-_ALIKE = 0.62
+_ALIKE = 0.58
 # A speaker has this many loud seconds: fewer in a short recording, and a hundredth of a long one.
 _FEWEST_SECONDS = (1, 3)
 
@@ -90,7 +90,7 @@ class Grouping:
             amount = seconds[known:].min() / max(np.clip(0.08 * seconds.sum(), *_FEWEST_SECONDS), 0.01 * seconds.sum())
             counts = [
                 count if likeness < _ALIKE + leeway and amount > least else own
-                for own, (leeway, least) in zip(counts, ((-0.06, 1), (0, 1), (0.07, 0.5)), strict=True)
+                for own, (leeway, least) in zip(counts, ((-0.04, 1), (0, 1), (0.11, 0.5)), strict=True)
             ]
         return counts
 

@@ -1,4 +1,5 @@
-# The rest of the separator's second stage. Copy checkpoints/separator.h5 beside it.
+# The second stage of the built-in separator, after separator.yaml.
+# The built-in one took these steps in five runs, the first 6,500 with `frames: 192` and `clips: 10`.
 # separator.yaml says how the voices are made; CREMA-D takes `--floor 10`.
 # Its actors share one microphone and are lively, but they say only twelve sentences, so they are drawn less often.
 voices: [rough/librispeech, rough/commonvoice, voices/speechocean, rough/librispeech, rough/commonvoice, voices/cremad]
@@ -6,12 +7,13 @@ backgrounds: [library/noises, library/music]
 rooms: library/rooms
 devices: library/devices
 held_back: 0.08
-start_from: separator.h5
-seed: 16
+start_from: separator_model/weights.h5
+out: separator_second
+seed: 8
 frames: 256
 clips: 8
-rate: 0.00029
-steps: 4000
+rate: 0.0016
+steps: 21900
 cooling: 1
 check_every: 300
 check_clips: 60
