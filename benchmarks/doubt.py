@@ -16,8 +16,8 @@ from benchmarks.pages import fill, table
 from benchmarks.speed.process import python
 from sepcore.dsp.blocks import Array, generator
 from sepcore.evaluate.metrics import si_sdr
-from sepcore.methods.pretrained.augmentation import Augmenter, scaled, unit
-from sepcore.methods.pretrained.bank import RATE, Library, library_of
+from sepcore.training.augmentation import Augmenter, scaled, unit
+from sepcore.training.bank import RATE, Library, library_of
 
 _LENGTH, _EACH = 5 * RATE, 40
 _FAILURE_DB = 5

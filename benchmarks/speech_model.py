@@ -16,8 +16,8 @@ from scipy import signal
 import sepcore
 from benchmarks.pages import fill, table
 from sepcore.dsp.blocks import Array, generator
-from sepcore.methods.pretrained.augmentation import scaled, unit
-from sepcore.methods.pretrained.bank import RATE, library_of
+from sepcore.training.augmentation import scaled, unit
+from sepcore.training.bank import RATE, library_of
 
 Cleaner = Callable[[Array], Array]
 _LONGEST, _PAIRS, _WHOLE_DB = 20 * RATE, 24, 20

@@ -13,11 +13,11 @@ from tests.support.project import REPO
 LAYERS = [
     {"errors", "limits", "paths", "names", "values", "config_file"},
     {"dsp"},
-    {"audio"},
+    {"audio", "video", "labels"},
     {"store"},
     {"stage"},
     {"methods", "evaluate"},
-    {"pipeline"},
+    {"pipeline", "training"},
     {"cli", "api"},
     {"__init__", "__main__"},
 ]

@@ -22,7 +22,7 @@ from benchmarks.pages import fill, table
 from benchmarks.speakers.material import KINDS, Material, Recording, Turn, conversation, pair, panned
 from benchmarks.speed.process import python
 from sepcore.evaluate.metrics import si_sdr
-from sepcore.methods.pretrained.bank import RATE
+from sepcore.training.bank import RATE
 
 _ABOUT = {
     "pair": "two people at once for 6 s, within 5 dB",

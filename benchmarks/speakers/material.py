@@ -10,9 +10,9 @@ import soundfile
 from scipy import ndimage, signal
 
 from sepcore.dsp.blocks import Array, generator
-from sepcore.methods.pretrained.augmentation import scaled, unit
-from sepcore.methods.pretrained.bank import RATE, library_of
-from sepcore.methods.speakers.mixtures import log_period
+from sepcore.training.augmentation import scaled, unit
+from sepcore.training.bank import RATE, library_of
+from sepcore.training.separator.mixtures import log_period
 
 Turn = tuple[int, float, float]
 # Each kind's number of speakers.

@@ -12,12 +12,12 @@ from sklearn.cluster import SpectralClustering
 from benchmarks.speakers.material import Turn
 from sepcore.dsp.blocks import Array
 from sepcore.dsp.stft import stft
-from sepcore.methods.pretrained.bank import RATE
 from sepcore.methods.pretrained.weights import read_weights
 from sepcore.methods.speakers.embedding import Embedder
-from sepcore.methods.speakers.embedding_training import equal_error_rate
 from sepcore.methods.speakers.settings import EMBEDDING
 from sepcore.methods.speech.shape import SPEECH_GRID
+from sepcore.training.bank import RATE
+from sepcore.training.embedding.recipe import equal_error_rate
 
 _CUT, _VAD_FRAME = 2 * RATE, 3 * RATE // 100
 

@@ -20,7 +20,7 @@ from scipy.optimize import linear_sum_assignment
 from benchmarks.pages import fill, table
 from benchmarks.speed.process import python
 from sepcore.dsp.blocks import Array
-from sepcore.methods.pretrained.bank import RATE
+from sepcore.training.bank import RATE
 
 # With less of their own, a speaker's contrast is mostly the error of the reference turns.
 _FEWEST_SECONDS = 2

@@ -13,11 +13,11 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from sepcore.audio.labels.files import read_label_file
-from sepcore.audio.labels.label import solo_segments, spellings
 from sepcore.audio.reading import read_whole
 from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError, suggestion
+from sepcore.labels.files import read_label_file
+from sepcore.labels.label import solo_segments, spellings
 from sepcore.limits import MAX_SOURCES
 from sepcore.methods.masks.ratio import real_shares
 from sepcore.store.artefact import ArtefactReader

@@ -1,1 +1,1 @@
-"""Reading and writing audio files, and the label files that go with them."""
+"""Reading and writing audio files."""

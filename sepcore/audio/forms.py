@@ -16,9 +16,9 @@ from sepcore.audio.ffmpeg import AvDecoder
 from sepcore.audio.headers import read_header
 from sepcore.audio.kinds import FORMS, MOST_CHANNELS, Form
 from sepcore.audio.muxing import add_sound
-from sepcore.audio.picture import PICTURE_OPTIONS, add_picture
 from sepcore.audio.reading import examine
 from sepcore.audio.recording import Recording
+from sepcore.video.stream import PICTURE_OPTIONS, add_picture
 
 # Each container's suffixes. The first is for a recording that has none of them.
 _SNDFILE_SUFFIXES = {

@@ -16,14 +16,14 @@ from av.container import OutputContainer
 from sepcore.audio.decoder import NoAudioError, speaker_names
 from sepcore.audio.kinds import MATROSKA_FAMILY, MP4_FAMILY, Form
 from sepcore.audio.marks import Marks
-from sepcore.audio.matroska import MATROSKA_OPTIONS
-from sepcore.audio.picture import PICTURE_OPTIONS, PictureCopy
-from sepcore.audio.picture_packets import PictureError
 from sepcore.audio.reading import AudioInfo
 from sepcore.audio.segments import Clip
 from sepcore.dsp.blocks import Array
 from sepcore.dsp.resample import resample
 from sepcore.errors import SepcoreError
+from sepcore.video.matroska import MATROSKA_OPTIONS
+from sepcore.video.packets import PictureError
+from sepcore.video.stream import PICTURE_OPTIONS, PictureCopy
 
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EACCES, errno.EROFS, errno.ESTALE)
 # For each channel: the usual bit rate, and the most that is asked for.

@@ -16,7 +16,6 @@ from sepcore.cli.running import run_snakemake
 from sepcore.config_file import parse_config, read_config
 from sepcore.errors import SOME_UNREADABLE, WARNING, SepcoreError, pass_on, suggestion, tell
 from sepcore.evaluate.report.outputs import headlines
-from sepcore.methods.pretrained.workflow import read_settings
 from sepcore.methods.settings import PRETRAINED
 from sepcore.paths import PROJECT_FILES, RESULTS, SEPARATE_PROJECT, SNAKEFILE, UNFINISHED
 from sepcore.pipeline.config import DEFAULT_CONFIG, STAGES, Config, load_config
@@ -25,6 +24,7 @@ from sepcore.pipeline.outputs import Named
 from sepcore.pipeline.plan import changes, make_plan
 from sepcore.pipeline.schedule import Work
 from sepcore.store.sharing import is_cache, remove_unreferenced
+from sepcore.training.workflow import read_settings
 from sepcore.values import merged
 
 # The Snakefile only includes the installed workflow, so a project follows upgrades of sepcore.

@@ -12,9 +12,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sepcore.audio.labels.files import read_label_file
 from sepcore.cli.running import run_here, run_snakemake, user_cache
 from sepcore.errors import SOME_UNREADABLE, Message, SepcoreError, suggestion
+from sepcore.labels.files import read_label_file
 from sepcore.methods.chain import rest_beside
 from sepcore.names import folded
 from sepcore.paths import PUBLISHED, RESULTS, RUNS, SEPARATE_PROJECT, SNAKEFILE

@@ -8,10 +8,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from sepcore.audio.labels.files import decoded, read_label_file
-from sepcore.audio.labels.label import LabelError
 from sepcore.errors import SepcoreError, errors_at
 from sepcore.evaluate.settings import REST, Dataset, DatasetSettings
+from sepcore.labels.files import decoded, read_label_file
+from sepcore.labels.label import LabelError
 from sepcore.names import folded, listed
 from sepcore.stage.graph import Graph, Shard, shards_of
 from sepcore.stage.inputs import Finder, InputFile, Inventory

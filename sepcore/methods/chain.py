@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from sepcore.audio.labels.label import Label
 from sepcore.dsp.grid import Grid
 from sepcore.errors import SepcoreError, errors_at, require_known
+from sepcore.labels.label import Label
 from sepcore.limits import MAX_SOURCES
 from sepcore.methods.functions.settings import Call
 from sepcore.methods.pretrained.settings import Pretrained

@@ -9,10 +9,10 @@ from math import inf
 from pathlib import Path
 
 from sepcore.audio.kinds import MOST_CHANNELS, Form
-from sepcore.audio.labels.label import Label
 from sepcore.audio.segments import Segment, split_segments
 from sepcore.errors import SepcoreError, errors_at, topic_of
 from sepcore.evaluate.report.outputs import EXCERPT
+from sepcore.labels.label import Label
 from sepcore.paths import PUBLISHED, RESULTS, STATE
 from sepcore.pipeline.config import Config
 from sepcore.pipeline.destinations import item_names

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
-from sepcore.audio.labels.files import read_label_file
-from sepcore.audio.labels.label import Label, solo_segments, some, spellings
 from sepcore.audio.segments import Segment, length_text
 from sepcore.errors import SepcoreError
+from sepcore.labels.files import read_label_file
+from sepcore.labels.label import Label, solo_segments, some, spellings
 from sepcore.limits import MAX_SOURCES
 from sepcore.names import folded
 from sepcore.stage.inputs import InputFile, Inventory, cut

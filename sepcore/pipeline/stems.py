@@ -46,9 +46,9 @@ def turn_outputs(entry: SetEntry, method: MethodEntry, manifest: Manifest, recei
 
 
 def _write_turns(entry: SetEntry, method: MethodEntry, item: ItemEntry, target: Path) -> None:
-    from sepcore.audio.labels.label import Label
-    from sepcore.audio.labels.rttm import rttm_text
     from sepcore.audio.reading import probe
+    from sepcore.labels.label import Label
+    from sepcore.labels.rttm import rttm_text
 
     facts = _facts(method, item)
     # As labels do, times count from the start of the file, also for a segment.

@@ -8,14 +8,14 @@ import av
 import numpy as np
 import pytest
 
-from sepcore.audio.boxes import Box, Written, tracks_of
 from sepcore.audio.disk import in_memory
 from sepcore.audio.export import export
 from sepcore.audio.forms import form_like
-from sepcore.audio.matroska import set_video_element, video_element
 from sepcore.audio.reading import AudioInfo, read_marks
 from sepcore.audio.segments import Clip
 from sepcore.errors import SepcoreError
+from sepcore.video.boxes import Box, Written, tracks_of
+from sepcore.video.matroska import set_video_element, video_element
 from tests.support import media
 from tests.support.in_process import planned, published
 

@@ -7,16 +7,16 @@ import pytest
 import yaml
 
 from sepcore.dsp.stft import stft
-from sepcore.methods.pretrained import workflow
-from sepcore.methods.pretrained.bank import RATE, Bank, Library, write_bank
 from sepcore.methods.pretrained.weights import read_weights
-from sepcore.methods.speakers.cuts import Gathering, as_streams
 from sepcore.methods.speakers.embedding import Embedder, mel_features, pooling_shares
-from sepcore.methods.speakers.mixtures import log_period, training_conversation, validation_call
 from sepcore.methods.speakers.separator import Separator
 from sepcore.methods.speakers.settings import EMBEDDING, SEPARATOR, EmbeddingSizes
 from sepcore.methods.speech.features import features_of
 from sepcore.methods.speech.shape import SPEECH_GRID, Shape
+from sepcore.training import workflow
+from sepcore.training.bank import RATE, Bank, Library, write_bank
+from sepcore.training.embedding.cuts import Gathering, as_streams
+from sepcore.training.separator.mixtures import log_period, training_conversation, validation_call
 from tests.speech.test_with_examples import DEEPER, SPEAKER
 from tests.support.project import REPO
 from tests.support.sounds import melody, read, write
@@ -39,7 +39,7 @@ def loaded(torch, network, weights):
 
 
 def test_numpy_gives_the_masks_that_the_training_code_gives(torch):
-    from sepcore.methods.speakers.separator_training import Network
+    from sepcore.training.separator.recipe import Network
 
     both = stft((SPEAKER[20000:40000] + DEEPER[50000:70000])[:, None], SPEECH_GRID)
     weights, features = read_weights(SEPARATOR, SEPARATOR.weights), features_of(both)
@@ -49,7 +49,7 @@ def test_numpy_gives_the_masks_that_the_training_code_gives(torch):
 
 
 def test_numpy_gives_the_embedding_that_the_training_code_gives(torch):
-    from sepcore.methods.speakers.embedding_training import Network
+    from sepcore.training.embedding.recipe import Network
 
     weights, power = read_weights(EMBEDDING, EMBEDDING.weights), np.abs(SPECTRA[:, 0]) ** 2
     network = loaded(torch, Network(EmbeddingSizes()), weights)
@@ -61,7 +61,7 @@ def test_numpy_gives_the_embedding_that_the_training_code_gives(torch):
 
 
 def test_the_equal_error_rate_of_two_normal_distributions_is_that_at_their_midpoint(torch):
-    from sepcore.methods.speakers.embedding_training import equal_error_rate
+    from sepcore.training.embedding.recipe import equal_error_rate
 
     same, different = np.random.default_rng(0).normal([[2], [0]], 1, (2, 20000))
     assert equal_error_rate(same, different) == pytest.approx(0.1587, abs=0.01)

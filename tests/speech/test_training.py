@@ -45,10 +45,10 @@ def _needs_torch():
 def test_numpy_gives_the_voice_that_the_training_code_gives():
     import torch
 
-    from sepcore.methods.speech.loss import batch_of, estimate
-    from sepcore.methods.speech.mixtures import LENGTH, Mixture
     from sepcore.methods.speech.network import Network as Plain
-    from sepcore.methods.speech.training import Network
+    from sepcore.training.speech.loss import batch_of, estimate
+    from sepcore.training.speech.mixtures import LENGTH, Mixture
+    from sepcore.training.speech.recipe import Network
 
     # Cut just short of the next frame, so that both see the same frames.
     voice, piano = (np.resize(read(next((AUDIO / f"{name}/test").iterdir())), LENGTH) for name in ("speech", "piano"))
@@ -65,12 +65,12 @@ def test_numpy_gives_the_voice_that_the_training_code_gives():
 def test_numpy_takes_out_the_room_that_the_training_code_does_and_training_has_helped(tmp_path):
     import torch
 
-    from sepcore.methods.dereverb import training
     from sepcore.methods.dereverb.settings import DEREVERB, DereverbTraining
     from sepcore.methods.dereverb.stems import with_reverb
-    from sepcore.methods.pretrained.bank import Bank, Library, write_bank
-    from sepcore.methods.speech.mixtures import Mixture
     from sepcore.methods.speech.network import Network as Plain
+    from sepcore.training.bank import Bank, Library, write_bank
+    from sepcore.training.dereverb import recipe as training
+    from sepcore.training.speech.mixtures import Mixture
     from tests.speech.test_dereverb import WET
 
     write_bank(tmp_path / "bank.h5", sorted((AUDIO / "speech/train").iterdir()), 0.1, pytest.fail)
@@ -94,7 +94,7 @@ def test_numpy_takes_out_the_room_that_the_training_code_does_and_training_has_h
 )
 def test_the_network_for_rooms_begins_as_the_speech_models_blocks_with_the_same_dilations(shape, blocks):
     from sepcore.methods.dereverb.settings import DereverbTraining
-    from sepcore.methods.dereverb.training import Recipe
+    from sepcore.training.dereverb.recipe import Recipe
 
     settings, speech = DereverbTraining(voices="a", backgrounds="b", shape=shape), read_weights(SPEECH, SPEECH.weights)
     found = [
@@ -110,7 +110,7 @@ def test_the_disturbance_ranks_faults_as_pesq_does():
     import torch
     from pesq import pesq
 
-    from sepcore.methods.speech.loss import _disturbance, _power
+    from sepcore.training.speech.loss import _disturbance, _power
 
     voice = read(REPO / "demo/audio/speech/test/sentence_1.flac")
     hiss = np.random.default_rng(0).standard_normal(len(voice), np.float32) * voice.std()

@@ -20,8 +20,8 @@ from scipy import ndimage, signal
 
 from sepcore.audio.kinds import looks_like_audio
 from sepcore.audio.reading import probe, read_blocks
-from sepcore.methods.pretrained.augmentation import unit
-from sepcore.methods.pretrained.bank import RATE
+from sepcore.training.augmentation import unit
+from sepcore.training.bank import RATE
 
 SECONDS = 16
 # Of the pitch and the stretch, in seconds of the speech.

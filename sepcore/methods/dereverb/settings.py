@@ -35,4 +35,4 @@ class DereverbTraining(Training):
     clips: Count = 4
 
 
-DEREVERB = Pretrained("dereverb", 1, str(PACKAGE / "speech/dereverb.h5"), DereverbTraining, "dereverb.training")
+DEREVERB = Pretrained("dereverb", 1, str(PACKAGE / "weights/dereverb.h5"), DereverbTraining)

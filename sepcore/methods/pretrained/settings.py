@@ -40,11 +40,10 @@ class Pretrained:
     """`name` is that of its part in a model file, and `weights` is the file that ships.
 
     `version` is of its input features and its network together: a change to either that alters an output needs a
-    new one. `config` is read by the class `Recipe` of the module `recipe`, under `methods`.
+    new one. `config` is read by the class `Recipe` of the module `training.NAME.recipe`.
     """
 
     name: str
     version: int
     weights: str
     config: type[Training]
-    recipe: str

@@ -18,7 +18,7 @@ from sepcore.stage.graph import ModelPart, Node, Shard
 
 _HOP_SECONDS = 0.016
 _POOL_HZ = 1250
-_STAND_IN_VOICE = str(PACKAGE / "speech" / "stand_in.ogg")
+_STAND_IN_VOICE = str(PACKAGE / "weights/stand_in.ogg")
 
 
 def refined_masker(chain: Chain, nmf: Nmf) -> Masker:

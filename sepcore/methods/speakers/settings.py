@@ -88,9 +88,5 @@ class EmbeddingTraining(Training):
     clips_at_once: Count = 32
 
 
-SEPARATOR = Pretrained(
-    "separator", 1, str(PACKAGE / "speakers/separator.h5"), SeparatorTraining, "speakers.separator_training"
-)
-EMBEDDING = Pretrained(
-    "embedding", 2, str(PACKAGE / "speakers/embedding.h5"), EmbeddingTraining, "speakers.embedding_training"
-)
+SEPARATOR = Pretrained("separator", 1, str(PACKAGE / "weights/separator.h5"), SeparatorTraining)
+EMBEDDING = Pretrained("embedding", 2, str(PACKAGE / "weights/embedding.h5"), EmbeddingTraining)

@@ -25,7 +25,7 @@ class SpeechTraining(Training):
     shape: Sizes = Field(default_factory=Sizes)
 
 
-SPEECH = Pretrained("speech", 1, str(PACKAGE / "speech/weights.h5"), SpeechTraining, "speech.training")
+SPEECH = Pretrained("speech", 1, str(PACKAGE / "weights/speech.h5"), SpeechTraining)
 _STAGE = Stage(SPEECH.name, 30, "finding the speech", dropped_with=(SPEECH.name,), churns=True)
 
 

@@ -1,0 +1,1 @@
+"""Training the pretrained networks: all that imports torch."""

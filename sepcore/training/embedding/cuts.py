@@ -1,0 +1,143 @@
+"""Training audio for the speaker embedding: short cuts of people, as (frame, bin) spectrograms."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft, ndimage, special
+
+from sepcore.dsp.blocks import Array
+from sepcore.dsp.stft import stft
+from sepcore.methods.speakers.embedding import STEP_FRAMES
+from sepcore.methods.speech.shape import SPEECH_GRID as GRID
+from sepcore.training.augmentation import Augmenter, telephone_band, unit
+from sepcore.training.bank import RATE, Bank, Library
+from sepcore.training.separator.mixtures import log_period
+
+_FRAMES = 96
+_LENGTH = _FRAMES * GRID.hop
+_VALIDATION_CUTS, _VALIDATION_SECONDS = 8, 4
+# People of unlike pitch are soon told apart, and then teach little.
+_ODDS_OF_LIKE_VOICES, _CANDIDATES = 0.6, 5
+_ODDS_OF_OVERLAP, _ODDS_OF_SWAPS = 0.4, 0.6
+_HERTZ = np.fft.rfftfreq(GRID.fft, 1 / RATE).astype(np.float32)
+_OCTAVES = np.log2(np.maximum(_HERTZ, 30) / 1000)
+
+
+class Gathering:
+    """People as in one recording: of one corpus, with one channel and background, which then tell nobody apart."""
+
+    def __init__(self, library: Library, rng: np.random.Generator) -> None:
+        self._library, self._sounds = library, Augmenter(library, _LENGTH, rng)
+        # Between corpora alike and speakers alike, since most speakers say only a sentence or two.
+        odds = np.sqrt([len(bank) for bank in library.voices])
+        self._bank = library.voices[rng.choice(len(odds), p=odds / odds.sum())]
+        self._by_telephone, self._reverberant = rng.random(2) < (0.35, 0.3)
+        self._channel, self._speed = _tone(rng, 3), rng.uniform(-0.14, 0.14)
+        if self._by_telephone:
+            self._channel *= telephone_band(_HERTZ, rng.uniform(60, 250), rng.uniform(3400, 3900)) ** 2
+        self._backgrounds, self._others = (
+            [_power(unit(self._sounds.one_of(banks).excerpt(rng, _LENGTH))) for _ in range(4)]
+            for banks in (library.backgrounds, [self._bank])
+        )
+        self._period = _period_of(self._bank, self._bank.choose(rng)) if rng.random() < _ODDS_OF_LIKE_VOICES else None
+
+    def person(self, rng: np.random.Generator) -> tuple[int, list[Array]]:
+        """A speaker's file, and two cuts that share no sample. A speed and a tone of their own make them a new one."""
+        file, quicker = self._someone(rng)
+        speed, tone = self._speed + quicker, _tone(rng, 1)
+        room = self._sounds.response(self._library.rooms) if self._reverberant else 1
+        cuts = []
+        for said in self._bank.two_excerpts(rng, round(_LENGTH * np.exp(speed + 0.04)), file):
+            spectrum = self._sounds.at_speed(said, np.exp(speed + rng.uniform(-0.015, 0.015)))
+            voice = _power(unit(fft.irfft(spectrum * room)))
+            cuts.append(self._as_separated(voice, rng) * (self._channel * tone * _tone(rng, 1)))
+        return file, cuts
+
+    def _someone(self, rng: np.random.Generator) -> tuple[int, float]:
+        """A file and the logarithm of its speed. Among like voices, the nearest of a few to their pitch."""
+        drawn, period = [(self._bank.choose(rng), rng.uniform(-0.06, 0.06)) for _ in range(_CANDIDATES)], self._period
+        if period is None:
+            return drawn[0]
+        return min(drawn, key=lambda own: abs(_period_of(self._bank, own[0]) - own[1] - period))
+
+    def _as_separated(self, voice: Array, rng: np.random.Generator) -> Array:
+        """Perhaps brief, with traces of another voice or of a background, or coded."""
+
+        def trace(sounds: list[Array], least_db: float, most_db: float) -> Array:
+            sound = np.roll(sounds[rng.integers(len(sounds))], rng.integers(_FRAMES), axis=0)
+            return _louder(sound, -rng.uniform(least_db, most_db))
+
+        if rng.random() < 0.25:
+            voice[rng.integers(40, 90) :] = 0
+        if rng.random() < 0.15:
+            voice += trace(self._others, 10, 30)
+        if rng.random() < 0.4:
+            voice += trace(self._backgrounds, 12, 35)
+        if self._by_telephone and rng.random() < 0.5:
+            spread = np.cumsum(np.pad(voice, ((0, 0), (8, 8))), axis=1, dtype=np.float64)
+            noise = (spread[:, 16:] - spread[:, :-16]) * rng.standard_exponential(voice.shape, np.float32)
+            voice += noise * rng.uniform(0, 0.006)
+        return voice
+
+
+def as_streams(cuts: Sequence[Array], rng: np.random.Generator) -> tuple[Array, Array]:
+    """Cuts paired off as a separator's two streams, which may overlap and change places.
+
+    Gives the (stream, frame, bin) spectrograms, and the stream that holds each (cut, step).
+    """
+    streams = np.stack([_louder(cut / (cut.mean() + np.float32(1e-20)), rng.uniform(-4, 4)) for cut in cuts])
+    holders = np.repeat(np.arange(len(cuts))[:, None], _FRAMES // STEP_FRAMES, axis=1)
+    for pair in rng.permutation(len(cuts)).reshape(-1, 2):
+        both = streams[pair]
+        if rng.random() < _ODDS_OF_OVERLAP:
+            overlap = slice(max(rng.integers(-_FRAMES // 2, _FRAMES // 2), 0), rng.integers(_FRAMES // 2, 2 * _FRAMES))
+            both[:, overlap] = _badly_separated(both[:, overlap], rng)
+        if rng.random() < _ODDS_OF_SWAPS:
+            swaps = np.sort(rng.integers(1, holders.shape[1], rng.integers(1, 3)))
+            is_swapped = np.searchsorted(swaps, np.arange(holders.shape[1]), "right") % 2
+            fade = ndimage.uniform_filter1d(np.repeat(is_swapped, STEP_FRAMES).astype(np.float32), rng.integers(1, 9))
+            both = np.square(1 - fade)[:, None] * both + np.square(fade)[:, None] * both[::-1]
+            holders[pair] = pair[[is_swapped, 1 - is_swapped]]
+        streams[pair] = both
+    return streams, holders
+
+
+def _badly_separated(both: Array, rng: np.random.Generator) -> Array:
+    """By a ratio mask that is softer than the ideal one, and wrong in patches."""
+    first, second = np.log(both + np.float32(1e-9))
+    patches = rng.standard_normal((len(first) // 5 + 1, GRID.bins // 12 + 1), np.float32) * rng.uniform(0.3, 1.5)
+    errors = patches.repeat(5, 0).repeat(12, 1)[: len(first), : GRID.bins]
+    mask = special.expit(rng.uniform(0.4, 1) * (first - second) + errors)
+    return np.square([mask, 1 - mask]) * both.sum(0)
+
+
+def validation_cuts(bank: Bank, most: int, by_telephone: bool) -> tuple[list[int], list[Array]]:
+    """Unchanged cuts of up to `most` speakers who say enough, and the speaker of each."""
+    people, cuts = list[int](), list[Array]()
+    channel = telephone_band(_HERTZ) ** 2 if by_telephone else 1
+    for file in range(len(bank)):
+        if len(said := bank.file(file, 90 * RATE)) >= _VALIDATION_SECONDS * RATE and len(set(people)) < most:
+            for start in np.linspace(0, len(said) - _LENGTH, min(len(said) // _LENGTH, _VALIDATION_CUTS), dtype=int):
+                people.append(file)
+                cuts.append(_power(said[start : start + _LENGTH]) * channel)
+    return people, cuts
+
+
+@lru_cache(100_000)
+def _period_of(bank: Bank, file: int) -> float:
+    return log_period(bank.file(file, 10 * RATE))
+
+
+def _power(sound: Array) -> Array:
+    return np.square(np.abs(stft(sound, GRID)[:_FRAMES]))
+
+
+def _louder(power: Array, decibels: float) -> Array:
+    return power * np.float32(10 ** (decibels / 10))
+
+
+def _tone(rng: np.random.Generator, decibels: float) -> Array:
+    """A random smooth equaliser's gains of power."""
+    gains = rng.normal(0, decibels * rng.random() ** 0.5, 8)
+    return (10 ** (np.interp(_OCTAVES, np.linspace(-4, 3, 8), gains) / 10)).astype(np.float32)

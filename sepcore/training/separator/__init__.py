@@ -1,0 +1,1 @@
+"""Training the separator for several speakers."""

@@ -1,0 +1,161 @@
+"""The separator's network in torch, which `separator.Separator` runs without it, and the recipe that trains it."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from sepcore.dsp.blocks import Array, generator
+from sepcore.dsp.stft import stft
+from sepcore.methods.pretrained.weights import read_weights
+from sepcore.methods.speakers.separator import HEAD_SIZE, SLOPES
+from sepcore.methods.speakers.settings import SeparatorTraining
+from sepcore.methods.speech.features import features_of
+from sepcore.methods.speech.settings import SPEECH
+from sepcore.methods.speech.shape import BANDS, Shape
+from sepcore.methods.speech.shape import SPEECH_GRID as GRID
+from sepcore.training.bank import Library
+from sepcore.training.gradients import Forward
+from sepcore.training.separator.mixtures import (
+    Conversation,
+    training_conversation,
+    validation_call,
+    validation_conversation,
+)
+from sepcore.training.speech import recipe as speech
+from sepcore.training.speech.loss import masked_signals
+from sepcore.training.speech.recipe import normalised_state, random_matrix
+
+_VALIDATION_FRAMES = 256
+_CASES: dict[str, Callable[..., Conversation]] = {
+    "si_sdri_db": partial(validation_conversation, overlap=np.inf),
+    "si_sdri_at_a_change_of_turn_db": partial(validation_conversation, overlap=1.2),
+    "si_sdri_in_a_call_db": validation_call,
+}
+
+
+class Network(speech.Network):
+    """(clip, frame, feature, bin) features to the two parts of a (2 * clip, frame, bin) mask: two streams a clip.
+
+    The first half of the blocks hear the mixture. The others run for each stream, with the same weights.
+    """
+
+    def __init__(self, shape: Shape) -> None:
+        super().__init__(shape)
+        size, blocks = shape.channels, len(shape.dilations)
+        self.split = random_matrix(0.5, BANDS, size, size)
+        self.attention = nn.ModuleList(Attention(shape) for _ in range(blocks // 2))
+        self.contrasts = nn.ParameterList(torch.zeros(size, size) for _ in range(blocks // 2, blocks))
+
+    def forward(self, features: Tensor) -> tuple[Tensor, ...]:
+        state, shared = self.entered(features), len(self.attention)
+        for place, block in enumerate(self.blocks):
+            if place == shared:
+                state = _pushed_apart(state[:, None], torch.einsum("ntbc,bcd->ntbd", state, self.split))
+            state = block(state)
+            if place % 2:
+                state = self.attention[place // 2](state)
+            if place >= shared:
+                first, second = normalised_state(state).unflatten(0, (-1, 2)).unbind(1)
+                state = _pushed_apart(state.unflatten(0, (-1, 2)), (first - second) @ self.contrasts[place - shared])
+        return self.masks(state)
+
+
+def _pushed_apart(streams: Tensor, difference: Tensor) -> Tensor:
+    return torch.stack([streams[:, 0] + difference, streams[:, -1] - difference], dim=1).flatten(0, 1)
+
+
+class Attention(nn.Module):
+    """Over time, between whole frames. It adds nothing at first, so the speech model's weights start undisturbed."""
+
+    def __init__(self, shape: Shape) -> None:
+        super().__init__()
+        joined, heads = BANDS * shape.squeezed, len(SLOPES) * HEAD_SIZE
+        self.squeeze = random_matrix(1, shape.channels, shape.squeezed)
+        self.enter, self.leave = random_matrix(1, joined, 3 * heads), random_matrix(1, heads, joined)
+        self.expand = nn.Parameter(torch.zeros(shape.squeezed, shape.channels))
+
+    def forward(self, state: Tensor) -> Tensor:
+        entered = (normalised_state(state) @ self.squeeze).flatten(2) @ self.enter
+        queries, keys, values = entered.unflatten(2, (3, len(SLOPES), HEAD_SIZE)).permute(2, 0, 3, 1, 4)
+        times = torch.arange(state.shape[1], device=state.device)
+        penalties = state.new_tensor(SLOPES)[:, None, None] * (times[:, None] - times).abs()
+        attended = (queries @ keys.mT * HEAD_SIZE**-0.5 - penalties).softmax(3) @ values
+        return state + (attended.transpose(1, 2).flatten(2) @ self.leave).unflatten(2, (BANDS, -1)) @ self.expand
+
+
+class Recipe:
+    def __init__(self, settings: SeparatorTraining, library: Library, validation: Library) -> None:
+        self._settings, self._library, self._validation = settings, library, validation
+        self._shape = Shape.of(settings.shape)
+        self.sizes = {"dilations": np.array(self._shape.dilations)}
+
+    def network(self) -> Network:
+        """Begins as the built-in speech model, where it has that model's shape."""
+        network = Network(self._shape)
+        if self._shape == Shape():
+            known = {name: torch.as_tensor(values) for name, values in read_weights(SPEECH, SPEECH.weights).items()}
+            network.load_state_dict(known, strict=False)
+        return network
+
+    def loss(self, network: Forward, generators: Sequence[np.random.Generator]) -> Tensor:
+        """In dB, in the better order of the streams: errors of the waveform and of compressed magnitudes.
+
+        Without their floors, clips with one speaker would take all of the gradient.
+        """
+        clips = [training_conversation(self._library, self._settings.frames * GRID.hop, rng) for rng in generators]
+        streams, voices, mixtures = self._separated(network, clips)
+        power = mixtures.square().mean(1, keepdim=True) + 1e-9
+        heard, meant = _compressed(streams), _compressed(voices)
+        loudness = meant.square().mean(2).sum(1, keepdim=True)
+
+        def error(order: list[int]) -> Tensor:
+            waveform = (streams - voices[:, order]).square().mean(2) / power + 0.004
+            magnitude = (heard - meant[:, order]).square().mean(2) / loudness + 0.004
+            return 10 * torch.log10(waveform * magnitude).mean(1)
+
+        return torch.minimum(error([0, 1]), error([1, 0])).sum()
+
+    def validate(self, network: Forward) -> dict[str, float]:
+        def gain(clip: Conversation) -> float:
+            streams, voices, mixtures = self._separated(network, [clip])
+            return max(_si_sdr(streams, voices), _si_sdr(streams.flip(1), voices)) - _si_sdr(mixtures[:, None], voices)
+
+        return {name: float(np.mean(list(map(gain, clips)))) for name, clips in self._cases.items()}
+
+    @cached_property
+    def _cases(self) -> dict[str, list[Conversation]]:
+        """The same every time, whatever the seed."""
+        length, numbers = _VALIDATION_FRAMES * GRID.hop, range(self._settings.check_clips)
+        return {
+            name: [made(self._validation, length, rng=generator(0, "check", own)) for own in numbers]
+            for name, made in _CASES.items()
+        }
+
+    def _separated(self, network: Forward, clips: Sequence[Conversation]) -> tuple[Tensor, Tensor, Tensor]:
+        """Streams, voices and mixtures, less the last samples, which lack some of their frames."""
+
+        def stacked(parts: list[Array]) -> Tensor:
+            return torch.from_numpy(np.stack(parts)).to(self._settings.device)
+
+        frames, length = len(clips[0].mixture) // GRID.hop, len(clips[0].mixture) - GRID.window
+        spectra = [stft(clip.mixture[:, None], GRID)[:frames] for clip in clips]
+        masks = torch.complex(*network(stacked([features_of(own) for own in spectra])))
+        streams = masked_signals(stacked(spectra)[:, :, 0].repeat_interleave(2, 0), masks).unflatten(0, (-1, 2))
+        voices, mixtures = stacked([clip.voices for clip in clips]), stacked([clip.mixture for clip in clips])
+        return streams, voices[..., :length], mixtures[..., :length]
+
+
+def _compressed(signals: Tensor) -> Tensor:
+    taper = torch.hann_window(512, device=signals.device)
+    spectra = torch.stft(signals.flatten(0, 1), 512, 256, window=taper, return_complex=True)
+    return ((spectra.real.square() + spectra.imag.square() + 0.01) ** 0.25).flatten(1).unflatten(0, (-1, 2))
+
+
+def _si_sdr(estimates: Tensor, voices: Tensor) -> float:
+    """The mean over the speakers."""
+    targets = voices * (estimates * voices).sum(2, keepdim=True) / (voices.square().sum(2, keepdim=True) + 1e-9)
+    ratios = (targets.square().sum(2) + 1e-9) / ((estimates - targets).square().sum(2) + 1e-9)
+    return float(10 * torch.log10(ratios).mean())

@@ -1,0 +1,1 @@
+"""Copying a recording's video stream beside a new sound."""
