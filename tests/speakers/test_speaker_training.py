@@ -39,7 +39,7 @@ def loaded(torch, network, weights):
 
 
 def test_numpy_gives_the_masks_that_the_training_code_gives(torch):
-    from sepcore.training.separator.recipe import Network
+    from sepcore.training.separator.network import Network
 
     both = stft((SPEAKER[20000:40000] + DEEPER[50000:70000])[:, None], SPEECH_GRID)
     weights, features = read_weights(SEPARATOR, SEPARATOR.weights), features_of(both)
@@ -49,7 +49,7 @@ def test_numpy_gives_the_masks_that_the_training_code_gives(torch):
 
 
 def test_numpy_gives_the_embedding_that_the_training_code_gives(torch):
-    from sepcore.training.embedding.recipe import Network
+    from sepcore.training.embedding.network import Network
 
     weights, power = read_weights(EMBEDDING, EMBEDDING.weights), np.abs(SPECTRA[:, 0]) ** 2
     network = loaded(torch, Network(EmbeddingSizes()), weights)

@@ -48,7 +48,7 @@ def test_numpy_gives_the_voice_that_the_training_code_gives():
     from sepcore.methods.speech.network import Network as Plain
     from sepcore.training.speech.loss import batch_of, estimate
     from sepcore.training.speech.mixtures import LENGTH, Mixture
-    from sepcore.training.speech.recipe import Network
+    from sepcore.training.speech.network import Network
 
     # Cut just short of the next frame, so that both see the same frames.
     voice, piano = (np.resize(read(next((AUDIO / f"{name}/test").iterdir())), LENGTH) for name in ("speech", "piano"))

@@ -20,7 +20,7 @@ from sepcore.training.bank import Library
 from sepcore.training.dereverb.mixtures import training_mixture, validation_mixture
 from sepcore.training.gradients import Forward
 from sepcore.training.speech.loss import Batch, batch_of, decibels_over_error, loss_of, masked_signals
-from sepcore.training.speech.recipe import Network
+from sepcore.training.speech.network import Network
 
 _CASES = {"room": "snr_in_a_room_db", "noise": "snr_with_noise_too_db", "dry": "snr_of_dry_speech_db"}
 
