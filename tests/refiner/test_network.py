@@ -5,8 +5,8 @@ from sepcore.dsp.bands import Bands
 from sepcore.dsp.grid import Grid
 from sepcore.dsp.stft import analyse, synthesise
 from sepcore.methods.refiner import network
-from sepcore.methods.refiner.fitting import Optimiser, orthogonalised
 from sepcore.methods.refiner.loss import waveform_loss
+from sepcore.methods.refiner.optimiser import Optimiser, orthogonalised
 
 GRID = Grid(64, 16, 64, "hann")
 BANDS = Bands(GRID.bins, 9)
@@ -62,12 +62,13 @@ def test_orthogonalising_evens_out_singular_values_and_keeps_their_vectors():
     np.testing.assert_allclose(core, np.diag(np.diag(core)), atol=1e-9)
 
 
-def test_the_optimiser_finds_the_bottom_of_a_bowl():
+@pytest.mark.parametrize("nesterov", [False, True])
+def test_the_optimiser_finds_the_bottom_of_a_bowl(nesterov):
     rng = np.random.default_rng(0)
     bottom = {"input": rng.uniform(-0.1, 0.1, (6, 4)), "biases": rng.uniform(-0.1, 0.1, 4)}
     weights = {name: np.zeros_like(values) for name, values in bottom.items()}
-    optimiser = Optimiser(weights, 400)
-    for _ in range(400):
-        optimiser.step({name: weights[name] - bottom[name] for name in bottom})
+    optimiser = Optimiser(weights, ["input"], 0.1, nesterov)
+    for step in range(400):
+        optimiser.step({name: weights[name] - bottom[name] for name in bottom}, 5e-3 * (1 - step / 400), step + 1)
     for name in bottom:
         np.testing.assert_allclose(weights[name], bottom[name], atol=2e-3)

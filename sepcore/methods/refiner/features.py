@@ -7,7 +7,6 @@ import numpy as np
 
 from sepcore.dsp.bands import Bands
 from sepcore.dsp.blocks import Array
-from sepcore.dsp.compiling import use_kernels
 from sepcore.dsp.grid import Grid
 from sepcore.dsp.stft import analyse
 from sepcore.methods.refiner.loss import voice_ratio
@@ -55,14 +54,6 @@ def _add_measures(
     total: Array, overlap: Array, spectra: Array, short: tuple[Array, ...], is_voice: Array, grid: Grid, bands: Bands
 ) -> None:
     advance = np.exp(-2j * np.pi * grid.hop / grid.fft * np.arange(grid.bins)).astype(np.complex64)
-    if use_kernels():
-        from sepcore.methods.refiner import kernels
-
-        edges = np.append(0, np.cumsum(bands.widths)).astype(np.uint64)
-        kernels.add_band_measures(
-            np.ascontiguousarray(spectra), short, is_voice, advance, edges, _EMPTY, total, overlap
-        )
-        return
     stems, voice = list(spectra.swapaxes(0, 1)[: len(is_voice)]), spectra[:, -1]
     mixture = sum(stems[1:], stems[0])
     pretrained = []

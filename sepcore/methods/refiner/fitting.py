@@ -11,17 +11,16 @@ from sepcore.dsp.grid import Grid
 from sepcore.methods.refiner.features import relative_power
 from sepcore.methods.refiner.loss import waveform_loss
 from sepcore.methods.refiner.network import Weights, forward, gradients, initial_weights
+from sepcore.methods.refiner.optimiser import Optimiser
 
 _CROP_FRAMES = 40
 _CROPS_A_STEP = 2
 _EVENNESS = 0.3
 _SCALING_MIXTURES = 32
 _MATRICES = ("input", "layers")
-_RATE = 5e-3
+_LEARNING_RATE = 5e-3
 _DECAY = 0.1
 _WARM_UP = 30
-_MOMENTUM = 0.9
-_MEMORY = 0.99
 
 
 @dataclass(frozen=True)
@@ -49,11 +48,13 @@ def fitted_weights(
 ) -> Weights:
     sample = np.vstack([mixture.features[::8] for mixture in mixtures[:_SCALING_MIXTURES]])
     weights = initial_weights(sample, mixtures[0].sources.shape[1] + bool(mixtures[0].voices), width, rng)
-    optimiser = Optimiser(weights, steps)
+    optimiser = Optimiser(weights, _MATRICES, _DECAY, nesterov=False)
     for step in range(steps):
         crops = [_crop(mixtures[index], grid, rng) for index in rng.integers(len(mixtures), size=_CROPS_A_STEP)]
         parts = list(ordered_map(lambda crop: _crop_gradients(weights, crop, grid, bands), crops, threads))
-        optimiser.step({name: np.sum([part[name] for part in parts], axis=0) for name in parts[0]})
+        summed = {name: np.sum([part[name] for part in parts], axis=0) for name in parts[0]}
+        learning_rate = _LEARNING_RATE * min((step + 1) / _WARM_UP, 1) * (1 - step / steps)
+        optimiser.step(summed, learning_rate, step + 1)
         on_progress((step + 1) / steps)
     return weights
 
@@ -76,39 +77,3 @@ def _crop_gradients(weights: Weights, crop: TrainingMixture, grid: Grid, bands: 
     # Halfway to unit length, so that one crop with a steep loss does not steer the step alone.
     steepness = float(np.linalg.norm(by_masks * done.masks * (1 - done.masks)))
     return gradients(weights, done, by_masks / (steepness + TINY) ** 0.5)
-
-
-class Optimiser:
-    """Changes `weights` in place, at a learning rate that falls to zero over `steps`.
-
-    Matrices take orthogonalised momentum (Muon), which gets further in a few thousand steps. The rest take Adam.
-    """
-
-    def __init__(self, weights: Weights, steps: int) -> None:
-        self._weights = weights
-        self._steps = steps
-        self._taken = 0
-        self._means = {name: np.zeros_like(values) for name, values in weights.items()}
-        self._squares = {name: np.zeros_like(values) for name, values in weights.items()}
-
-    def step(self, gradients: Weights) -> None:
-        rate = _RATE * min((self._taken + 1) / _WARM_UP, 1) * (1 - self._taken / self._steps)
-        self._taken += 1
-        for name, gradient in gradients.items():
-            weights, mean, square = self._weights[name], self._means[name], self._squares[name]
-            mean += (1 - _MOMENTUM) * (gradient - mean)
-            if name in _MATRICES:
-                # Scaled to the size of a typical Adam step, so that one rate serves both.
-                weights -= rate * (0.2 * max(mean.shape[-2:]) ** 0.5 * orthogonalised(mean) + _DECAY * weights)
-            else:
-                square += (1 - _MEMORY) * (gradient**2 - square)
-                weights -= rate * mean / (np.sqrt(square / (1 - _MEMORY**self._taken)) + TINY)
-
-
-def orthogonalised(matrices: Array) -> Array:
-    """The same singular vectors, with the singular values brought near one by Newton-Schulz iterations."""
-    result = matrices / (np.linalg.norm(matrices, axis=(-2, -1), keepdims=True) + TINY)
-    for _ in range(4):
-        gram = result.mT @ result
-        result = 3.4445 * result + result @ (2.0315 * gram @ gram - 4.775 * gram)
-    return result

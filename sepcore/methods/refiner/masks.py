@@ -55,8 +55,7 @@ def run(task: Task[RefinedMaskSettings]) -> None:
             blocks = (with_power(block, masking.power) for block in refined)
             # Of complex masks, the last is not stored.
             masks = (block[:, :-1] if np.iscomplexobj(block) else block for block in task.counted(blocks))
-            with task.working_on(item):
-                out.add_frames(item, masks, AXES, "share", masking.adds_up)
+            out.add_frames(item, masks, AXES, "share", masking.adds_up)
 
 
 def _overlaps(task: Task[RefinedMaskSettings], weights: Weights, voices: Sequence[int]) -> Overlaps | None:

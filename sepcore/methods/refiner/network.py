@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from sepcore.dsp.blocks import Array, spans
-from sepcore.dsp.compiling import use_kernels
 
 Weights = dict[str, Array]
 PATCH = 2
@@ -62,16 +61,9 @@ def forward(weights: Weights, features: Array) -> Pass:
 def predict(weights: Weights, features: Array) -> Array:
     """The masks of `forward`, a few frames at a time so that they stay in the processor's cache."""
     state = _entered(weights, features)
-    spare = np.empty_like(state)
     for (axis, step), layer, bias in zip(_LAYERS, weights["layers"], weights["biases"], strict=True):
         taps = _taps(layer)[[1, 0, 2]]
-        if use_kernels():
-            from sepcore.methods.refiner import winograd
-
-            winograd.add_layer(state, taps, bias, axis, step, spare)
-            state, spare = spare, state
-        else:
-            _add_layer(state, taps, bias, (step, 0) if axis == _TIME else (0, step))
+        _add_layer(state, taps, bias, (step, 0) if axis == _TIME else (0, step))
     return _masks(weights, state, features)
 
 
