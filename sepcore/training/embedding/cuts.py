@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, ndimage, special
+from scipy import fft, ndimage, signal, special
 
 from sepcore.dsp.blocks import Array
 from sepcore.dsp.stft import stft
@@ -20,6 +20,8 @@ _VALIDATION_CUTS, _VALIDATION_SECONDS = 8, 4
 # People of unlike pitch are soon told apart, and then teach little.
 _ODDS_OF_LIKE_VOICES, _CANDIDATES = 0.6, 5
 _ODDS_OF_OVERLAP, _ODDS_OF_SWAPS = 0.4, 0.6
+# Everyone shares a room's few places, and most change places between their cuts, so a place tells nobody apart.
+_ODDS_OF_A_ROOM, _PLACES, _ODDS_OF_MOVING = 0.65, 5, 0.8
 _HERTZ = np.fft.rfftfreq(GRID.fft, 1 / RATE).astype(np.float32)
 _OCTAVES = np.log2(np.maximum(_HERTZ, 30) / 1000)
 
@@ -32,7 +34,8 @@ class Gathering:
         # Between corpora alike and speakers alike, since most speakers say only a sentence or two.
         odds = np.sqrt([len(bank) for bank in library.voices])
         self._bank = library.voices[rng.choice(len(odds), p=odds / odds.sum())]
-        self._by_telephone, self._reverberant = rng.random(2) < (0.35, 0.3)
+        self._by_telephone = rng.random() < 0.3
+        self._places = _places(self._sounds) if rng.random() < _ODDS_OF_A_ROOM else [np.ones_like(self._sounds.hertz)]
         self._channel, self._speed = _tone(rng, 3), rng.uniform(-0.14, 0.14)
         if self._by_telephone:
             self._channel *= telephone_band(_HERTZ, rng.uniform(60, 250), rng.uniform(3400, 3900)) ** 2
@@ -46,11 +49,15 @@ class Gathering:
         """A speaker's file, and two cuts that share no sample. A speed and a tone of their own make them a new one."""
         file, quicker = self._someone(rng)
         speed, tone = self._speed + quicker, _tone(rng, 1)
-        room = self._sounds.response(self._library.rooms) if self._reverberant else 1
-        cuts = []
+        place, cuts = rng.integers(len(self._places)), []
         for said in self._bank.two_excerpts(rng, round(_LENGTH * np.exp(speed + 0.04)), file):
-            spectrum = self._sounds.at_speed(said, np.exp(speed + rng.uniform(-0.015, 0.015)))
-            voice = _power(unit(fft.irfft(spectrum * room)))
+            if rng.random() < _ODDS_OF_MOVING:
+                place = rng.integers(len(self._places))
+            # A raised voice is brighter, and a little higher.
+            effort = rng.normal(0, 0.6)
+            spectrum = self._sounds.at_speed(said, np.exp(speed + 0.01 * effort + rng.uniform(-0.012, 0.012)))
+            voice = _power(unit(fft.irfft(spectrum * self._places[place])))
+            voice = _louder(voice, 1.5 * effort * _OCTAVES.clip(-2, 2))
             cuts.append(self._as_separated(voice, rng) * (self._channel * tone * _tone(rng, 1)))
         return file, cuts
 
@@ -79,6 +86,18 @@ class Gathering:
             noise = (spread[:, 16:] - spread[:, :-16]) * rng.standard_exponential(voice.shape, np.float32)
             voice += noise * rng.uniform(0, 0.006)
         return voice
+
+
+def _places(sounds: Augmenter) -> list[Array]:
+    """Return the frequency responses of places in a room. The first is at the microphone, and the others further off."""
+    rng, places = sounds.rng, [np.ones_like(sounds.hertz)]
+    for synthetic in sounds.synthetic_room(_PLACES - 1):
+        is_measured = sounds.library.rooms and rng.random() < 0.5
+        taps = sounds.measured(sounds.library.rooms) if is_measured else synthetic
+        response = unit(fft.rfft(taps * np.exp(-sounds.seconds[: len(taps)] * rng.uniform(0, 5)), _LENGTH))
+        direct_sound = rng.choice([0, rng.uniform(0.3, 2)])
+        places.append(sounds.coloured(response + direct_sound, 3).astype(np.complex64))
+    return places
 
 
 def as_streams(cuts: Sequence[Array], rng: np.random.Generator) -> tuple[Array, Array]:
@@ -112,15 +131,20 @@ def _badly_separated(both: Array, rng: np.random.Generator) -> Array:
     return np.square([mask, 1 - mask]) * both.sum(0)
 
 
-def validation_cuts(bank: Bank, most: int, by_telephone: bool) -> tuple[list[int], list[Array]]:
-    """Unchanged cuts of up to `most` speakers who say enough, and the speaker of each."""
+def validation_cuts(
+    bank: Bank, most: int, by_telephone: bool, rooms: Sequence[Bank] = ()
+) -> tuple[list[int], list[Array]]:
+    """Return the speakers and the cuts of up to `most` people. With `rooms`, every other cut is heard through one."""
     people, cuts = list[int](), list[Array]()
     channel = telephone_band(_HERTZ) ** 2 if by_telephone else 1
     for file in range(len(bank)):
         if len(said := bank.file(file, 90 * RATE)) >= _VALIDATION_SECONDS * RATE and len(set(people)) < most:
             for start in np.linspace(0, len(said) - _LENGTH, min(len(said) // _LENGTH, _VALIDATION_CUTS), dtype=int):
+                cut = said[start : start + _LENGTH]
+                if rooms and len(cuts) % 2:
+                    cut = signal.fftconvolve(cut, rooms[0].file(file % len(rooms[0])))[:_LENGTH]
                 people.append(file)
-                cuts.append(_power(said[start : start + _LENGTH]) * channel)
+                cuts.append(_power(cut) * channel)
     return people, cuts
 
 
@@ -133,7 +157,7 @@ def _power(sound: Array) -> Array:
     return np.square(np.abs(stft(sound, GRID)[:_FRAMES]))
 
 
-def _louder(power: Array, decibels: float) -> Array:
+def _louder(power: Array, decibels: Array | float) -> Array:
     return power * np.float32(10 ** (decibels / 10))
 
 
