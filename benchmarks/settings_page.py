@@ -19,7 +19,8 @@ INTRODUCTION = """\
 
 Generated from the config model by `python -m benchmarks.settings_page`.
 
-A config is YAML or JSON, in UTF-8 or UTF-16. It is checked in full before any job starts. Snakemake reads a file
+A config is YAML 1.2 or JSON, in UTF-8, UTF-16 with a byte-order mark, or Western European. It is checked in full
+before any job starts. Snakemake reads a file
 given with `--configfile` before sepcore does, and stops at UTF-16 or a tab with an error of its own;
 `config.yaml` and `sepcore run --configfile` have no such limit. `--config KEY=VALUE` overrides a key.
 

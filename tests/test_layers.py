@@ -11,7 +11,7 @@ from sepcore.store.code import _source
 from tests.support.project import REPO
 
 LAYERS = [
-    {"errors", "limits", "paths", "names", "values", "config_file"},
+    {"errors", "limits", "paths", "names", "values", "config_file", "text", "times"},
     {"dsp"},
     {"audio", "video", "labels"},
     {"store"},

@@ -15,6 +15,7 @@ from sepcore.audio.headers import Header, mp3_padding, mp3_records_length
 from sepcore.audio.joins import transport_sections
 from sepcore.audio.timeline import ROUNDING, Frame, Frames, Timeline
 from sepcore.dsp.blocks import Array
+from sepcore.times import parse_seconds
 
 _RECORDS_NO_DELAY = {"aac", "ac3", "avi", "eac3", "flv", "mp3", "mpeg", "mpegts", "wav"}
 # Samples of delay from the usual encoder of each codec, for the containers above.
@@ -161,11 +162,10 @@ class AvDecoder(Decoder):
             return int(gapless[1], 16)
         if stream.duration and stream.time_base:
             return round(stream.duration * stream.time_base * self.rate)
-        if end := re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", stream.metadata.get("DURATION", "")):
-            seconds = 3600 * int(end[1]) + 60 * int(end[2]) + float(end[3])
-        elif container.duration and len(container.streams) == 1:
+        seconds = parse_seconds(stream.metadata.get("DURATION", ""))
+        if seconds is None and container.duration and len(container.streams) == 1:
             seconds = container.duration / av.time_base
-        else:
+        if seconds is None:
             return None
         return max(round((seconds - self._start) * self.rate), 0)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from sepcore.audio.chunks import chunks
 from sepcore.audio.disk import Disk, Excerpt, in_memory, make_room
 from sepcore.audio.headers import read_header
+from sepcore.text import decode_text
 
 # The tags that are kept, by FFmpeg's names: their WAV INFO chunk, ID3 frame and Vorbis comment.
 # Those that describe the encoding or the level, such as ReplayGain, would be false of a stem.
@@ -165,9 +166,5 @@ def _ffmpeg_tags(file: Excerpt, track: int | None) -> dict[str, str]:
 
 
 def clean_text(text: str) -> str:
-    """Text that is not UTF-8 is most often in Windows' Western code page."""
-    data = text.partition("\0")[0].encode(errors="surrogateescape")
-    try:
-        return data.decode()[:_LONGEST_TEXT]
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")[:_LONGEST_TEXT]
+    """Return a tag as proper text, from one whose bytes outside UTF-8 are still escaped."""
+    return decode_text(text.partition("\0")[0].encode(errors="surrogateescape"))[:_LONGEST_TEXT]

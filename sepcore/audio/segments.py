@@ -6,10 +6,10 @@ import unicodedata
 from typing import NamedTuple
 
 from sepcore.errors import SepcoreError
+from sepcore.times import parse_seconds
 
 # An end that was read off a clock may be rounded up, and still means the end of the file.
 END_SLACK_SECONDS = 0.05
-_CLOCK = re.compile(r"(?:(?:(\d{1,9}):)?(\d{1,9}):)?(\d{1,12}(?:\.\d*)?|\.\d+)s?")
 _DASH = re.compile("[-\u2010-\u2015\u2212]")
 _HOW = "write START-END in seconds, m:ss or h:mm:ss, as in @0:00-0:08,1:10.5-"
 
@@ -71,13 +71,11 @@ def split_segments(pattern: str, folder: str = "") -> tuple[str, list[Segment]]:
         return pattern, []
 
 
-def clock_seconds(text: str) -> float:
-    if not (found := _CLOCK.fullmatch(text.strip())):
-        raise ValueError(f"{text.strip()!r} is not a time")
-    hours, minutes, seconds = (float(part or 0) for part in found.groups())
-    if (found[2] and seconds >= 60) or (found[1] and minutes >= 60):
-        raise ValueError(f"{text.strip()!r} is not a time: what follows a colon must be under 60")
-    return round(3600 * hours + 60 * minutes + seconds, 9)
+def _time(text: str) -> float:
+    if (seconds := parse_seconds(text)) is None:
+        hint = ": what follows a colon must be under 60" if re.fullmatch(r"\d+(:[\d.]+){1,2}", text) else ""
+        raise ValueError(f"{text!r} is not a time{hint}")
+    return seconds
 
 
 def _segment(text: str) -> Segment:
@@ -85,4 +83,4 @@ def _segment(text: str) -> Segment:
     if len(ends) != 2:
         raise ValueError(f"{text.strip()!r} is not a segment")
     start, stop = ends
-    return Segment(clock_seconds(start or "0"), None if stop.lower() in ("", "end") else clock_seconds(stop))
+    return Segment(_time(start or "0"), None if stop.lower() in ("", "end") else _time(stop))

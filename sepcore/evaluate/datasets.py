@@ -10,12 +10,12 @@ from typing import Any
 
 from sepcore.errors import SepcoreError, errors_at
 from sepcore.evaluate.settings import REST, Dataset, DatasetSettings
-from sepcore.labels.files import decoded, read_label_file
-from sepcore.labels.label import LabelError
+from sepcore.labels.files import read_label_file
 from sepcore.names import folded, listed
 from sepcore.stage.graph import Graph, Shard, shards_of
 from sepcore.stage.inputs import Finder, InputFile, Inventory
 from sepcore.store.files import digest_of
+from sepcore.text import decode_text
 
 _ITEM = "{item}"
 _WILDCARD = re.compile(r"(\{item\}|\*\*/|\*+|\?|\[[^\]]+\])")
@@ -173,10 +173,10 @@ def read_transcripts(path: str, cases: Sequence[Case], inventory: Inventory, whe
 
 def _text(path: str, inventory: Inventory) -> str:
     file = inventory.file(path, is_audio=False)
-    try:
-        return inventory.fact(file, "text", lambda: decoded(Path(path).read_bytes(), lambda _: None))
-    except LabelError:
-        raise SepcoreError(f"{path}: is not a text file") from None
+    text = inventory.fact(file, "text", lambda: decode_text(Path(path).read_bytes()))
+    if "\0" in text:
+        raise SepcoreError(f"{path}: is not a text file; save it as UTF-8")
+    return text
 
 
 def reference_turns(path: str, cases: Sequence[Case], inventory: Inventory, where: str) -> dict[str, list[Any]]:

@@ -7,9 +7,10 @@ from itertools import chain
 from typing import NamedTuple
 
 from sepcore.labels.headings import DELIMITERS, Headings, Time, headings_in, headings_of, split
-from sepcore.labels.label import Label, LabelError, Warn, forwards, seconds
+from sepcore.labels.label import Label, LabelError, Warn, forwards
 from sepcore.labels.naming import named_rows
 from sepcore.labels.wording import NAMES, SPEAKERS, TEXTS, is_called
+from sepcore.times import parse_seconds
 
 # What Audacity writes after a label that has a frequency range, and comments, which a spreadsheet's #REF! is not.
 NO_LABEL = re.compile(r'"?\\|#(?![A-Z/0]+[!?]?\t)|sep=.$|[\s,;"]*$|[-|:\s]+$|```')
@@ -53,7 +54,7 @@ def _is_total(cells: list[str]) -> bool:
 
 
 def _has_times(line: str) -> bool:
-    return any(sum(seconds(cell) is not None for cell in split(line, own)) > 1 for own in DELIMITERS)
+    return any(sum(parse_seconds(cell) is not None for cell in split(line, own)) > 1 for own in DELIMITERS)
 
 
 def _records(lines: Sequence[str], first: int, delimiter: str) -> Iterator[Row]:
@@ -78,7 +79,7 @@ def _aligned(headings: Headings, rows: list[Row], delimiter: str) -> Headings:
         return headings_of(cells[1:]) or headings
     texts = [place for place, cell in enumerate(cells) if is_called(f"{SPEAKERS}|{NAMES}|{TEXTS}", cell)]
     if texts and are_counted([row.cells[0] for row in rows]) and all(len(row.cells) > count for row in rows):
-        is_shifted = all(seconds(row.cells[texts[0]]) is not None for row in rows)
+        is_shifted = all(parse_seconds(row.cells[texts[0]]) is not None for row in rows)
         if is_shifted and (delimiter != "," or all(len(row.cells) == count + 1 for row in rows)):
             return headings_of(["", *cells]) or headings
     return headings
@@ -131,9 +132,9 @@ def _times(cells: list[str], headings: Headings) -> tuple[float, float] | None:
     def time(column: Time) -> float | None:
         cell = cells[column.place]
         if counting and counting[2].lower() == "fps" and (found := _TIMECODE.fullmatch(cell)):
-            rate, whole = float(counting[1]), seconds(found[1])
+            rate, whole = float(counting[1]), parse_seconds(found[1])
             return None if whole is None else round((whole * round(rate) + int(found[2])) / rate, 9)
-        return seconds(cell, 1 / float(counting[1]) if counting else column.unit)
+        return parse_seconds(cell, 1 / float(counting[1]) if counting else column.unit)
 
     start, other = time(headings.start), time(headings.other)
     # Reaper's markers have no end.

@@ -1,7 +1,6 @@
 """Reading a label file by its content, whatever its name and encoding."""
 
 import csv
-import json
 import re
 import unicodedata
 
@@ -14,6 +13,7 @@ from sepcore.labels.subtitles import is_subtitles, subtitle_labels
 from sepcore.labels.textgrid import is_textgrid, textgrid_tiers
 from sepcore.labels.tiers import tier_labels
 from sepcore.names import checked_name
+from sepcore.text import decode_text
 
 _LARGEST_BYTES = 2**26
 _FORMATS = "Audacity's label export, a CSV or TSV table, RTTM, SRT, WebVTT, or a TextGrid saved as text"
@@ -27,7 +27,7 @@ def read_label_file(path: str, warn: Warn, reading: str | None = None) -> list[L
 
     try:
         with open(path, "rb") as file:
-            text = decoded(file.read(_LARGEST_BYTES + 1), note)
+            text = _text(file.read(_LARGEST_BYTES + 1))
         return _usable(_labels(text, unicodedata.normalize("NFC", reading or "").strip(), note), note)
     except OSError as error:
         raise SepcoreError(f"{path}: cannot be read: {error.strerror}") from None
@@ -53,21 +53,11 @@ def _labels(text: str, reading: str, warn: Warn) -> list[Label]:
     return unheaded_labels(lines, reading, warn) if labels is None else labels
 
 
-def decoded(data: bytes, warn: Warn) -> str:
-    try:
-        text, is_unicode = data.decode(json.detect_encoding(data)), True
-    except UnicodeDecodeError:
-        # Latin-1 fills the gaps in Windows' code page, so that names that differ stay apart.
-        letters = {0xDC00 + code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 256)}
-        text, is_unicode = data.decode(errors="surrogateescape").translate(letters), False
-    if len(data) > _LARGEST_BYTES or "\0" in text.rstrip("\0"):
-        raise LabelError(f"not a label file; give {_FORMATS}")
-    if not is_unicode:
-        warn(
-            "not UTF-8 or UTF-16, so other bytes are read as Western European. If a name looks wrong, save it as UTF-8"
-        )
-    # Files that were joined have byte-order marks inside, and DOS ends a file with Ctrl-Z.
-    return re.sub("\r+\n|\r", "\n", text).replace("\ufeff", "").rstrip("\0\x1a")
+def _text(data: bytes) -> str:
+    # DOS ends a file with Ctrl-Z, and files that were joined have byte-order marks inside.
+    if len(data) > _LARGEST_BYTES or "\0" in (text := decode_text(data).rstrip("\0\x1a")):
+        raise LabelError(f"not a label file; give {_FORMATS}, saved as UTF-8")
+    return re.sub("\r+\n|\r", "\n", text).replace("\ufeff", "")
 
 
 def _usable(labels: list[Label], warn: Warn) -> list[Label]:

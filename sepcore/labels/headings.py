@@ -5,8 +5,9 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from sepcore.labels.label import LabelError, seconds
+from sepcore.labels.label import LabelError
 from sepcore.labels.wording import plain
+from sepcore.times import parse_seconds
 
 _ROLES = {
     "start": r"start(?:s|ed|zeit)?|begin(?:s|n|ning)?|onset|from|in|[tx] ?min|t ?0"
@@ -62,7 +63,7 @@ def headings_in(line: str) -> tuple[Headings, str] | None:
             if delimiter == " "
             else split(line, delimiter)
         )
-        if all(seconds(cell) is None for cell in cells) and (found := headings_of(cells, delimiter == " ")):
+        if all(parse_seconds(cell) is None for cell in cells) and (found := headings_of(cells, delimiter == " ")):
             return found, delimiter
     return None
 

@@ -1,8 +1,6 @@
 """Labels, their times, and where each labelled source is alone."""
 
-import re
 import shlex
-import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import pairwise
@@ -10,13 +8,6 @@ from typing import NamedTuple
 
 from sepcore.names import folded
 
-# With a decimal point or comma.
-NUMBER = r"[-+\u2212]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,2})?"
-_AMOUNT = re.compile(rf"({NUMBER}) ?(ms|s|secs?|seconds)?")
-# pandas writes a duration with its days.
-_CLOCK = re.compile(r"(?:(\d{1,3}) days? )?(?:(\d{1,6}):)?(\d{1,6}):(\d\d?(?:[.,]\d+)?)")
-# A comma or point groups thousands only beside a decimal mark of the other kind.
-_THOUSANDS = re.compile(r"[1-9]\d{0,2}(?P<mark>[ ,.'])\d{3}(?:(?P=mark)\d{3})*(?!(?P=mark))[.,]\d+")
 _NAMES_SHOWN = 4
 # Labels are not placed more exactly than this, so a shorter piece beside an overlap may well hold both sources.
 _SHORTEST_REMNANT = 0.1
@@ -35,28 +26,6 @@ class Label(NamedTuple):
 
 class LabelError(Exception):
     """The message starts with the line, if there is one to name."""
-
-
-def number(text: str) -> float:
-    value = float(text.replace(",", ".").replace("\u2212", "-"))
-    if abs(value) > 1e12:
-        raise LabelError(f"{text:.40} is too large for a time in seconds")
-    return value
-
-
-def seconds(text: str, unit: float = 1.0) -> float | None:
-    """None if it is no time. A bare number counts in `unit`, which is in seconds."""
-    text = unicodedata.normalize("NFKC", text).strip().removeprefix("'")
-    if found := _CLOCK.fullmatch(text):
-        days, hours, minutes, rest = (number(part or "0") for part in found.groups())
-        is_valid = rest <= 60 and (minutes < 60 or not found[2])
-        return round(86400 * days + 3600 * hours + 60 * minutes + rest, 9) if is_valid else None
-    if found := _THOUSANDS.fullmatch(text):
-        text = text.replace(found["mark"], "")
-    if not (found := _AMOUNT.fullmatch(text)):
-        return None
-    unit = {None: unit, "ms": 1e-3}.get(found[2], 1.0)
-    return number(found[1]) if unit == 1 else round(number(found[1]) * unit, 9)
 
 
 def forwards(label: Label, line: int, mend: str = "") -> Label:

@@ -7,10 +7,11 @@ from operator import le
 
 from sepcore.labels.columns import HOLDS_A_TIME, NO_LABEL, Row, are_counted
 from sepcore.labels.headings import split
-from sepcore.labels.label import Label, LabelError, Warn, forwards, how_to_choose, seconds, some, undecided
+from sepcore.labels.label import Label, LabelError, Warn, forwards, how_to_choose, some, undecided
 from sepcore.labels.subtitles import speakers_in, spoken_by
 from sepcore.labels.tiers import SPEECH, no_speakers, tier_labels, tiers_of
 from sepcore.labels.wording import is_said, is_transcript, repeats
+from sepcore.times import parse_seconds
 
 # Times that were rounded on their own agree to within this.
 _ROUNDING = 0.021
@@ -25,13 +26,13 @@ def unheaded_labels(lines: Sequence[str], reading: str, warn: Warn) -> list[Labe
         others
         and len(top) > 2
         and top == list(map(str, range(len(top))))
-        and all(seconds(own[-1]) is None for own in others)
+        and all(parse_seconds(own[-1]) is None for own in others)
     ):
         del found[0]
     width = max(len(row.cells) for row, _ in found) + 1
     rows = [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row, _ in found]
     columns = [list(column) for column in zip(*(row.cells for row in rows), strict=True)]
-    times = [[seconds(cell) for cell in column] for column in columns]
+    times = [[parse_seconds(cell) for cell in column] for column in columns]
     timed = {place: [time or 0.0 for time in own] for place, own in enumerate(times) if None not in own}
     if not (pair := next((own for own in pairwise(timed) if own[1] == own[0] + 1), None)):
         raise _no_label(next(row.line for row in rows if _first_time(row.cells) != _first_time(rows[0].cells)), lines)
@@ -167,7 +168,7 @@ def _cells(line: str) -> tuple[list[str], str] | None:
     if fitting := [own for own in splits if _first_time(own[0]) == 0]:
         return fitting[0]
     # Old versions give a point label only one time.
-    if len(tabbed) == 2 and seconds(tabbed[0]) is not None and not re.match(r"[\d\s]", line.split("\t")[1]):
+    if len(tabbed) == 2 and parse_seconds(tabbed[0]) is not None and not re.match(r"[\d\s]", line.split("\t")[1]):
         return [tabbed[0], *tabbed], "\t"
     # Between spaces, a title such as `Take 2 2024` would pass.
     return next((own for own in splits if _first_time(own[0]) and (own[1] != " " or _is_spaced_row(own[0]))), None)
@@ -179,7 +180,7 @@ def _is_spaced_row(cells: list[str]) -> bool:
 
 def _first_time(cells: list[str]) -> int | None:
     """The place of the first of two times in a row."""
-    are_times = [seconds(cell) is not None for cell in cells]
+    are_times = [parse_seconds(cell) is not None for cell in cells]
     return next((place for place, pair in enumerate(pairwise(are_times)) if all(pair)), None)
 
 

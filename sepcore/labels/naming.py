@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sepcore.labels.headings import Headings
-from sepcore.labels.label import Label, LabelError, Warn, seconds, some, undecided
+from sepcore.labels.label import Label, LabelError, Warn, some, undecided
 from sepcore.labels.subtitles import speakers_in, spoken_by
 from sepcore.labels.tiers import SPEECH, Tier, no_speakers, tier_labels, tiers_of
 from sepcore.labels.wording import NAMES, SPEAKERS, TEXTS, is_called, is_transcript, repeats
+from sepcore.times import parse_seconds
 
 _RECORDINGS = r"(?:audio |wav )?(?:file|recording|uri|audio|wav)(?: ?(?:name|id|path))?"
 _REMARKS = rf"{TEXTS}|annotations?|descriptions?|content|value"
@@ -98,7 +99,7 @@ def _tiers(columns: list[_Column], labels: list[Label], reading: str) -> list[Ti
 
 def _candidates(columns: list[_Column]) -> list[_Column]:
     remarks, unknown = _called(_REMARKS, columns), _unknown(columns)
-    worded = [own for own in unknown if any(seconds(cell) is None for cell in own.cells if cell)]
+    worded = [own for own in unknown if any(parse_seconds(cell) is None for cell in own.cells if cell)]
     if not worded and columns[0].follows_times and "".join(columns[0].cells).isdigit():
         worded = [] if any(own.varies for own in remarks) else columns[:1]
     if remarks and remarks[0].follows_times and not is_transcript(remarks[0].cells):

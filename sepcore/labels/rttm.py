@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import takewhile
 
-from sepcore.labels.label import NUMBER, Label, LabelError, forwards, number
+from sepcore.labels.label import Label, LabelError, forwards
 from sepcore.labels.wording import SPEAKERS, is_called
 from sepcore.limits import MAX_SOURCES
+from sepcore.times import NUMBER, parse_number
 
 _NUMBER = re.compile(NUMBER)
 _UNSET = "<NA>"
@@ -43,7 +44,7 @@ def _rows(lines: Sequence[str]) -> Iterator[tuple[Label, list[str]]]:
             raise LabelError(
                 f"line {place}: expected `SPEAKER file 1 start length <NA> <NA> name`, not {line.strip()!r:.80}"
             )
-        start, length = map(number, fields[at : at + 2])
+        start, length = map(parse_number, fields[at : at + 2])
         yield forwards(Label("", start, round(start + length, 9), " ".join(fields[: at - 1])), place), fields[at + 4 :]
 
 

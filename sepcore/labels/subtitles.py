@@ -6,9 +6,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import takewhile
 
-from sepcore.labels.label import Label, LabelError, Warn, forwards, seconds, some, undecided
+from sepcore.labels.label import Label, LabelError, Warn, forwards, some, undecided
 from sepcore.labels.tiers import SPEECH
 from sepcore.labels.wording import is_called, is_capitalised, is_said, is_transcript, repeats
+from sepcore.times import parse_seconds
 
 _TIMING = re.compile(r"\s*(\d[\d:.,]*)\s*-->\s*(\S*)")
 _VOICE = re.compile(r"<v(?:\.[^\s>]*)?\s+([^<>]+)>")
@@ -49,7 +50,7 @@ def _cues(lines: Sequence[str]) -> Iterator[Label]:
     places = [place for place, line in enumerate(lines) if re.match(r"\s*\S*:\d\S*\s*-+>", line) or _TIMING.match(line)]
     for place, following in zip(places, [*places[1:], len(lines)], strict=False):
         found = _TIMING.match(lines[place])
-        start, stop = map(seconds, found.groups()) if found else (None, None)
+        start, stop = map(parse_seconds, found.groups()) if found else (None, None)
         if start is None or stop is None:
             raise LabelError(f"line {place + 1}: expected `00:00:01,000 --> 00:00:02,500`, not {lines[place]!r:.80}")
         body = [line.strip() for line in lines[place + 1 : following]]

@@ -2,8 +2,9 @@
 
 import re
 
-from sepcore.labels.label import NUMBER, Label, LabelError, number
+from sepcore.labels.label import Label, LabelError
 from sepcore.labels.tiers import Tier
+from sepcore.times import NUMBER, parse_number
 
 _TOKEN = re.compile(rf'"(?P<text>(?:[^"]|"")*+)"|!.*|\[[^\]\n]*\]|(?<![^\s=])(?P<number>{NUMBER})(?![^\s!])')
 _HEADER = re.compile(r'ooTextFile[^\n]*\s+(?:Object class\s*=\s*)?"TextGrid"')
@@ -28,14 +29,14 @@ def textgrid_tiers(text: str) -> list[Tier]:
 
     def count() -> range:
         """It follows the start and end of what holds the counted things."""
-        return range(int([number(take("number")) for _ in range(3)][-1]))
+        return range(int([parse_number(take("number")) for _ in range(3)][-1]))
 
     tiers = []
     for _ in count():
         has_intervals, name, labels = take("text") == "IntervalTier", take("text"), []
         for _ in count():
-            start = number(take("number"))
-            stop = number(take("number")) if has_intervals else start
+            start = parse_number(take("number"))
+            stop = parse_number(take("number")) if has_intervals else start
             if stop < start:
                 raise LabelError(f'an interval of "{name}" ends at {stop:g} s, before its start at {start:g} s')
             if (mark := take("text")).strip():

@@ -46,7 +46,8 @@ def refusal(call, *arguments, **options):
     [
         codecs.BOM_UTF8 + CLEAN.encode(),
         CLEAN.encode("utf-16"),
-        CLEAN.encode("utf-16-be"),
+        codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
+        CLEAN.encode("cp1252"),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("0.00001", "1e-5"),
         CLEAN.replace("512", '"512"').replace("0.00001", "'0.00001'"),
@@ -57,7 +58,7 @@ def refusal(call, *arguments, **options):
         CLEAN.replace("{window: 512,", "{<<: {window: 512, shape: hamming},"),
         CLEAN + "    mask:\nmixtures:\n",
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_config_means_the_same_however_it_was_saved_or_typed(project, monkeypatch, saved):
     monkeypatch.setenv("HOME", str(project.folder))
@@ -100,8 +101,14 @@ def test_a_mistake_gets_one_line_with_the_key_and_the_mend(project, old, new, me
     assert message in refusal(planned, CLEAN.replace(old, new))
 
 
-def test_a_legacy_code_page_is_refused_and_not_guessed(project):
-    assert "line 3: not UTF-8 or UTF-16 text" in refusal(planned, CLEAN.encode("cp1252"))
+def test_utf16_with_no_byte_order_mark_is_refused_with_the_mend(project):
+    assert "not a YAML file in UTF-8" in refusal(planned, CLEAN.encode("utf-16-le"))
+
+
+def test_values_with_no_schema_go_by_yaml_1_2():
+    text = "extra: {<<: {a: 1e-5}, b: no, c: true, d: 2024-05-01, e: 1:30, f: '5', g: =, h: 010}"
+    expected = {"a": 1e-5, "b": "no", "c": True, "d": "2024-05-01", "e": "1:30", "f": "5", "g": "=", "h": 10}
+    assert parse_config(text, "typed") == {"extra": expected}
 
 
 @pytest.mark.parametrize(

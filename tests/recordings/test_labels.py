@@ -17,7 +17,7 @@ SOLOS = {"Zoë": [(0, 2)], "the band": [(2.5, 4.25)]}
 TIERS = {"who": [(0, 2.5, "Zoë"), (2.5, 6, "")], "what": [(0, 2, " "), (2, 4.25, "the band")]}
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("text", [AUDACITY, RTTM, textgrid(TIERS), textgrid(TIERS, False)], ids=range(4))
 def test_each_format_is_read_by_its_content_and_overlaps_are_left_out(text, ending, encoding):
@@ -42,7 +42,6 @@ def test_audacity_labels_survive_locales_editors_and_spreadsheets(text):
 @pytest.mark.parametrize(
     ("text", "encoding", "warning"),
     [
-        (AUDACITY, "cp1252", "not UTF-8"),
         (AUDACITY + "1.0\t1.0\tcough\n", "utf-8", "1 point label"),
         (AUDACITY + "5\t6\t\n", "utf-8", "have no name"),
         (textgrid(TIERS | {"bell": [(1, "ding")]}), "utf-8", "1 point label"),
