@@ -5,7 +5,7 @@ local-cores: 1
 
 # A cancelled or preempted job, a lost node or an exceeded limit fails the job; each retry asks for more.
 retries: 2
-slurm-no-requeue: true # remove this if Snakemake does not know it; see docs/installing.md
+slurm-no-requeue: true
 latency-wait: 60 # seconds for a file written on a node to show on a network file system
 slurm-init-seconds-before-status-checks: 10
 

@@ -2,6 +2,7 @@
 
 import getpass
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -33,14 +34,21 @@ _EARLIER = new_run().name
 
 
 def run_snakemake(
-    arguments: Sequence[str], folder: Path, cores: int, verbose: bool, reword: Reword | None = None, lists: bool = True
+    arguments: Sequence[str],
+    folder: Path,
+    cores: int | None,
+    verbose: bool,
+    reword: Reword | None = None,
+    lists: bool = True,
 ) -> tuple[int, bool]:
     """Run in `folder`. Returns an exit code of ours, and whether it was a run rather than, say, a listing.
 
-    `reword` adapts the workflow's messages. Without `lists`, Snakemake's own lines are shown only if it fails.
+    With no `cores`, a local run takes all, and a cluster has no limit. `reword` adapts the workflow's messages.
+    Without `lists`, Snakemake's own lines are shown only if it fails.
     """
-    command = [sys.executable, "-P", "-m", "snakemake", *arguments]
-    if not any(word.startswith(("--cores", "-c")) for word in arguments):
+    program = ["-m", "snakemake"] if cores else [str(Path(__file__).with_name("launcher.py"))]
+    command = [sys.executable, "-P", *program, *arguments]
+    if cores and not any(word.startswith(("--cores", "-c")) for word in arguments):
         command += ["--cores", str(cores)]
     if not any(word.startswith("--profile") for word in arguments):
         command += ["--profile", "none"]
@@ -64,6 +72,15 @@ def run_snakemake(
             tell(ERROR, "the workflow failed; --verbose shows all")
     # A Snakefile with an `onsuccess` of its own leaves out the exit code.
     return (SOME_UNREADABLE if told and not code else code if code in (0, BAD_INPUT, SOME_UNREADABLE) else 1), ran
+
+
+def config_argument(key: str, text: str) -> str:
+    """Return an entry for Snakemake's `--config` that keeps `text` whole. Snakemake parses each value as YAML."""
+    if re.fullmatch(r"[\w.]*", text):
+        return f"{key}={text}"
+    # Python's escapes are also those of a double-quoted YAML string.
+    escaped = text.encode("unicode_escape").decode().replace('"', '\\"')
+    return f'{key}= "{escaped}" '  # Without the spaces, Snakemake would strip the quotes first.
 
 
 def _environment(scratch: str) -> dict[str, str]:

@@ -233,7 +233,7 @@ def notice_ended_jobs(executor_settings: Any) -> None:
 
     async def translated(*arguments: Any, **options: Any) -> tuple[dict[str, str] | None, float | None]:
         states, seconds = await query(*arguments, **options)
-        requeued = not getattr(executor_settings, "no_requeue", False)  # 2.6 has no such setting
+        requeued = not executor_settings.no_requeue
         return states and {job: final_state(state, requeued) for job, state in states.items()}, seconds
 
     executor.query_job_status = translated

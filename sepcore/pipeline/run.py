@@ -17,6 +17,8 @@ from sepcore.store.manifest import Manifest
 # Jobs run the very code that planned them, installed or not.
 _SEARCH_PATH = filter(None, (str(Path(__file__).resolve().parents[2]), os.environ.get("PYTHONPATH")))
 PYTHON = shlex.join(["env", f"PYTHONPATH={os.pathsep.join(_SEARCH_PATH)}", sys.executable, "-P"])
+# The start of a rule's command. Its own shell sets pipefail, which a user's `shell.prefix()` would take away.
+LOGGED_PYTHON = """bash -o pipefail -c '"$@" 2>&1 | tee "$0" >&2' {log:q} {params.python}"""
 # Names the folder to the jobs. As a parameter of their rules, it would look like a change to Snakemake.
 RUN_VARIABLE = "SEPCORE_RUN"
 FINAL_MESSAGES = "finish.messages"

@@ -2,6 +2,7 @@
 # A method's settings.py declares its stages, and the plan says which artefacts each job reads and computes.
 
 from sepcore.pipeline.config import STAGES
+from sepcore.pipeline.run import LOGGED_PYTHON
 
 for _stage in STAGES.values():
 
@@ -29,7 +30,7 @@ for _stage in STAGES.values():
         message:
             "rule {rule}: {params.about}"
         shell:
-            "{params.python} -m sepcore.pipeline.job {output:q} {threads} 2>&1 | tee {log:q} >&2"
+            LOGGED_PYTHON + " -m sepcore.pipeline.job {output:q} {threads}"
 
 
 if session.takes_stems:
