@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import lfilter
 
-from sepcore.dsp.blocks import Array, spans
+from sepcore.dsp.blocks import Array
 
 _SMOOTHING_SECONDS = 0.03
 _HANGOVER_SECONDS = 0.2
@@ -27,7 +28,9 @@ def active_level(signal: Array, rate: int) -> ActiveLevel:
     energy = float(rectified @ rectified)
     if energy == 0:
         return ActiveLevel(-math.inf, 0.0)
-    envelope = _one_pole(_one_pole(rectified, _SMOOTHING_SECONDS * rate), _SMOOTHING_SECONDS * rate)
+    decay = math.exp(-1 / (_SMOOTHING_SECONDS * rate))
+    one_pole = [1 - decay], [1, -decay]
+    envelope = lfilter(*one_pole, lfilter(*one_pole, rectified))
     # The standard's powers of two, counted down from the envelope's peak so that any level is in range.
     thresholds = 2.0 ** (math.floor(math.log2(envelope.max())) - np.arange(_THRESHOLDS)[::-1])
     hangover = round(_HANGOVER_SECONDS * rate)
@@ -35,19 +38,6 @@ def active_level(signal: Array, rate: int) -> ActiveLevel:
     levels = 10 * np.log10(energy / active)
     level = _level_at_margin(levels, levels - 20 * np.log10(thresholds))
     return ActiveLevel(level, energy / len(signal) / 10 ** (level / 10))
-
-
-def _one_pole(values: Array, time_constant: float) -> Array:
-    """y[n] = g y[n-1] + (1 - g) x[n], as a weighted running sum over segments too short to overflow."""
-    segment = math.ceil(50 * time_constant)
-    decay = np.exp(-np.arange(1, segment + 1) / time_constant)
-    smoothed = np.empty_like(values)
-    state = 0.0
-    for start, stop in spans(len(values), segment):
-        weights = decay[: stop - start]
-        smoothed[start:stop] = weights * (state + (1 - decay[0]) * np.cumsum(values[start:stop] / weights))
-        state = smoothed[stop - 1]
-    return smoothed
 
 
 def _active_samples(above: Array, hangover: int) -> int:

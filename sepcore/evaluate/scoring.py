@@ -12,7 +12,6 @@ from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
 from sepcore.evaluate import metrics as perceptual
 from sepcore.evaluate import metrics as ratios
-from sepcore.evaluate.bss_eval import bss_eval, sdr
 from sepcore.evaluate.failures import counted_scores
 from sepcore.evaluate.settings import ScoreSettings
 from sepcore.stage.task import Task
@@ -128,7 +127,7 @@ def _fault(reference: Array, estimate: Array) -> str:
 def _undefined(values: dict[str, float]) -> str:
     missing = [metric for metric, value in values.items() if math.isnan(value)]
     reasons = {
-        "the true sources are too short or too alike": [name for name in missing if name in _BSS_METRICS],
+        "the true sources are too alike": [name for name in missing if name in _BSS_METRICS],
         "too little sound": [name for name in missing if name not in _BSS_METRICS],
         "the stem has no error": [name for name, value in values.items() if value == math.inf],
         "the stem has nothing of the source": [name for name, value in values.items() if value == -math.inf],
@@ -150,6 +149,9 @@ def _measure(
     references: Array, estimates: Array, rate: int, metrics: set[str], scorable: Array
 ) -> list[dict[str, float]]:
     """At least the named metrics for each scorable source, and nothing for the rest."""
+    if metrics.intersection(_BSS_METRICS):
+        from sepcore.evaluate.bss_eval import bss_eval, sdr  # Late, since mir_eval loads most of scipy.
+
     sounding = np.flatnonzero(references.any(axis=1))
     measured: list[dict[str, float]] = [{} for _ in references]
     if metrics & {"sir", "sar"} and scorable.any():

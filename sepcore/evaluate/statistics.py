@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import stdtr, stdtrit
 
 from sepcore.dsp.blocks import Array
-from sepcore.evaluate.student import critical_t, two_sided_p
 
 
 class Estimate(NamedTuple):
@@ -41,8 +41,8 @@ def estimate(values: ArrayLike, clusterings: Sequence[Array] = ()) -> Estimate:
             clusters.append((shares > 0).sum(-1))
             # Clusters of unequal size are worth fewer of equal size.
             freedom = np.where(clusters[-1] > 1, np.maximum(1 / (shares**2).sum(-1) - 1, 1), np.nan)
-            reaches.append(critical_t(freedom, 0.05) * error)
-            chances.append(two_sided_p(mean / error, freedom))
+            reaches.append(stdtrit(freedom, 0.975) * error)
+            chances.append(2 * stdtr(freedom, -np.abs(mean / error)))
     reach = np.max(reaches, 0)
     return Estimate(mean, mean - reach, mean + reach, np.max(chances, 0), count, np.min(clusters, 0))
 
@@ -52,17 +52,6 @@ def totals_by(labels: Array, values: Array) -> Array:
     order = np.argsort(labels, kind="stable")
     starts = np.unique(labels[order], return_index=True)[1]
     return np.add.reduceat(values[..., order], starts, axis=-1, dtype=np.float64)
-
-
-def mean_interval(values: ArrayLike) -> tuple[float, float, float]:
-    """The mean of independent values, and the ends of its 95% confidence interval. One value has no interval."""
-    found = estimate(values)
-    return float(found.mean), float(found.low), float(found.high)
-
-
-def paired_test(values: ArrayLike, baseline: ArrayLike) -> float:
-    """The two-sided p-value of a paired t-test. NaN for fewer than two pairs, or if no pair differs."""
-    return float(estimate(differences(values, baseline)).p)
 
 
 def differences(values: ArrayLike, baseline: ArrayLike) -> Array:

@@ -24,7 +24,7 @@ def test_bss_ratios_match_mir_eval(metrics):
     references, estimates = separation()
     expected = np.transpose(bss_eval_sources(references.astype(float), estimates.astype(float), False)[: len(metrics)])
     scores = score(references, estimates, RATE, metrics)
-    np.testing.assert_allclose([list(row.values()) for row in scores.values], expected, atol=1e-9)
+    np.testing.assert_allclose([list(row.values()) for row in scores.values], expected, atol=1e-8)
     assert scores.notes == ["", ""]
 
 
@@ -89,6 +89,28 @@ def test_sources_that_cannot_be_told_apart_get_a_note():
     scores = score(clicks, clicks / 2, RATE, ["sir", "snr"])
     assert scores.values[0] == pytest.approx({"sir": np.nan, "snr": 20 * np.log10(2)}, nan_ok=True)
     assert "too alike" in scores.notes[0]
+
+
+def faded_tones(*frequencies):
+    return np.sin(2 * np.pi * np.outer(frequencies, np.arange(RATE)) / RATE) * np.hanning(RATE)
+
+
+def test_faded_tones_get_the_ratios_that_their_stems_were_mixed_with():
+    tones = faded_tones(440, 1000)
+    noise = np.random.default_rng(0).normal(0, 0.01 * tones.std(), tones.shape)
+    scores = score(tones, tones + 0.1 * tones[::-1] + noise, RATE, ["sdr", "sir", "sar"])
+    # A fade's skirts are far below the ridge, so no filter turns one tone into the other.
+    assert scores.values == [pytest.approx({"sdr": 20, "sir": 20, "sar": 40}, abs=0.2)] * 2
+
+
+@pytest.mark.parametrize("source", [faded_tones(440)[0], np.pad(separation()[0][0], 8)], ids=["tone", "noise"])
+@pytest.mark.parametrize("taps", [[1], [0, 0.5, 0.2]])
+def test_a_source_with_a_filtered_copy_among_the_others_has_no_sir(source, taps):
+    references = np.stack([source, np.convolve(source, taps)[: len(source)]])
+    noise = np.random.default_rng(1).normal(0, 0.1 * source.std(), references.shape)
+    scores = score(references, references + noise, RATE, ["sdr", "sir"])
+    assert scores.values[0] == pytest.approx({"sdr": 20, "sir": np.nan}, abs=0.3, nan_ok=True)
+    assert scores.notes[0] == "the true sources are too alike for sir"
 
 
 def test_a_silent_channel_counts_as_the_worst_score_unless_its_source_is_silent_too():

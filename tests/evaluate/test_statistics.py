@@ -2,8 +2,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sepcore.evaluate.statistics import estimate, holm, mean_interval, paired_test
-from sepcore.evaluate.student import critical_t, two_sided_p
+from sepcore.evaluate.statistics import differences, estimate, holm
+
+
+def mean_interval(values):
+    return estimate(values)[:3]
+
+
+def paired_test(values, baseline):
+    return estimate(differences(values, baseline)).p
 
 
 @pytest.mark.parametrize("count", [2, 5, 200])
@@ -52,9 +59,3 @@ def test_clustered_noise_is_seldom_significant_though_a_plain_test_often_finds_i
 
 def test_holm_steps_down_keeps_the_order_and_skips_what_was_not_tested():
     np.testing.assert_allclose(holm([0.04, np.nan, 0.01, 0.03, 0.9, 0.6]), [0.12, np.nan, 0.05, 0.12, 1, 1])
-
-
-def test_students_distribution_matches_scipy():
-    t, freedom = np.meshgrid([0, 0.01, -1, 2, 6, -30, np.inf, np.nan], [1, 1.3, 2, 9.7, 100, 1e5, np.nan])
-    np.testing.assert_allclose(two_sided_p(t, freedom), 2 * stats.t.sf(abs(t), freedom), rtol=1e-8)
-    np.testing.assert_allclose(critical_t(freedom, 0.05), stats.t.ppf(0.975, freedom), rtol=1e-8)
