@@ -191,7 +191,7 @@ class Graph:
             [
                 settings.runs,
                 code_of(*settings.modules()),
-                plain(settings),
+                plain(settings, for_key=True),
                 keys,
                 shard and shard.key,
                 [file.digest for file in files],

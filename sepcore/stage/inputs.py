@@ -51,7 +51,8 @@ class Inventory:
 
     def file(self, path: str, is_audio: bool = True, track: int | None = None) -> InputFile:
         key = f"{path}{_BEFORE_TRACK}{track}" if track else path
-        if key not in self._examined_tracks:
+        # A file that was examined as mere data has no rate yet.
+        if key not in self._examined_tracks or (is_audio and not self._examined_tracks[key].rate):
             try:
                 self.files[path] = self._examined_tracks[key] = self._examined(key, path, is_audio, track)
             except OSError as error:
@@ -85,7 +86,9 @@ class Inventory:
         now = stamp(path)
         known = self._known.get(key)
         if known and known[0] == now:
-            return InputFile(path, *known)
+            file = InputFile(path, *known)
+            if file.rate or not is_audio:
+                return file
         facts: list = []
         if is_audio:
             # Late, so that an idle run does not import numpy.
@@ -107,6 +110,11 @@ class Inventory:
                 if key in self._examined_tracks or os.path.exists(key.partition(_BEFORE_TRACK)[0])
             }
             write_json(self._record, kept)
+
+
+def changed_since_planning(path: str) -> SepcoreError:
+    """Make the error for a file that no longer holds what its key stands for."""
+    return SepcoreError(f"{path}: changed after this run was planned; run the same command again")
 
 
 def _is_settled(changed_ns: int) -> bool:
@@ -170,6 +178,16 @@ class Finder:
                     yield from self._walk(path, visited)
             elif (entry.is_file() or entry.is_symlink()) and _is_audio(path):
                 yield path
+
+
+def files_in(pattern: str) -> list[str]:
+    """List the files of a path, a folder or a glob, but for a folder's hidden files and Python's caches."""
+    matches = [pattern] if os.path.lexists(pattern) else glob.glob(pattern, recursive=True)
+    paths = set(matches)
+    for folder in filter(os.path.isdir, matches):
+        inside = glob.glob(os.path.join(glob.escape(folder), "**"), recursive=True)
+        paths.update(path for path in inside if "__pycache__" not in path.split(os.sep))
+    return sorted(os.path.normpath(path) for path in paths if not os.path.isdir(path))
 
 
 def _is_audio(path: str) -> bool:

@@ -4,7 +4,7 @@ No module named `settings` is in a key, so that a new setting or a better estima
 must therefore hold nothing that decides a result. The values of its fields are in the key.
 """
 
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from types import UnionType
 from typing import Any, ClassVar, get_args, get_origin, get_type_hints
 
@@ -78,28 +78,34 @@ class Framed(Settings):
     knee: float | None = None
 
 
-def plain(value: Any) -> Any:
-    """As JSON holds it. A field that is None is left out, so that a new optional setting changes no key."""
+def plain(value: Any, for_key: bool = False) -> Any:
+    """Convert settings to what JSON holds.
+
+    A field that is None is left out, so that a new optional setting changes no key. `for_key` also leaves out the
+    fields that are declared with `compare=False`.
+    """
     if isinstance(value, BaseModel):
-        fields = type(value).model_fields
-        return {fields[name].serialization_alias or name: plain(own) for name, own in value if own is not None}
-    if is_dataclass(value):
-        return {name: plain(own) for name, own in vars(value).items() if own is not None}
-    return [plain(own) for own in value] if isinstance(value, list | tuple) else value
+        declared = type(value).model_fields
+        children = {declared[name].serialization_alias or name: child for name, child in value}
+    elif is_dataclass(value):
+        children = {field.name: getattr(value, field.name) for field in fields(value) if field.compare or not for_key}
+    elif isinstance(value, list | tuple):
+        return [plain(child, for_key) for child in value]
+    else:
+        return value
+    return {name: plain(child, for_key) for name, child in children.items() if child is not None}
 
 
 def typed(kind: Any, value: Any) -> Any:
-    """Undo `plain`. Of a union, only the first member may have fields."""
+    """Rebuild settings of the type `kind` from what `plain` gave. Of a union, only the first member may have fields."""
     if value is None:
         return None
     if get_origin(kind) is UnionType:
         return typed(get_args(kind)[0], value)
     if isinstance(kind, type) and not get_origin(kind) and issubclass(kind, BaseModel):
-        fields = kind.model_fields
-        return kind.model_construct(
-            **{name: value.get(own.serialization_alias or name) for name, own in fields.items()}
-        )
+        declared = kind.model_fields.items()
+        return kind.model_construct(**{name: value.get(field.serialization_alias or name) for name, field in declared})
     if isinstance(kind, type) and is_dataclass(kind):
         kinds = get_type_hints(kind)
-        return kind(**{name: typed(kinds[name], own) for name, own in value.items()})
-    return [typed(get_args(kind)[0], own) for own in value] if isinstance(value, list) else value
+        return kind(**{name: typed(kinds[name], child) for name, child in value.items()})
+    return [typed(get_args(kind)[0], child) for child in value] if isinstance(value, list) else value

@@ -14,6 +14,7 @@ from sepcore.dsp.blocks import Array
 from sepcore.dsp.compiling import audio_of
 from sepcore.dsp.resample import resample
 from sepcore.errors import SepcoreError
+from sepcore.stage.inputs import changed_since_planning
 from sepcore.stage.settings import Framed, Settings, plain
 from sepcore.store.artefact import ArtefactReader, ArtefactWriter, read_part, stored_lineage
 from sepcore.store.cache import FILE, Part
@@ -113,11 +114,11 @@ class Task(Generic[Own]):
         before = {path: stamp(path) for path, _ in self.files.values()}
         for digest, (path, planned) in self.files.items():
             if before[path] != planned and file_digest(path) != digest:
-                raise _changed(path)
+                raise changed_since_planning(path)
         yield
         for path, earlier in before.items():
             if stamp(path) != earlier:
-                raise _changed(path)
+                raise changed_since_planning(path)
 
     def working_on(self, item: str) -> AbstractContextManager[None]:
         """Within this, a long recording runs on compiled kernels."""
@@ -131,10 +132,6 @@ class Task(Generic[Own]):
             yield block
             self._seconds_done += len(block) / rate
             self.on_progress(min(1.0, self._seconds_done / max(self.audio_seconds, 1e-9)))
-
-
-def _changed(path: str) -> SepcoreError:
-    return SepcoreError(f"{path}: changed after this run was planned; run the same command again")
 
 
 def usable_items(earlier: ArtefactReader, items: dict[str, dict[str, Any]]) -> list[str]:

@@ -1,6 +1,5 @@
 """The nodes that give the stems of other people's methods."""
 
-import glob
 import os
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -8,7 +7,7 @@ from sepcore.errors import SepcoreError, errors_at
 from sepcore.methods.external.settings import CommandSettings, External, GivenSettings
 from sepcore.names import filled, listed
 from sepcore.stage.graph import Graph, Node, Shard
-from sepcore.stage.inputs import InputFile, Inventory
+from sepcore.stage.inputs import InputFile, Inventory, files_in
 from sepcore.store.manifest import SetEntry
 
 
@@ -36,7 +35,9 @@ class ExternalChain:
 
     def _commands(self, method: External, shards: Sequence[Shard], names: list[dict[str, str]]) -> Iterator[Node]:
         words = list(method.command or ())
-        depends = [self._inventory.file(path, is_audio=False) for own in method.depends for path in _files_in(own)]
+        depends = [
+            self._inventory.file(path, is_audio=False) for pattern in method.depends for path in _dependencies(pattern)
+        ]
         wanted = any("{examples}" in word for word in words)
         examples = [own if wanted else [] for own in self._examples.values()]
         for shard, own in zip(shards, names, strict=True):
@@ -88,11 +89,7 @@ class ExternalChain:
         return self._graph.node(settings, shard=shard, reads_audio=True, files=files, label=self._where)
 
 
-def _files_in(pattern: str) -> list[str]:
-    """Hidden files and Python's caches are left out of a folder: running the command would change them."""
-    matches = [pattern] if os.path.lexists(pattern) else glob.glob(pattern, recursive=True)
-    inside = (glob.glob(os.path.join(glob.escape(own), "**"), recursive=True) for own in matches if os.path.isdir(own))
-    paths = {*matches, *(path for paths in inside for path in paths if "__pycache__" not in path.split(os.sep))}
-    if not (files := sorted(os.path.normpath(path) for path in paths if not os.path.isdir(path))):
+def _dependencies(pattern: str) -> list[str]:
+    if not (files := files_in(pattern)):
         raise SepcoreError(f"there is no file in {os.path.abspath(pattern)}")
     return files

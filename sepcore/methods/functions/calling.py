@@ -9,7 +9,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import CodeType, ModuleType
 from typing import Any
@@ -18,8 +18,10 @@ import numpy as np
 
 from sepcore.dsp.blocks import Array, generator
 from sepcore.errors import TERMINATED, SepcoreError
+from sepcore.methods.functions.data_files import OpenedFiles
 from sepcore.methods.functions.modules import CALLABLES, is_local, search_path
 from sepcore.methods.functions.settings import Call
+from sepcore.stage.inputs import changed_since_planning
 from sepcore.store.files import digest_of, file_digest
 
 # A function need not be safe on threads, and while it runs its modules are the ones that an import finds.
@@ -31,9 +33,10 @@ _ROUNDING = 1e-5
 def called(
     call: Call, item: str, subject: str, arrays: Sequence[Array], shape: Sequence[int | None], **offered: Any
 ) -> Array:
-    """The function's result as float32. `item` seeds its generator, and `subject` is what messages call that.
+    """Call the function on `arrays`, and return its checked result as float32.
 
-    In `shape`, None stands for any size. It gets those of the `offered` keywords that it has.
+    `item` seeds its generator, and `subject` is the item's name in messages. In `shape`, None stands for any size.
+    The function gets those of the `offered` keywords that it has.
     """
     offered["rng"] = generator(call.seed or 0, "function", call.where, item)
     with _ONE_AT_A_TIME, _code_of(call).running(subject) as function:
@@ -43,7 +46,7 @@ def called(
             names = {}.keys()  # Some compiled functions do not tell.
         arguments = {name: offered[name] for name in names & offered.keys()} | copy.deepcopy(call.arguments)
         # Copies, since a function may well work in place.
-        result = function(*(np.array(own) for own in arrays), **arguments)
+        result = function(*map(np.array, arrays), **arguments)
     try:
         return _checked(result, shape)
     except ValueError as error:
@@ -51,14 +54,18 @@ def called(
 
 
 def non_negative(call: Call, subject: str, values: Array) -> Array:
+    """Clip a result's rounding errors at zero, and refuse one that is truly negative."""
     if values.min() < -_ROUNDING * np.abs(values).max():
         raise failure(call, subject, f"returned negative values, down to {values.min():.3g}, and NMF has none")
     return values.clip(0)
 
 
 def failure(call: Call, subject: str, problem: str, place: str = "") -> SepcoreError:
-    place = place or _code_of(call).first_line
-    return SepcoreError(f"{_code_of(call).name}, on {subject}: {problem}{f' ({place})' * bool(place)}")
+    """Make an error that names the function, the item, and the `place` in the user's code or else its first line."""
+    code = _code_of(call)
+    place = place or code.first_line
+    message = f"{code.name}, on {subject}: {problem}"
+    return SepcoreError(f"{message} ({place})" if place else message)
 
 
 def _checked(result: Any, shape: Sequence[int | None]) -> Array:
@@ -69,7 +76,7 @@ def _checked(result: Any, shape: Sequence[int | None]) -> Array:
     if (
         values.ndim != len(shape)
         or not values.size
-        or any(size not in (None, own) for size, own in zip(shape, values.shape, strict=True))
+        or any(size not in (None, found) for size, found in zip(shape, values.shape, strict=True))
     ):
         wanted = ", ".join("any" if size is None else str(size) for size in shape)
         raise ValueError(f"returned the shape {values.shape}, where ({wanted}) is wanted")
@@ -87,8 +94,8 @@ _loaded: dict[str, "_Code"] = {}
 def _code_of(call: Call) -> "_Code":
     if call.target in CALLABLES:
         return _Code(call)
-    key = digest_of([os.getcwd(), call.target, call.code])
-    if key not in _loaded:
+    key = digest_of([os.getcwd(), call.target, call.code, call.data, call.record])
+    if key not in _loaded or _loaded[key].opened.have_changed():
         _loaded[key] = _Code(call)
     return _loaded[key]
 
@@ -101,6 +108,7 @@ class _Code:
         self._function = CALLABLES.get(call.target)
         self._modules: dict[str, ModuleType] = {}
         self._names: set[str] = set()
+        self.opened = OpenedFiles()
         self._files = {os.path.realpath(path): digest for path, digest in call.code.items() if os.path.isfile(path)}
         self.name = getattr(self._function, "__qualname__", call.target)
 
@@ -111,22 +119,27 @@ class _Code:
 
     @contextmanager
     def running(self, subject: str) -> Iterator[Callable[..., Any]]:
+        """Yield the function, and turn what it raises into an error that names the user's line."""
+        call = self._call
         try:
-            with nullcontext() if self._call.target in CALLABLES else self._importing():
-                self._function = self._function or self._load()
-                yield self._function
+            if call.target in CALLABLES:
+                yield CALLABLES[call.target]
+            else:
+                with self._importing(), self.opened.watching(call):
+                    self._function = self._function or self._load()
+                    yield self._function
         except (MemoryError, SepcoreError):
             raise
         except (Exception, SystemExit) as error:
             if isinstance(error, SystemExit) and error.code == TERMINATED:
                 raise
             frames = traceback.extract_tb(error.__traceback__)
-            own = [frame for frame in frames if is_local(frame.filename) and "<frozen" not in frame.filename]
-            place = f"{os.path.relpath(own[-1].filename)}, line {own[-1].lineno}: {own[-1].line}" if own else ""
-            raise failure(self._call, subject, f"{type(error).__name__}: {error}", place) from error
+            local = [frame for frame in frames if is_local(frame.filename) and "<frozen" not in frame.filename]
+            place = f"{os.path.relpath(local[-1].filename)}, line {local[-1].lineno}: {local[-1].line}" if local else ""
+            raise failure(call, subject, f"{type(error).__name__}: {error}", place) from error
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
-        """As a finder of modules. It takes over the local ones."""
+        """Find the local modules for Python's import system, and leave all others to it."""
         if name.partition(".")[0] in sys.stdlib_module_names or not (spec := PathFinder.find_spec(name, path)):
             return None
         if spec.origin and isinstance(spec.loader, SourceFileLoader) and is_local(spec.origin):
@@ -143,12 +156,12 @@ class _Code:
                 "unnoticed; use an `import` statement, with that folder on PYTHONPATH if it lies elsewhere"
             )
         if file_digest(path) != planned:
-            raise SepcoreError(f"{path}: changed after this run was planned; run the same command again")
+            raise changed_since_planning(path)
         return _FromSource(name, path)
 
     @contextmanager
     def _importing(self) -> Iterator[None]:
-        path, finders = sys.path[:], sys.meta_path[:]
+        path = sys.path[:]
         # The program may have imported the same files itself, and before an edit.
         shadowed = {
             name: sys.modules.pop(name)
@@ -162,10 +175,8 @@ class _Code:
         try:
             yield
         finally:
-            sys.path[:], sys.meta_path[:] = (
-                path,
-                [*finders, *(own for own in sys.meta_path if own not in (self, *finders))],
-            )
+            sys.path[:] = path
+            sys.meta_path.remove(self)
             self._modules = {name: sys.modules.pop(name) for name in self._names if name in sys.modules}
             sys.modules.update(shadowed)
 

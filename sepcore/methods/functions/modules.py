@@ -20,27 +20,33 @@ CALLABLES: dict[str, Callable[..., Any]] = {}
 
 
 def search_path(target: str) -> list[str]:
-    """As when Python runs the file as a script, with the working directory too."""
+    """Return where the function's imports are looked for: beside its file, and in the working directory."""
     place = target.rpartition(":")[0]
     beside = [os.path.dirname(os.path.abspath(os.path.expanduser(place)))] if place.endswith(".py") else []
     return list(dict.fromkeys([*beside, os.getcwd()]))
 
 
 def is_local(path: str) -> bool:
-    """False for the standard library, installed packages, and sepcore itself."""
+    """Tell whether a file lies outside the standard library, installed packages and sepcore itself."""
     return not os.path.realpath(path).startswith(_installed())
+
+
+def project_path(path: str) -> str:
+    """Return a path from the working directory if it lies there, so that moving a project changes no key."""
+    relative = os.path.relpath(path)
+    return os.path.abspath(path) if relative.startswith(os.pardir + os.sep) else relative
 
 
 @cache
 def _installed() -> tuple[str, ...]:
     known = sysconfig.get_paths()
-    folders = [*(known[own] for own in ("stdlib", "platstdlib", "purelib", "platlib")), *site.getsitepackages()]
-    return tuple(
-        os.path.join(os.path.realpath(own), "") for own in (*folders, site.getusersitepackages(), str(PACKAGE))
-    )
+    folders = [known[name] for name in ("stdlib", "platstdlib", "purelib", "platlib")]
+    folders += [*site.getsitepackages(), site.getusersitepackages(), str(PACKAGE)]
+    return tuple(os.path.join(os.path.realpath(folder), "") for folder in folders)
 
 
 def file_of(target: str) -> str:
+    """Find the file of `file.py:name` or `package.module:name`."""
     place = target.rpartition(":")[0]
     if place.endswith(".py"):
         if not os.path.isfile(path := os.path.expanduser(place)):
@@ -53,21 +59,21 @@ def file_of(target: str) -> str:
 
 
 def definition_of(target: str) -> ast.FunctionDef | None:
-    """Refuses a name that its file cannot have. None if only running the file would tell what it is."""
+    """Find the function's `def`, or None if only running its file would tell. Refuse a name that it cannot have."""
     path, name = file_of(target), target.rpartition(":")[2]
     if not path.endswith(".py"):
         return None
     bound = list(_bindings(_parsed(path).body))
-    names = {own for own, _ in bound}
+    names = {bound_name for bound_name, _ in bound}
     if name not in names and not names & {"*", "__getattr__"}:
         raise SepcoreError(f'{path} has no "{name}"; {suggestion(name, names)}')
-    found = [node for own, node in bound if own == name]
+    found = [node for bound_name, node in bound if bound_name == name]
     is_plain = len(found) == 1 and isinstance(found[0], ast.FunctionDef) and not found[0].decorator_list
     return cast(ast.FunctionDef, found[0]) if is_plain else None
 
 
 def imported_by(target: str) -> tuple[list[str], set[str]]:
-    """The function's file with the local files that it imports, directly or not; and the other modules."""
+    """Return the function's file with the local files that it imports, directly or not, and the other modules."""
     place, search = target.rpartition(":")[0], search_path(target)
     files: dict[str, None] = {}
     others: set[str] = set()
@@ -90,8 +96,17 @@ def imported_by(target: str) -> tuple[list[str], set[str]]:
         if not local:
             others.add(name)
 
-    add_file(file_of(target), "") if place.endswith(".py") else add_module(place)
+    if place.endswith(".py"):
+        add_file(file_of(target), "")
+    else:
+        add_module(place)
     return list(files), others
+
+
+def strings_in(path: str) -> set[str]:
+    """Return the string literals of a module."""
+    nodes = ast.walk(_parsed(path)) if path.endswith(".py") else ()
+    return {node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)}
 
 
 def _specs(name: str, search: list[str]) -> list[ModuleSpec]:

@@ -2,22 +2,26 @@
 
 import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from importlib import metadata
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from sepcore.dsp.grid import Grid
 from sepcore.errors import SepcoreError, errors_at
 from sepcore.methods.chain import Chain
-from sepcore.methods.functions.modules import CALLABLES, definition_of, imported_by
+from sepcore.methods.functions.data_files import MISSING, WRITTEN, record_paths
+from sepcore.methods.functions.modules import CALLABLES, definition_of, imported_by, project_path, strings_in
 from sepcore.methods.functions.settings import MAX_FUNCTION_VALUES, Call, Replaceable
+from sepcore.paths import RESULTS
 from sepcore.stage.graph import Shard
+from sepcore.stage.inputs import files_in
 from sepcore.store.code import code_digest
+from sepcore.store.files import digest_of, read_json
 
 
 def planned_call(chain: Chain, name: str) -> Call | None:
-    """Of the section `name`. None if it names no function."""
+    """Plan the call of the function that the section `name` names, if it names one."""
     section: Replaceable = getattr(chain.method, name)
     where, given = f"{chain.where}.{name}", chain.variant.given.get(name, {})
     if not section.function:
@@ -32,15 +36,50 @@ def planned_call(chain: Chain, name: str) -> Call | None:
         return Call(name, section.function, section.arguments, {}, chain.seed)
     with errors_at(f"{where}.function"):
         definition, (files, others) = definition_of(section.function), imported_by(section.function)
-    takes_rng = not definition or any(own.arg == "rng" for own in (*definition.args.args, *definition.args.kwonlyargs))
-    code = {_shown(path): chain.file(_shown(path)).digest for path in files} | _versions(others)
-    return Call(name, section.function, section.arguments, code, chain.seed if takes_rng else None)
+    takes_rng = not definition or "rng" in [name.arg for name in (*definition.args.args, *definition.args.kwonlyargs)]
+    code = {path: chain.file(path).digest for path in map(project_path, files)} | _versions(others)
+    record = os.path.join(chain.graph.cache, "opened", digest_of([section.function, section.arguments, code]) + ".json")
+    data = _data_digests(chain, _named_files(files, section.arguments), record)
+    return Call(name, section.function, section.arguments, code, chain.seed if takes_rng else None, data, record)
+
+
+def _named_files(modules: list[str], arguments: dict[str, Any]) -> set[str]:
+    """The files that a string in the code names, and those of any file, folder or glob among the arguments."""
+    paths: list[str] = []
+    for module in modules:
+        for text in map(os.path.expanduser, strings_in(module)):
+            paths += [text, os.path.join(os.path.dirname(module), text)]
+    for text in map(os.path.expanduser, _texts_in(arguments)):
+        # A word such as "." or "results" is seldom meant as data, and every run changes those folders.
+        if text.strip("*/") and not RESULTS.absolute().is_relative_to(os.path.abspath(text)):
+            paths += files_in(text)
+    return {project_path(path) for path in paths if os.path.isfile(path) and os.access(path, os.R_OK)}
+
+
+def _texts_in(value: Any) -> Iterator[str]:
+    if isinstance(value, str) and "\0" not in value:
+        yield value
+    elif isinstance(value, dict | list):
+        for child in value.values() if isinstance(value, dict) else value:
+            yield from _texts_in(child)
+
+
+def _data_digests(chain: Chain, named: set[str], record: str) -> dict[str, str]:
+    """The digests for the key: of the `named` files, and of those that have changed since a job first opened them."""
+    seen = [entry for path in record_paths(record) for entry in read_json(path, {}).items()]
+    written = {path for path, digest in seen if digest == WRITTEN}
+
+    def digest_now(path: str) -> str:
+        return chain.file(path).digest if os.path.isfile(path) and os.access(path, os.R_OK) else MISSING
+
+    changed = {path for path, digest in seen if path not in written and digest != digest_now(path)}
+    return {path: digest_now(path) for path in sorted((named | changed) - written)}
 
 
 def held_whole(
     chain: Chain, call: Call | None, lengths: Mapping[str, float], grid: Grid, values_a_frame: float
 ) -> float:
-    """How many values the function gets for the longest of some audio, by its seconds. Refuses too many."""
+    """Count the values that the function gets for the longest item, and refuse too many. `lengths` are in seconds."""
     if not call or not lengths:
         return 0
     name, values_a_second = max(lengths, key=lengths.__getitem__), values_a_frame * chain.sample_rate / grid.hop
@@ -57,15 +96,9 @@ def held_whole(
 
 
 def lengths_in(shard: Shard) -> dict[str, float]:
-    """Test mixtures count with their mean length, and a long one has a shard to itself."""
+    """Return each item's seconds. Test mixtures get their mean length, since a long one has a shard to itself."""
     lengths = {file.path + file.segment: file.seconds for file in shard.files}
     return lengths or {name: shard.seconds / len(shard.items) for name in shard.names.values()}
-
-
-def _shown(path: str) -> str:
-    """From the working directory if it lies there, so that moving a project changes no key."""
-    relative = os.path.relpath(path)
-    return path if relative.startswith(os.pardir + os.sep) else relative
 
 
 def _versions(modules: Iterable[str]) -> dict[str, str]:
@@ -87,9 +120,9 @@ def _installed_as(package: str) -> dict[str, str]:
         return {name: metadata.version(name) for name in metadata.packages_distributions().get(package, ())}
 
 
-Own = TypeVar("Own", bound=Replaceable)
+SectionType = TypeVar("SectionType", bound=Replaceable)
 
 
-def without_function(section: Own) -> Own:
-    """Without its function, which its stage is told of as a `Call`."""
+def without_function(section: SectionType) -> SectionType:
+    """Return a copy of the section that names no function. Its stage gets that as a `Call`."""
     return section.model_copy(update={"function": None, "arguments": None})

@@ -2,7 +2,7 @@
 
 import keyword
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, Field
@@ -22,15 +22,15 @@ def _target(text: str) -> str:
 
 
 def _data(value: Any) -> Any:
-    """What JSON holds, so that it can be in a key and go to a job."""
+    """Convert an argument to what JSON holds, so that it can be in a key and go to a job."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):
         if not all(isinstance(key, str) for key in value):
             raise ValueError("the keys of an argument must be text")
-        return {key: _data(own) for key, own in value.items()}
+        return {key: _data(child) for key, child in value.items()}
     if isinstance(value, list | tuple):
-        return [_data(own) for own in value]
+        return [_data(child) for child in value]
     if not (value is None or isinstance(value, str | int | float)) or (isinstance(value, float) and math.isnan(value)):
         raise ValueError(f"expected a number, text, true, false, or a list or mapping of those, not {value!r:.60}")
     return value
@@ -50,9 +50,10 @@ class Replaceable(Section):
 
 @dataclass(frozen=True)
 class Call:
-    """`where` is the section, and `seed` is None if the function surely takes no `rng`.
+    """A planned call of a user's function. `where` is its section, and `seed` is None if it surely takes no `rng`.
 
-    `code` has the digest of each local module that it imports, and the version of each installed package.
+    `code` has the digest of each local module that it imports, and the version of each installed package. `data` has
+    the digests of its data files, and `record` is where jobs note those that it opens; see `data_files`.
     """
 
     where: str
@@ -60,3 +61,5 @@ class Call:
     arguments: dict[str, Any]
     code: dict[str, str]
     seed: int | None = None
+    data: dict[str, str] = field(default_factory=dict)
+    record: str | None = field(default=None, compare=False)
