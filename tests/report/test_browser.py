@@ -6,8 +6,12 @@ import numpy as np
 import pytest
 
 from sepcore.evaluate.report import players
+from sepcore.evaluate.report.page import make_page
+from sepcore.store.cache import checksummed_index
+from sepcore.store.checksums import checksum_of
+from sepcore.store.ledger import Output
 from tests.support.manifests import manifest_of, mixture_set, recording_set, write_report
-from tests.support.sounds import melody
+from tests.support.sounds import melody, write
 
 pytestmark = pytest.mark.browser
 
@@ -165,7 +169,7 @@ def test_two_thousand_recordings_sort_and_play_their_worst_seconds(visit, monkey
     assert page.locator(".recordings tbody tr").count() == 2001 and not scrolls_sideways(page)
     assert first_names.all_text_contents() == ["broken", MARKUP, "take 857"]
     assert page.locator(".told").first.text_content() == MARKUP
-    assert page.evaluate(f"{loaded}.filter(own => own.name.endsWith('.mp3')).length") == 0
+    assert page.evaluate(f"{loaded}.filter(entry => entry.name.endsWith('.mp3')).length") == 0
 
     page.get_by_role("link", name="take 857").click()
     status = page.locator(".recordings [role=status]")
@@ -184,3 +188,83 @@ def test_two_thousand_recordings_sort_and_play_their_worst_seconds(visit, monkey
         assert first_names.all_text_contents() == expected
     page.get_by_role("button", name="Length").press("Enter")
     assert first_names.all_text_contents() == ["take 1999", "take 1499", "take 999"]
+
+
+@pytest.fixture
+def conversation():
+    """A page on 40 s of two speakers, whose player holds the last 15 s. The whole stems lie beside it."""
+    stems = {"speaker1": melody("low", 40, rate=8000), "speaker2": melody("high", 40, rate=8000)}
+    stems["speaker2"][-32000:] += stems["speaker1"][-32000:]
+    entry = recording_set(stems, 8000, items=["call #1"])
+    entry.unreadable = [("broken", "broken.wav", "cannot be read as audio")]
+    (method,) = entry.methods
+    method.turns_file, index = "speakers.rttm", Path(method.stems[0])
+    checksums = {path.name: checksum_of(path) for path in index.with_suffix("").iterdir()}
+    index.write_text(json.dumps(checksummed_index({"items": {"0": {"turns": [[0, 0, 20], [1, 20, 40]]}}}, checksums)))
+    paths = [write(Path("results/call #1", f"{name}.wav"), samples, 8000) for name, samples in stems.items()]
+    outputs = {(entry.name, method.name): [Output("", str(path), "", (), None) for path in paths]}
+    page = make_page(manifest_of(entry), outputs, "report")
+    Path("results/report").mkdir()
+    for name, writer in page.assets.writers.items():
+        writer(Path("results", name))
+    Path("results/report.html").write_text(page.html)
+    return Path("results/report.html").resolve()
+
+
+def click_timeline(page, speaker, seconds):
+    line = page.locator(".turns svg").nth(speaker)
+    line.click(position={"x": line.bounding_box()["width"] * seconds / 40, "y": 5})
+
+
+def playhead_seconds(page):
+    line, mark = page.locator(".turns svg").first.bounding_box(), page.locator(".turns .playhead").first.bounding_box()
+    return 40 * (mark["x"] + mark["width"] / 2 - line["x"]) / line["width"]
+
+
+@pytest.mark.parametrize("speaker", ["speaker1", "speaker2"])
+def test_choosing_a_speaker_and_pressing_play_plays_that_speaker(visit, conversation, speaker):
+    page = visit(conversation)
+    page.get_by_role("radio", name=speaker).click()
+    page.get_by_role("button", name="Play").click()
+    wait_until_playing(page, f"mine · {speaker}", 0)
+
+
+def test_a_click_on_the_timeline_plays_that_speaker_from_there_and_the_playhead_follows(visit, conversation):
+    page = visit(conversation)
+    assert playhead_seconds(page) == pytest.approx(25, abs=0.2)
+    page.evaluate(
+        "starts = []; addEventListener('playing', ({target}) => starts.push([target.src, target.currentTime]), true)"
+    )
+    click_timeline(page, 1, 27)
+    wait_until_playing(page, "mine · speaker2", 2.3)
+    click_timeline(page, 0, 5)
+    page.wait_for_function(
+        f"{PLAYING}.length === 1 && {PLAYING}[0].matches('.whole') && {PLAYING}[0].currentTime > 5.5"
+    )
+    page.get_by_role("button", name="Pause").click()
+    (excerpt, inside), *_, (whole, outside) = page.evaluate("starts")
+    assert excerpt.endswith(".flac") and whole.endswith("/call%20%231/speaker1.wav")
+    assert inside > 1.9 and outside > 4.9
+    stopped = page.locator(".whole").first.evaluate("audio => audio.currentTime")
+    assert playhead_seconds(page) == pytest.approx(stopped, abs=0.3)
+
+
+def test_a_shared_page_says_that_it_has_only_the_excerpt(visit, conversation):
+    shutil.rmtree("results/call #1")
+    page = visit(conversation)
+    click_timeline(page, 1, 5)
+    page.get_by_text("Only the framed excerpt can be played").wait_for()
+    page.get_by_role("button", name="Play").click()
+    wait_until_playing(page, "mine · speaker2", 0)
+    page.close()
+    visit.problems.clear()
+
+
+@pytest.mark.parametrize("width", [320, 820, 1100])
+def test_the_table_shows_the_doubted_stem_and_the_warnings_without_scrolling(visit, conversation, width):
+    page = visit(conversation, width=width)
+    table = page.locator(".recordings .scroll").bounding_box()
+    for text in ("speaker1 at 0:36", "cannot be read as audio"):
+        cell = page.get_by_role("cell", name=text).bounding_box()
+        assert table["x"] <= cell["x"] and cell["x"] + cell["width"] <= table["x"] + table["width"]
+    assert not scrolls_sideways(page)

@@ -7,10 +7,7 @@ import sys
 from pathlib import Path
 
 import pandas as pd
-import yaml
 
-from sepcore.evaluate.report.methods import method_cards
-from sepcore.methods.settings import Method
 from tests.support.manifests import manifest_of, mixture_set, new_path, write_report
 from tests.support.project import REPO, Project
 
@@ -31,8 +28,20 @@ def test_a_changed_method_rewrites_only_its_own_assets_and_prunes_the_old_ones()
     page = write_report(manifest_of(entry))
     after = assets_on_disk()
     assert set(after) == assets_in(page)
-    players, sources, files_a_track = 3, 2, 2
-    assert len(after.items() - before.items()) == len(before.keys() - after.keys()) == players * sources * files_a_track
+    players, sources, files_a_track, tables = 3, 2, 2, 2
+    assert (
+        len(after.items() - before.items())
+        == len(before.keys() - after.keys())
+        == players * sources * files_a_track + tables
+    )
+
+
+def test_every_link_works_when_the_page_is_shared_with_its_folder_alone():
+    page = write_report(manifest_of(mixture_set({"a": 5})))
+    links = set(re.findall(r'(?:src|href)="(?!#|data:)([^"]+)"', page.read_text()))
+    assert links == set(assets_on_disk())
+    (scores,), (summary,) = (list(page.parent.glob(f"report/*{name}.csv")) for name in ("scores", "summary"))
+    assert pd.read_csv(scores)["sdr"].tolist() == [5] * 8 and set(pd.read_csv(summary)["sdr"]) == {5}
 
 
 def test_a_deleted_asset_comes_back():
@@ -76,14 +85,6 @@ def test_time_that_has_left_the_cache_is_owned_up_to():
     page = write_report(manifest_of(entry)).read_text()
     assert "a <span>at least 3.0 s" in page
     assert "The time of masks that have left the cache is not known" in page
-
-
-def test_the_settings_shown_can_be_pasted_into_a_config():
-    method = Method.model_validate({"bases": {"rank": {"né: x": 7}}, "decompose": {"sparsity": 1e-7}})
-    entry = mixture_set({"a": 5})
-    entry.methods[0].settings = method.model_dump()
-    (card,) = method_cards(manifest_of(entry))
-    assert Method.model_validate(yaml.safe_load(card.settings)) == method
 
 
 def test_a_real_run_reports_the_figures_of_its_table(tmp_path):

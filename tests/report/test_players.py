@@ -8,11 +8,9 @@ from PIL import Image
 
 from sepcore.evaluate.headings import described
 from sepcore.evaluate.report.media import Assets, frequency_ticks
-from sepcore.evaluate.report.players import MAX_METHODS, mixture_players, recording_players
+from sepcore.evaluate.report.players import MAX_METHODS, doubted_rows, mixture_players, recording_players, row_excerpts
 from sepcore.evaluate.report.ranking import rank
 from sepcore.evaluate.scoreboard import read_scoreboard
-from sepcore.store.cache import checksummed_index
-from sepcore.store.checksums import checksum_of
 from tests.support.manifests import manifest_of, mixture_set, recording_set, write_report
 from tests.support.sounds import melody, read, si_sdr, write
 
@@ -25,10 +23,14 @@ def written(assets, name):
     return path
 
 
+def first_player(entry, assets):
+    return recording_players(entry, doubted_rows(entry, {}), 100, assets).players[0]
+
+
 def heard(entry):
     """The first player of a set of recordings, and the samples of its tracks."""
     assets = Assets()
-    player = recording_players(entry, 100, assets).players[0]
+    player = first_player(entry, assets)
     return player, [read(written(assets, track.audio)) for track in player.tracks]
 
 
@@ -84,22 +86,46 @@ def test_a_recording_of_one_sample_gets_a_player(rate):
 def test_eight_channels_at_192_khz_become_their_loudest_pair_at_48_khz():
     stem = melody("low", 0.5, rate=192000)[:, None] * np.float32([0, 0, 0.1, 1, 0, 0, -1, 0])
     assets = Assets()
-    player = recording_players(recording_set({"a": stem, "b": stem}, 192000), 100, assets).players[0]
+    player = first_player(recording_set({"a": stem, "b": stem}, 192000), assets)
     samples, rate = sf.read(written(assets, player.tracks[0].audio))
     assert (rate, samples.shape, player.cut.channels) == (48000, (24000, 2), (3, 6))
     assert si_sdr(melody("low", 0.5, rate=48000), samples[:, 0]) > 40
 
 
-def test_a_long_recording_gives_a_loud_excerpt_without_being_read_through(monkeypatch):
-    stem = np.zeros(600 * 8000, np.float32)
-    stem[400 * 8000 : 460 * 8000] = melody("low", 60, rate=8000)
-    entry = recording_set({"a": stem, "b": stem / 2}, 8000)
+@pytest.mark.parametrize("doubtful", [0, 400, 596])
+def test_a_long_recordings_player_holds_its_doubtful_seconds_without_reading_it_through(monkeypatch, doubtful):
+    stem = np.tile(melody("low", 10, rate=8000), 60)
+    other = np.zeros_like(stem)
+    seconds = slice(doubtful * 8000, (doubtful + 4) * 8000)
+    other[seconds] = stem[seconds] = stem[seconds] / 2
+    entry = recording_set({"a": stem, "b": other}, 8000)
     counts, real = [], sf.SoundFile.read
     monkeypatch.setattr(sf.SoundFile, "read", lambda *a, **k: counts.append(len(block := real(*a, **k))) or block)
-    player = recording_players(entry, 100, Assets()).players[0]
+    cut = first_player(entry, Assets()).cut
     assert 0 < sum(counts) < len(stem) / 4
-    assert 400 <= player.cut.start / 8000 <= 445
-    assert si_sdr(stem[player.cut.start :][: 15 * 8000], heard(entry)[1][0]) > 60
+    assert cut.start <= seconds.start and seconds.stop <= cut.start + cut.frames == cut.start + 15 * 8000
+    assert si_sdr(stem[cut.start :][: cut.frames], heard(entry)[1][1]) > 60
+
+
+def test_the_excerpt_of_a_stereo_call_has_both_callers():
+    left, right = LOW[:, None] * np.float32([1, 0]), HIGH[:, None] * np.float32([0, 0.3])
+    entry, assets = recording_set({"a": right, "b": left}), Assets()
+    ((_, address),) = row_excerpts(entry, doubted_rows(entry, {}), assets)
+    samples, rate = sf.read(written(assets, address))
+    assert min(si_sdr(LOW, samples[:rate, 0]), si_sdr(HIGH, samples[:rate, 1]), si_sdr(HIGH, samples[-rate:, 1])) > 10
+
+
+@pytest.mark.parametrize("only", ["low", "high"])
+def test_with_only_the_report_holds_no_other_stem(only):
+    stems = {"low": LOW, "high": HIGH}
+    entry = recording_set(stems)
+    entry.only = [only]
+    folder = write_report(manifest_of(entry)).with_suffix("")
+    other = stems["high" if only == "low" else "low"]
+    sounds = [read(path)[-len(other) :] for path in folder.iterdir() if path.suffix != ".jpg"]
+    assert max(si_sdr(stems[only], sound) for sound in sounds) > 60
+    assert max(si_sdr(other, sound) for sound in sounds) < 6
+    assert len(list(folder.glob("*.jpg"))) == 2
 
 
 def test_the_recording_itself_is_played_when_no_stems_add_up_to_it():
@@ -111,9 +137,9 @@ def test_the_recording_itself_is_played_when_no_stems_add_up_to_it():
 
 def test_a_recording_that_failed_is_named_and_the_others_are_played():
     entry = recording_set({"a": LOW, "b": HIGH}, items=("bad", "good"))
-    index = Path(entry.methods[0].stems[0])
-    checksums = {path.name: checksum_of(path) for path in index.with_suffix("").iterdir()}
-    index.write_text(json.dumps(checksummed_index({"items": {"0": {"error": "{file}: is empty"}, "1": {}}}, checksums)))
+    review = Path(entry.methods[0].reviews[0])
+    items = json.loads(review.read_text())["items"]
+    review.write_text(json.dumps({"items": items | {"0": {"error": "{file}: is empty"}}}))
     page = write_report(manifest_of(entry)).read_text()
     assert "bad.wav: is empty" in page
     assert page.count('class="card player"') == 1
@@ -123,7 +149,7 @@ def test_a_recording_that_failed_is_named_and_the_others_are_played():
 def test_a_tone_is_drawn_at_the_height_of_its_label(rate):
     tone = np.sin(2 * np.pi * 1000 * np.arange(rate) / rate)
     assets = Assets()
-    player = recording_players(recording_set({"a": tone / 50, "b": tone}, rate), 100, assets).players[0]
+    player = first_player(recording_set({"a": tone / 50, "b": tone}, rate), assets)
     brightness = np.asarray(Image.open(written(assets, player.tracks[1].picture)).convert("L")).mean(1)[::-1]
     height = {label: height for height, label in frequency_ticks(rate)}["1 kHz"]
     assert 100 * brightness.argmax() / len(brightness) == pytest.approx(height, abs=1.5)

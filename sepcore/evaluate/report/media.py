@@ -1,4 +1,4 @@
-"""The few seconds of each track that a player holds, in a form that every browser plays, and their pictures."""
+"""The few seconds of each track that a player holds, in a form that every browser plays, and their spectrograms."""
 
 import io
 from collections.abc import Callable, Sequence
@@ -24,7 +24,6 @@ from sepcore.store.files import digest_of
 MAX_SECONDS = 15
 _MAX_RATE = 48000
 _PROBES = 12
-_MP3_RATES = (16000, 32000)
 GAP_SECONDS, _FADE_SECONDS = 0.5, 0.01
 # Leaves room for the overshoot of resampling, here or in the browser.
 _FULL_SCALE = 0.9
@@ -42,7 +41,6 @@ class Sound:
     """The sum of cached WAV files; or one file of the user's, which can only be read from its start."""
 
     paths: tuple[str, ...]
-    cached: bool = True
     clip: Clip | None = None
 
     def read(self, start: int, frames: int) -> Array:
@@ -74,7 +72,7 @@ class Cut:
 
 
 def loud_start(mixture: Sound, rate: int, length: int) -> int:
-    """Where the excerpt starts: the loudest of a few evenly spaced places, each judged by its middle second."""
+    """Choose where an excerpt starts: the loudest of a few evenly spaced places, each judged by its middle second."""
     spare = length // rate - MAX_SECONDS
     if spare <= 0:
         return 0
@@ -83,10 +81,9 @@ def loud_start(mixture: Sound, rate: int, length: int) -> int:
 
 
 def shared_cut(mixture: Sound, stems: list[Sound], rate: int, start: int, length: int) -> Cut:
-    """Keeps the mixture's two loudest channels, since a downmix could cancel them, and lets no track clip."""
+    """Choose the mixture's two loudest channels from `start` on, and a gain at which no track clips."""
     frames = min(length - start, MAX_SECONDS * rate)
-    samples = mixture.read(start, frames)
-    channels = tuple(sorted(np.argsort(-_energy(samples), kind="stable")[:2].tolist()))
+    channels = _loudest_pair(mixture.read(start, frames))
     peak = max(float(np.abs(sound.read(start, frames)[:, channels]).max()) for sound in [mixture, *stems])
     # In steps of 3 dB, so that a changed stem seldom changes the gain, and with it every other track's files.
     gain = 2 ** (np.floor(2 * np.log2(_FULL_SCALE / peak)) / 2) if peak > 1e-30 else 1
@@ -101,18 +98,24 @@ def write_excerpt(sound: Sound, cut: Cut, path: Path) -> None:
 
 
 def write_before_and_after(before: Sound, after: Sound, segment: Sequence[float], path: Path) -> None:
-    """The loudest channel of both, with a gap between. As MP3, since there may be thousands."""
+    """Write a segment of both sounds, with a gap between. It is MP3, since there may be thousands."""
     rate = soundfile.info(after.paths[0]).samplerate
     first, last = (round(seconds * rate) for seconds in segment)
-    parts = [own.read(first, max(last - first, 1)) for own in (before, after)]
-    channel, fade = _energy(parts[0]).argmax(), np.arange(1, len(parts[0]) + 1) / (_FADE_SECONDS * rate)
-    first_part, second = (own[:, channel] * np.minimum(np.minimum(fade, fade[::-1]), 1) for own in parts)
-    joined = np.concatenate([first_part, np.zeros(round(GAP_SECONDS * rate)), second])
+    recording, stem = (sound.read(first, max(last - first, 1)) for sound in (before, after))
+    channels = _loudest_pair(recording)
+    ramp = np.arange(1, len(recording) + 1)[:, None] / (_FADE_SECONDS * rate)
+    fades = np.minimum(np.minimum(ramp, ramp[::-1]), 1)
+    gap = np.zeros((round(GAP_SECONDS * rate), len(channels)))
+    joined = np.concatenate([recording[:, channels] * fades, gap, stem[:, channels] * fades])
     levelled = (joined * (_FULL_SCALE / (np.abs(joined).max() or 1))).astype(np.float32)
-    played_rate, encoded = _MP3_RATES[rate > _MP3_RATES[0]], io.BytesIO()
-    samples = np.concatenate(list(resample([levelled[:, None]], rate, played_rate)))
-    soundfile.write(encoded, samples, played_rate, format="MP3")
+    played_rate, encoded = 32000 if rate > 16000 else 16000, io.BytesIO()
+    soundfile.write(encoded, np.concatenate(list(resample([levelled], rate, played_rate))), played_rate, format="MP3")
     path.write_bytes(encoded.getvalue())
+
+
+def _loudest_pair(samples: Array) -> tuple[int, ...]:
+    """The channels to play, at most two. A downmix could cancel them."""
+    return tuple(sorted(np.argsort(-_energy(samples), kind="stable")[:2].tolist()))
 
 
 def _energy(samples: Array) -> Array:
@@ -128,7 +131,7 @@ def write_spectrogram(sound: Sound, cut: Cut, path: Path) -> None:
 
 
 def write_bases(part: Part, context_frames: int, path: Path) -> None:
-    """A column for each basis: its middle frame, scaled to its own peak, in order of spectral centroid."""
+    """Draw a column for each basis: its middle frame, scaled to its own peak, in order of spectral centroid."""
     bases = read_part(part.path, part.group)["bases"]
     spectra = bases.reshape(len(bases), context_frames, -1)[:, context_frames // 2]
     spectra = spectra / (spectra.max(1, keepdims=True) + TINY)
@@ -137,7 +140,7 @@ def write_bases(part: Part, context_frames: int, path: Path) -> None:
 
 
 def frequency_ticks(rate: int) -> list[tuple[float, str]]:
-    """Heights in percent on the axis of `_picture`, with their labels."""
+    """Return heights in percent on the axis of `_picture`, with their labels."""
     heights = {hertz: 100 * (2 * hertz / rate) ** 0.5 for hertz in (250, 1000, 4000, 16000)}
     return [
         (round(height, 1), f"{hertz // 1000} kHz" if hertz >= 1000 else f"{hertz} Hz")

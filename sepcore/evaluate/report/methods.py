@@ -1,12 +1,13 @@
 """What each method is: its settings, its compute time and the bases that it learned."""
 
+import io
 from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
-import yaml
+from ruamel.yaml import YAML
 
 from sepcore.errors import SepcoreError
 from sepcore.evaluate.outputs import Timing, timing_of
@@ -47,7 +48,7 @@ class BasesCard:
 
 
 def method_cards(manifest: Manifest) -> list[MethodCard]:
-    """A card for each method; or several, if it differs between sets, as when only some have examples."""
+    """Make a card for each method, or several if it differs between sets, as when only some have examples."""
     cards: dict[tuple[str, str], MethodCard] = {}
     for entry in manifest.sets:
         for method in entry.methods:
@@ -73,7 +74,7 @@ def method_cards(manifest: Manifest) -> list[MethodCard]:
 
 
 def bases_cards(manifest: Manifest, first: list[str], assets: Assets) -> list[BasesCard]:
-    """A card for each distinct dictionary. Those of the methods named in `first` lead."""
+    """Make a card for each distinct dictionary. Those of the methods named in `first` lead."""
     places = {name: place for place, name in enumerate(dict.fromkeys(first))}
     methods = [method for entry in manifest.sets for method in entry.methods]
     cards: dict[str, BasesCard] = {}
@@ -109,12 +110,17 @@ def _compute_seconds(path: str) -> tuple[str, float | None]:
 
 def _as_config(settings: dict[str, Any]) -> str:
     """YAML that can be pasted under a method's name, with a line for each section."""
-    flow: dict[str, Any] = {"default_flow_style": True, "sort_keys": False, "allow_unicode": True, "width": 10**6}
-    return "\n".join(yaml.safe_dump({key: _plain(value)}, **flow).strip()[1:-1] for key, value in settings.items())
+    yaml, lines = YAML(typ="safe", pure=True), []
+    yaml.default_flow_style, yaml.width = True, 10**6
+    yaml.representer.sort_base_mapping_type_on_output = False
+    for key, value in settings.items():
+        yaml.dump({key: _plain(value)}, mapping := io.StringIO())
+        lines.append(mapping.getvalue().strip()[1:-1])
+    return "\n".join(lines)
 
 
 def _plain(value: Any) -> Any:
     """A setting that is the same for all sources is stored under an empty name, and written bare."""
     if not isinstance(value, dict):
         return value
-    return value[""] if list(value) == [""] else {key: _plain(own) for key, own in value.items()}
+    return value[""] if list(value) == [""] else {key: _plain(child) for key, child in value.items()}

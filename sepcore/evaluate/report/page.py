@@ -2,10 +2,12 @@
 
 import math
 import pickle
+import shutil
 import sys
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import jinja2
@@ -14,14 +16,24 @@ from sepcore import __version__
 from sepcore.evaluate.failures import worst_score
 from sepcore.evaluate.headings import described
 from sepcore.evaluate.metrics import PEASS_METRICS
+from sepcore.evaluate.outputs import table_outputs
 from sepcore.evaluate.recordings import Row, StemOutputs, sources_in
 from sepcore.evaluate.report.charts import Chart, ratio_charts, sweep_charts
 from sepcore.evaluate.report.media import GAP_SECONDS, RANGE_DB, Assets, frequency_ticks
 from sepcore.evaluate.report.methods import bases_cards, method_cards
-from sepcore.evaluate.report.players import Listening, doubted_rows, mixture_players, recording_players
+from sepcore.evaluate.report.players import (
+    Listening,
+    doubted_rows,
+    link_whole_stems,
+    mixture_players,
+    recording_players,
+    row_excerpts,
+)
 from sepcore.evaluate.report.ranking import Ranking, rank
 from sepcore.evaluate.scoreboard import Scoreboard, pooled, read_scoreboard
+from sepcore.paths import RESULTS
 from sepcore.store.files import file_digest
+from sepcore.store.ledger import Ledger, Output
 from sepcore.store.manifest import Manifest, SetEntry
 
 # Shared out among the sets. It bounds the report's size, and the time to write it.
@@ -50,10 +62,10 @@ class Section:
 
 
 def make_page(manifest: Manifest, stems: StemOutputs, folder: str, is_under_out: bool = False) -> Page:
-    """`folder` is that of its sounds and pictures."""
+    """Render the report. `folder` is that of its sounds and pictures, beside the page."""
     assets = Assets(folder)
-    sections = _sections(manifest, stems, assets)
-    favourites = [method.name for own in sections if own.listening for method in own.listening.methods]
+    sections = _sections(manifest, stems, assets, is_under_out)
+    favourites = [method.name for section in sections if section.listening for method in section.listening.methods]
     environment = _environment()
     html = environment.get_template("page.html").render(
         sections=sections,
@@ -61,29 +73,47 @@ def make_page(manifest: Manifest, stems: StemOutputs, folder: str, is_under_out:
         is_under_out=is_under_out,
         metrics=described(manifest.metrics, manifest.counts_characters),
         peass=any(metric in PEASS_METRICS for metric in manifest.metrics),
+        tables=_table_copies(manifest, assets) if any(section.ranking for section in sections) else {},
         methods=method_cards(manifest),
         bases=bases_cards(manifest, favourites, assets),
     )
     headline = vars(environment.get_template("ranking.html").module)["headline"]
-    headlines = [f"{own.name}: {headline(own.ranking).striptags()}" for own in sections if own.ranking]
+    headlines = [f"{section.name}: {headline(section.ranking).striptags()}" for section in sections if section.ranking]
     return Page(html, headlines, assets)
 
 
-def _sections(manifest: Manifest, stems: StemOutputs, assets: Assets) -> list[Section]:
+def _sections(manifest: Manifest, stems: StemOutputs, assets: Assets, is_under_out: bool) -> list[Section]:
     """Pools lead, since they sum up their sets."""
     track_limit = _MAX_TRACKS // max(len(manifest.sets), 1)
     pools: dict[str, list[Scoreboard]] = defaultdict(list)
     metrics, sections = described(manifest.metrics, manifest.counts_characters), []
     for entry in manifest.sets:
         if not entry.floor:
-            listening, rows = recording_players(entry, track_limit, assets), doubted_rows(entry, stems, assets)
-            sections.append(Section(entry.name, entry, listening=listening, rows=rows))
+            rows = doubted_rows(entry, stems)
+            listening = recording_players(entry, rows, track_limit, assets)
+            for player in listening.players:
+                link_whole_stems(player, entry, stems, str(entry.out if is_under_out else RESULTS))
+            sections.append(Section(entry.name, entry, listening=listening, rows=row_excerpts(entry, rows, assets)))
             continue
         ranking = rank(read_scoreboard(entry, metrics), manifest.baseline)
         sections.append(_scored(ranking, entry, mixture_players(entry, ranking, track_limit, assets)))
         if entry.pool:
             pools[entry.pool].append(ranking.board)
     return [*(_scored(rank(pooled(name, boards), manifest.baseline)) for name, boards in pools.items()), *sections]
+
+
+def _table_copies(manifest: Manifest, assets: Assets) -> dict[str, str]:
+    """The address of each table of scores, by its name. The copies lie in the page's folder, to be shared with it."""
+
+    def copy(table: Output, path: Path) -> None:
+        assert table.write
+        if Ledger().is_current(table.path, table.origin):
+            shutil.copyfile(table.path, path)
+        else:
+            table.write(path)
+
+    tables = {Path(table.path).name: table for table in table_outputs(manifest)}
+    return {name: assets.add(table.origin, name, partial(copy, table)) for name, table in tables.items()}
 
 
 def _scored(ranking: Ranking, entry: SetEntry | None = None, listening: Listening | None = None) -> Section:
@@ -125,7 +155,7 @@ def _environment() -> jinja2.Environment:
 
 
 def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _clock(seconds: float) -> str:

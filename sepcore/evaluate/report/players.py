@@ -1,14 +1,17 @@
 """Which items get a player, and the tracks of each."""
 
+import os
 from dataclasses import astuple, dataclass, field
 from functools import partial
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 
 from sepcore.audio.reading import AudioInfo, probe
 from sepcore.evaluate.recordings import Row, StemOutputs, rows_of
 from sepcore.evaluate.report.media import (
+    MAX_SECONDS,
     Assets,
     Cut,
     Sound,
@@ -19,7 +22,7 @@ from sepcore.evaluate.report.media import (
     write_spectrogram,
 )
 from sepcore.evaluate.report.ranking import Ranking
-from sepcore.store.cache import has_failed, read_index, stem_files, wav_path, with_names
+from sepcore.store.cache import has_failed, read_index, wav_path
 from sepcore.store.manifest import ItemEntry, MethodEntry, SetEntry
 
 MAX_METHODS = 15
@@ -28,7 +31,10 @@ _MAX_RECORDINGS, _MAX_EXCERPTS = 12, 2500
 
 @dataclass
 class Track:
-    """`source` is a position in the player's sources, or None for the mixture, which belongs to all."""
+    """`source` is a position in the player's sources, or None for the mixture, which belongs to all.
+
+    `audio` and `picture` are the addresses of its excerpt and spectrogram, and `whole` that of the stem itself.
+    """
 
     name: str
     role: str
@@ -37,6 +43,7 @@ class Track:
     detail: str = ""
     audio: str = ""
     picture: str = ""
+    whole: str = ""
 
 
 @dataclass
@@ -49,6 +56,8 @@ class Player:
     cut: Cut
     # Starts and stops in seconds, by method and speaker.
     turns: dict[str, dict[str, list[tuple[float, float]]]] = field(default_factory=dict)
+    # Of a recording: the row whose doubtful seconds the excerpt holds.
+    doubted: Row | None = None
 
 
 @dataclass
@@ -61,11 +70,11 @@ class Listening:
 
 
 def mixture_players(entry: SetEntry, ranking: Ranking, track_limit: int, assets: Assets) -> Listening:
-    """The median, best and worst items of the winning method, as far as `track_limit` allows."""
+    """Make players for the median, best and worst items of the winning method, as far as `track_limit` allows."""
     board, metric = ranking.board, ranking.board.metrics[0]
     standings = [*(ranking.featured(MAX_METHODS) or ranking.others[:MAX_METHODS]), ranking.ceiling]
-    entrants = [(own, own.entrant.method) for own in standings if own and own.entrant.method]
-    entrants = [(own, method) for own, method in entrants if not any(map(has_failed, method.stems))]
+    entrants = [(standing, standing.entrant.method) for standing in standings if standing and standing.entrant.method]
+    entrants = [(standing, method) for standing, method in entrants if not any(map(has_failed, method.stems))]
     if all(method is entry.ceiling for _, method in entrants):
         return Listening([], [])
     # The stems that are played are those of the first seed.
@@ -83,44 +92,32 @@ def mixture_players(entry: SetEntry, ranking: Ranking, track_limit: int, assets:
         for place, source in enumerate(entry.sources):
             truth = wav_path(entry.truth[item.shard], item.id, place)
             tracks.append(Track("True source", "truth", place, Sound((truth,))))
-            for own, method in entrants:
-                entrant, stem = own.entrant, own.entrant.stems[row][place]
-                detail = metric.amount(board.measured[own.place, 0, 0, row, place])
-                detail += f" · stem “{stem}”" * (stem != source)
+            for standing, method in entrants:
+                entrant, stem = standing.entrant, standing.entrant.stems[row][place]
+                detail = metric.amount(board.measured[standing.place, 0, 0, row, place])
+                if stem != source:
+                    detail += f" · stem “{stem}”"
                 tracks.append(Track(entrant.name, entrant.role, place, _stems(method, item, [stem]), detail))
-        players.append(_player(label, item, entry.sources, tracks, probe(Path(item.audio)), assets))
+        info = probe(Path(item.audio))
+        cut = _add_media(tracks, item, info, loud_start(tracks[0].sound, info.rate, info.frames), assets)
+        players.append(Player(label, item, entry.sources, tracks, info, cut))
     return Listening(players, [method for _, method in entrants if method is not entry.ceiling])
 
 
-def recording_players(entry: SetEntry, track_limit: int, assets: Assets) -> Listening:
-    """The first recordings that were separated."""
-    methods = _varied(entry.methods)
-    sources = list(dict.fromkeys([*entry.sources, *(source for method in methods for source in method.sources)]))
-    indexes = [[read_index(path)["items"] for path in method.stems] for method in methods]
-    listening = Listening([], methods)
-    for item in entry.items:
-        facts = [index[item.shard][item.id] for index in indexes]
-        if errors := [
-            with_names(own["error"], item.audio + item.segment, (), method.name)
-            for method, own in zip(methods, facts, strict=True)
-            if "error" in own
-        ]:
-            listening.failures[item.name] = errors[0]
-        working = [method for method, own in zip(methods, facts, strict=True) if "error" not in own]
-        if working and len(listening.players) < min(_MAX_RECORDINGS, _room(track_limit, len(methods), sources)):
-            listening.players.append(_recording_player(item, entry.track, working, sources, assets))
-    return listening
-
-
-def doubted_rows(entry: SetEntry, stems: StemOutputs, assets: Assets) -> list[tuple[Row, str]]:
-    """Failures and then the most doubtful first, each with the address of its worst segment, before and after."""
+def doubted_rows(entry: SetEntry, stems: StemOutputs) -> list[Row]:
+    """Return a row for each recording and method: the failures, and then the most doubtful first."""
     rows = [row for method in _varied(entry.methods) for row in rows_of(entry, method, stems)]
-    rows.sort(key=lambda row: (not row.error, -(row.doubt or 0)))
+    return sorted(rows, key=lambda row: (not row.error, -(row.doubt or 0)))
+
+
+def row_excerpts(entry: SetEntry, rows: list[Row], assets: Assets) -> list[tuple[Row, str]]:
+    """Pair each row with the address of its worst segment, before and after, or with "" if it gets none."""
 
     def excerpt(row: Row) -> str:
-        if not (item := row.item) or not row.worst:
+        if not (item := row.item) or not row.worst or not entry.writes(row.doubted):
             return ""
-        before, after = _whole(row.method, item, list(row.stems), entry.track), _stems(row.method, item, [row.doubted])
+        before = _recording(row.method, item, list(row.stems), entry.track)
+        after = _stems(row.method, item, [row.doubted])
         # So that a recording keeps its file when others join its shard.
         maker = row.method.fingerprint if row.method.fingerprint and not row.method.turns_file else after.paths
         made_from = [maker, item.id, row.method.sources.index(row.doubted), row.worst]
@@ -129,48 +126,69 @@ def doubted_rows(entry: SetEntry, stems: StemOutputs, assets: Assets) -> list[tu
     return [(row, excerpt(row) if place < _MAX_EXCERPTS else "") for place, row in enumerate(rows)]
 
 
-def _whole(method: MethodEntry, item: ItemEntry, sources: list[str], track: int | None) -> Sound:
-    """Stems that add up to the recording stand in for it: they can be read from any place without decoding."""
-    return _stems(method, item, sources) if method.adds_up else Sound((item.audio,), False, item.clip(track))
+def recording_players(entry: SetEntry, rows: list[Row], track_limit: int, assets: Assets) -> Listening:
+    """Make players for the most doubtful recordings, in the order of `rows`."""
+    listening = Listening([], _varied(entry.methods))
+    sources = [*entry.sources, *(source for method in listening.methods for source in method.sources)]
+    sources = list(filter(entry.writes, dict.fromkeys(sources)))
+    separated: dict[str, list[Row]] = {}
+    for row in rows:
+        if row.stems:
+            separated.setdefault(row.name, []).append(row)
+        elif row.item:
+            listening.failures.setdefault(row.name, f"{row.recording}: {row.error}")
+    count = min(_MAX_RECORDINGS, _room(track_limit, len(listening.methods), sources))
+    for item_rows in list(separated.values())[:count]:
+        # With `only`, a recording may have no stem to play, as when it lacks that speaker.
+        if found := [source for source in sources if any(source in row.stems for row in item_rows)]:
+            listening.players.append(_recording_player(entry, item_rows, found, assets))
+    return listening
 
 
-def _recording_player(
-    item: ItemEntry, track: int | None, methods: list[MethodEntry], sources: list[str], assets: Assets
-) -> Player:
-    facts = {method.name: read_index(method.stems[item.shard])["items"][item.id] for method in methods}
-    found = {
-        own.name: [own.sources[place] for place in stem_files("", item.id, facts[own.name], len(own.sources))]
-        for own in methods
-    }
-    optional = {source for method in methods for source in method.optional}
-    sources = [own for own in sources if own not in optional or any(own in names for names in found.values())]
-    stems = [
-        Track(method.name, "method", place, _stems(method, item, [source]), "blind" * (method.kind == "blind"))
-        for place, source in enumerate(sources)
-        for method in methods
-        if source in found[method.name]
-    ]
-    quickest = max(methods, key=lambda method: method.adds_up)
-    tracks = [Track("Recording", "floor", None, _whole(quickest, item, found[quickest.name], track)), *stems]
-    player = _player("", item, sources, tracks, probe(Path(stems[0].sound.paths[0])), assets)
-    for method in methods:
-        for place, start, stop in facts[method.name].get("turns", ()):
-            player.turns.setdefault(method.name, {}).setdefault(method.sources[place], []).append((start, stop))
+def link_whole_stems(player: Player, entry: SetEntry, stems: StemOutputs, page_folder: str) -> None:
+    """Give the tracks the addresses of their stems, so that a click on the timeline can play past the excerpt."""
+    for track in player.tracks[1:] if player.turns and player.cut.frames < player.info.frames else ():
+        for path in (Path(output.path) for output in stems.get((entry.name, track.name), ())):
+            if (path.parent.name, path.stem) == (player.item.name, player.sources[track.source or 0]):
+                track.whole = quote(os.fsencode(os.path.relpath(path, page_folder)))
+
+
+def _recording_player(entry: SetEntry, rows: list[Row], sources: list[str], assets: Assets) -> Player:
+    """`rows` are those of one recording, with the most doubtful method first."""
+    doubted, item = rows[0], rows[0].item
+    assert item
+    rows = sorted(rows, key=lambda row: [method.name for method in entry.methods].index(row.method.name))
+    quickest = max(rows, key=lambda row: row.method.adds_up)
+    tracks = [Track("Recording", "floor", None, _recording(quickest.method, item, list(quickest.stems), entry.track))]
+    for place, source in enumerate(sources):
+        for method in (row.method for row in rows if source in row.stems):
+            detail = "blind" if method.kind == "blind" else ""
+            tracks.append(Track(method.name, "method", place, _stems(method, item, [source]), detail))
+    info = probe(Path(_stems(doubted.method, item, [doubted.doubted]).paths[0]))
+    centred = round(sum(doubted.worst) / 2 - MAX_SECONDS / 2) * info.rate
+    start = max(min(centred, info.frames - MAX_SECONDS * info.rate), 0)
+    player = Player("", item, sources, tracks, info, _add_media(tracks, item, info, start, assets), doubted=doubted)
+    for method in (row.method for row in rows if row.method.turns_file):
+        for place, first, last in read_index(method.stems[item.shard])["items"][item.id].get("turns", ()):
+            player.turns.setdefault(method.name, {}).setdefault(method.sources[place], []).append((first, last))
     return player
 
 
-def _player(
-    label: str, item: ItemEntry, sources: list[str], tracks: list[Track], info: AudioInfo, assets: Assets
-) -> Player:
+def _add_media(tracks: list[Track], item: ItemEntry, info: AudioInfo, start: int, assets: Assets) -> Cut:
+    """Give each track its excerpt and spectrogram, and return the cut that they share."""
     mixture, *stems = (track.sound for track in tracks)
-    start = loud_start(mixture, info.rate, info.frames) if mixture.cached else 0
     cut = shared_cut(mixture, stems, info.rate, start, info.frames)
     for track in tracks:
         # A cached file's path holds its key, and a recording's id is its digest.
         made_from = [astuple(track.sound), item.id, astuple(cut)]
         track.audio = assets.add(made_from, "flac", partial(write_excerpt, track.sound, cut))
         track.picture = assets.add(made_from, "jpg", partial(write_spectrogram, track.sound, cut))
-    return Player(label, item, sources, tracks, info, cut)
+    return cut
+
+
+def _recording(method: MethodEntry, item: ItemEntry, sources: list[str], track: int | None) -> Sound:
+    """Stems that add up to the recording stand in for it: they can be read from any place without decoding."""
+    return _stems(method, item, sources) if method.adds_up else Sound((item.audio,), item.clip(track))
 
 
 def _stems(method: MethodEntry, item: ItemEntry, sources: list[str]) -> Sound:
