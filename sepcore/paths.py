@@ -17,6 +17,8 @@ GIVEN_STEMS = STATE / "given-stems"
 UNFINISHED = STATE / "unfinished"
 # The project that `sepcore separate` keeps in the working directory.
 SEPARATE_PROJECT = Path(".sepcore")
+# The file name of a recording that has no name, such as standard input. Labels of any one recording fit it.
+UNNAMED_RECORDING = "stdin"
 
 # The workflow, the profiles and the demo lie around a checkout's package, and inside an installed one.
 PACKAGE = Path(__file__).resolve().parent

@@ -2,15 +2,18 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from sepcore.audio.kinds import looks_like_audio
 from sepcore.errors import SepcoreError, errors_at
 from sepcore.evaluate.settings import REST, Dataset, DatasetSettings
-from sepcore.labels.files import read_label_file
+from sepcore.labels.files import read_label_file, read_uem
+from sepcore.labels.label import Label, by_named_recording, recording_key
 from sepcore.names import folded, listed
 from sepcore.stage.graph import Graph, Shard, shards_of
 from sepcore.stage.inputs import Finder, InputFile, Inventory
@@ -32,7 +35,7 @@ class Case:
 
     @property
     def digests(self) -> list[str | None]:
-        return [own.digest if own else None for own in (self.mixture, *self.sources)]
+        return [file.digest if file else None for file in (self.mixture, *self.sources)]
 
     @property
     def id(self) -> str:
@@ -40,6 +43,7 @@ class Case:
 
 
 def read_cases(entry: Dataset, where: str, corpus: str, finder: Finder, inventory: Inventory) -> list[Case]:
+    """Pair each mixture with its true sources, and check that they are alike."""
     mixtures = files_by_item(finder, corpus, entry.mixtures, f"{where}.mixtures")
     truths = {}
     for source, pattern in entry.sources.items():
@@ -48,24 +52,23 @@ def read_cases(entry: Dataset, where: str, corpus: str, finder: Finder, inventor
             require_partners(mixtures, truths[source], pattern, f"{where}.sources.{source}")
     stems = [item or os.path.splitext(os.path.basename(path))[0] for item, path in mixtures.items()]
     names, cases = folder_names(stems, f"{where}.mixtures"), []
-    try:
-        for own, (item, path) in zip(names, mixtures.items(), strict=True):
+    with errors_at(where):
+        for name, (item, path) in zip(names, mixtures.items(), strict=True):
             sources = [inventory.file(truths[s][item]) if s in truths else None for s in entry.sources]
-            cases.append(Case(own, item or own, inventory.file(path), sources))
+            cases.append(Case(name, item or name, inventory.file(path), sources))
             for file in filter(None, sources):
                 _require_alike(cases[-1].mixture, file, inventory)
-    except SepcoreError as error:
-        raise SepcoreError(error, at=where) from None
     return cases
 
 
 def dataset_shards(graph: Graph, cases: Sequence[Case], most_seconds: float, where: str) -> Iterator[Shard]:
+    """Yield the set's shards, each with the node that stores its audio."""
     by_id = {case.id: case for case in cases}
     stand_ins = [InputFile("", [], item, case.mixture.seconds) for item, case in by_id.items()]
     for shard in shards_of(stand_ins, most_seconds):
-        own = [by_id[item] for item in shard.items]
-        files = {file.digest: file for case in own for file in (case.mixture, *case.sources) if file}
-        settings = DatasetSettings(items={case.id: case.digests for case in own})
+        members = [by_id[item] for item in shard.items]
+        files = {file.digest: file for case in members for file in (case.mixture, *case.sources) if file}
+        settings = DatasetSettings(items={case.id: case.digests for case in members})
         node = graph.node(settings, files=[files[key] for key in sorted(files)], seconds=shard.seconds, label=where)
         yield Shard(node.key, shard.items, shard.seconds, mixtures=node)
 
@@ -82,6 +85,7 @@ def _require_alike(mixture: InputFile, source: InputFile, inventory: Inventory) 
 
 
 def refuse_leaks(cases: Sequence[Case], examples: Mapping[str, Sequence[InputFile]], where: str) -> None:
+    """Refuse examples that are true sources of the set."""
     truths = {file.digest for case in cases for file in case.sources if file}
     for source, files in examples.items():
         for file in files:
@@ -93,7 +97,7 @@ def refuse_leaks(cases: Sequence[Case], examples: Mapping[str, Sequence[InputFil
 
 
 def files_by_item(finder: Finder, corpus: str, pattern: str, where: str) -> dict[str, str]:
-    """A single file has the empty name."""
+    """Find the files of a path or glob, by the part of their paths that varies. A single file has the empty name."""
     path = os.path.normpath(os.path.join(corpus, pattern))
     is_literal = os.path.lexists(path)
     found: dict[str, str] = {}
@@ -112,7 +116,7 @@ def files_by_item(finder: Finder, corpus: str, pattern: str, where: str) -> dict
 
 
 def _varying_part(corpus: str, pattern: str) -> re.Pattern:
-    """What `{item}` matches, or else all from the first wildcard to the last."""
+    """Return a pattern whose group `item` is what `{item}` matches, or else all from the first wildcard to the last."""
     root = os.path.normpath(corpus)
     path = os.path.normpath(os.path.join(root, pattern))
     start = root + os.sep if path.startswith(root + os.sep) else ""
@@ -133,12 +137,13 @@ def _as_regex(wildcard: str) -> str:
 
 
 def require_partners(mixtures: dict[str, str], partners: dict[str, str], pattern: str, where: str) -> None:
-    """A true source with no mixture is no mistake: the mixtures may be a part of the set."""
+    """Refuse a mixture with no partner. The reverse is no mistake: the mixtures may be a part of the set."""
     if alone := [path for item, path in mixtures.items() if item not in partners]:
         raise SepcoreError(f"{pattern} has no partner for {listed(alone)}", at=where)
 
 
 def folder_names(items: Sequence[str], where: str) -> list[str]:
+    """Return a folder name for each item, or refuse two that some file system would take for one."""
     names, seen = [item.replace(os.sep, "-") for item in items], dict[str, str]()
     for item, name in zip(items, names, strict=True):
         if seen.setdefault(folded(name), item) != item or not folded(name):
@@ -149,23 +154,22 @@ def folder_names(items: Sequence[str], where: str) -> list[str]:
 
 
 def read_transcripts(path: str, cases: Sequence[Case], inventory: Inventory, where: str) -> dict[str, str]:
-    """By item's id, from a folder that holds `<item>.txt`, or a file whose lines are an item's name and its words."""
-    path = os.path.normpath(path)
-    try:
+    """Return each item's words by its id, from a folder of `<item>.txt` or a file with a line for each item."""
+    path, texts = os.path.normpath(path), {}
+    with errors_at(where):
         if os.path.isdir(path):
             files = {file.stem: file for file in sorted(Path(path).rglob("*.txt"))}
-            exact = ((case, Path(path, f"{case.paired_as}.txt")) for case in cases)
-            found = (
-                (case, own if own.exists() else files.get(os.path.basename(case.paired_as))) for case, own in exact
-            )
-            texts = {case.name: _text(str(file), inventory) for case, file in found if file}
+            for case in cases:
+                exact = Path(path, f"{case.paired_as}.txt")
+                if file := exact if exact.exists() else files.get(os.path.basename(case.paired_as)):
+                    texts[case.name] = _text(str(file), inventory)
         else:
             lines = (line.split("\t" if "\t" in line else None, 1) for line in _text(path, inventory).splitlines())
             known = {words[0].strip(): " ".join(words[1:]) for words in lines if words}
-            names = ((case, (case.name, case.paired_as, os.path.basename(case.paired_as))) for case in cases)
-            texts = {case.name: known[name] for case, own in names for name in reversed(own) if name in known}
-    except SepcoreError as error:
-        raise SepcoreError(error, at=where) from None
+            for case in cases:
+                names = (case.name, case.paired_as, os.path.basename(case.paired_as))
+                if name := next((name for name in names if name in known), None):
+                    texts[case.name] = known[name]
     if missing := [case.name for case in cases if case.name not in texts]:
         raise SepcoreError(f"{path} has no transcript of {listed(missing)}", at=where)
     return {case.id: " ".join(texts[case.name].split()) for case in cases}
@@ -180,17 +184,64 @@ def _text(path: str, inventory: Inventory) -> str:
 
 
 def reference_turns(path: str, cases: Sequence[Case], inventory: Inventory, where: str) -> dict[str, list[Any]]:
-    """By item's id, from a folder with a label file named as each item, or one file that names them."""
+    """Return by each item's id its turns, and the regions that a UEM says to score, if any.
+
+    `path` is a folder with a label file named as each item, or one file that names the items.
+    """
     if not (find_spec("pyannote") and find_spec("pyannote.metrics")):
         raise SepcoreError('needs an optional extra; in the checkout, pip install ".[der]"', at=where)
-    names = {name: case.id for case in cases for name in (os.path.basename(case.paired_as), case.name)}
-    is_folder, turns = os.path.isdir(path), dict[str, list[Any]]()
+    # An item's whole name comes before the last part of another's.
+    items = {recording_key(case.paired_as): case for case in cases} | {recording_key(case.name): case for case in cases}
     with errors_at(where):
-        for file in sorted(own for own in Path(path).iterdir() if own.stem in names) if is_folder else [Path(path)]:
-            inventory.file(str(file), is_audio=False)
-            for name, start, stop, recording in read_label_file(str(file), lambda _: None, None):
-                if item := names.get(file.stem if is_folder else recording or file.stem):
-                    turns.setdefault(item, []).append([name, start, stop])
+        given = Path(path)
+        if given.is_dir():
+            files = [file for file in sorted(given.iterdir()) if file.is_file() and not file.name.startswith(".")]
+            label_files = _label_files(files, items)
+        else:
+            files, label_files = [given.with_suffix(".uem")], [given]
+        uems = [file for file in files if file.suffix.lower() == ".uem" and file.exists()]
+        turns = _by_item(label_files, lambda file: read_label_file(file, lambda _: None), items, inventory)
+        regions = _by_item(uems, read_uem, items, inventory)
     if missing := [case.name for case in cases if case.id not in turns]:
         raise SepcoreError(f"{path} has no labels of {listed(missing)}", at=where)
-    return turns
+    return {
+        item: [[label[:3] for label in labels], [region[1:3] for region in regions.get(item, ())]]
+        for item, labels in turns.items()
+    }
+
+
+def _label_files(files: Sequence[Path], items: Mapping[str, Case]) -> list[Path]:
+    """Pick each item's RTTM, or else the one other file of its name that is neither audio nor a UEM."""
+    by_item = defaultdict(list)
+    for file in files:
+        if (case := items.get(recording_key(file.stem))) and file.suffix.lower() != ".uem":
+            by_item[case.name].append(file)
+    picked = []
+    for named in by_item.values():
+        rttms = [file for file in named if file.suffix.lower() == ".rttm"]
+        found = rttms or [file for file in named if not looks_like_audio(file)]
+        if len(found) > 1:
+            raise SepcoreError(f"both {found[0]} and {found[1]} could hold one item's labels; keep one there")
+        picked += found
+    return picked
+
+
+def _by_item(
+    files: Sequence[Path], read: Callable[[str], list[Label]], items: Mapping[str, Case], inventory: Inventory
+) -> dict[str, list[Label]]:
+    """Share out the files' labels by item's id. A file that is named as an item must name no unknown recording."""
+    found: dict[str, list[Label]] = {}
+    for file in files:
+        inventory.file(str(file), is_audio=False)
+        namesake = items.get(recording_key(file.stem))
+        in_file: dict[str, list[Label]] = defaultdict(list)
+        aliases = ("", recording_key(namesake.mixture.path)) if namesake else ()
+        for name, labels in by_named_recording(read(str(file))).items():
+            if case := namesake if recording_key(name) in aliases else items.get(recording_key(name)):
+                in_file[case.id] += labels
+            elif namesake:
+                raise SepcoreError(f'{file}: the line at {labels[0].start:g} s names "{name}", not "{namesake.name}"')
+        for item, labels in in_file.items():
+            if found.setdefault(item, labels) != labels:
+                raise SepcoreError(f'{file} and another file differ on "{labels[0].recording}"; keep one there')
+    return found

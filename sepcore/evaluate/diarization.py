@@ -19,15 +19,17 @@ _PARTS = {"total": "speech", "missed detection": "missed", "false alarm": "false
 
 
 def diarization_outputs(manifest: Manifest) -> list[Output]:
+    """Return `diarization.csv`, if any method finds turns in a set that has labels."""
     pairs = [
         (entry, method) for entry in manifest.sets for method in entry.methods if entry.turns and method.turns_file
     ]
     facts = [
-        [entry.name, entry.turns, [item.name for item in entry.items], own.name, own.stems] for entry, own in pairs
+        [entry.name, entry.turns, [item.name for item in entry.items], method.name, method.stems]
+        for entry, method in pairs
     ]
     origin, reads = digest_of([code_digest(__name__), facts]), [path for _, method in pairs for path in method.stems]
     output = Output("publish_diarization", str(RESULTS / "diarization.csv"), origin, reads, partial(_write, pairs))
-    return [output] * bool(pairs)
+    return [output] if pairs else []
 
 
 def _write(pairs: Iterable[tuple[SetEntry, MethodEntry]], path: Path) -> None:
@@ -36,12 +38,13 @@ def _write(pairs: Iterable[tuple[SetEntry, MethodEntry]], path: Path) -> None:
         table.writerow(["set", "method", "item", "der", *(f"{name}_seconds" for name in _PARTS.values())])
         for entry, method in pairs:
             for item, (speech, *errors) in _errors(entry, method):
-                figures = (sum(errors) / speech, speech, *errors)
-                table.writerow([*map(as_text, (entry.name, method.name, item)), *(f"{own:.6g}" for own in figures)])
+                rate = f"{sum(errors) / speech:.6g}" if speech else ""  # A UEM may leave no speech to score.
+                names = map(as_text, (entry.name, method.name, item))
+                table.writerow([*names, rate, *(f"{seconds:.6g}" for seconds in (speech, *errors))])
 
 
 def _errors(entry: SetEntry, method: MethodEntry) -> Iterator[tuple[str, list[float]]]:
-    """Each item's seconds, and then the set's under an empty name. Overlaps count, and there is no collar."""
+    """Yield each item's seconds, and then the set's under an empty name. Overlaps count, and there is no collar."""
     from pyannote.core import Annotation, Segment, Timeline
     from pyannote.metrics.diarization import DiarizationErrorRate
 
@@ -54,8 +57,9 @@ def _errors(entry: SetEntry, method: MethodEntry) -> Iterator[tuple[str, list[fl
     metric, indexes = DiarizationErrorRate(), [read_index(path)["items"] for path in method.stems]
     for item in entry.items:
         # A method that failed has missed all the speech.
-        reference, found = entry.turns[item.id], indexes[item.shard][item.id].get("turns", [])
-        whole = Timeline([Segment(0, max(stop for *_, stop in (*reference, *found)))])
-        parts = metric(annotation(reference), annotation(found), uem=whole, detailed=True)
+        (reference, regions), found = entry.turns[item.id], indexes[item.shard][item.id].get("turns", [])
+        regions = regions or [(0, max(stop for *_, stop in (*reference, *found)))]
+        scored = Timeline([Segment(*region) for region in regions]).support()
+        parts = metric(annotation(reference), annotation(found), uem=scored, detailed=True)
         yield item.name, [parts[name] for name in _PARTS]
     yield "", [metric[name] for name in _PARTS]

@@ -3,19 +3,20 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from itertools import chain
 from typing import NamedTuple
 
-from sepcore.labels.headings import DELIMITERS, Headings, Time, headings_in, headings_of, split
-from sepcore.labels.label import Label, LabelError, Warn, forwards
+from sepcore.labels.headings import DELIMITERS, Headings, TimeColumn, headings_in, headings_of, split
+from sepcore.labels.label import Label, LabelError, Warn, forwards, unexpected
 from sepcore.labels.naming import named_rows
 from sepcore.labels.wording import NAMES, SPEAKERS, TEXTS, is_called
 from sepcore.times import parse_seconds
 
-# What Audacity writes after a label that has a frequency range, and comments, which a spreadsheet's #REF! is not.
-NO_LABEL = re.compile(r'"?\\|#(?![A-Z/0]+[!?]?\t)|sep=.$|[\s,;"]*$|[-|:\s]+$|```')
+# A cell in which a formula failed, in any language: `#N/A`, `#REF!`, `#NV`, `#¡VALOR!`, `Err:502`.
+SPREADSHEET_ERROR = re.compile(r'(?<![^\s,;|"])(?:#(?:\w/\w|NV|N/?B|[^\sa-z,;|]+[!?])|Err:\d+)(?![^\s,;|"])')
+# Audacity writes a backslash before a label's frequency range. A cell too narrow for its number is all `#`.
+_COMMENT = re.compile(r'"?\\|#(?!#+[\t,;])|sep=.$|[\s,;"]*$|[-|:\s]+$|```')
 # Unlike a title, such as `Labels of 2024-05-01`.
-HOLDS_A_TIME = re.compile(r'^"?[-+]?[\d.,:]+"?(?:[\t,;]| +"?\d)|(?:^|[\t;])"?[\d.,:]*\d"?[\t;]')
+_HOLDS_A_TIME = re.compile(r'^"?[-+]?[\d.,:]+"?(?:[\t,;]| +"?\d)|(?:^|[\t;])"?[\d.,:]*\d"?[\t;]|,[\d.:]*\d,|##[\t,;]')
 _MOST_LINES_ABOVE = 200
 _TIME_FORMAT = re.compile(r"([1-9]\d*(?:\.\d+)?) ?(hz|fps)", re.IGNORECASE)
 _TIMECODE = re.compile(r"(\d+:\d\d:\d\d):(\d\d)")
@@ -24,37 +25,53 @@ _TIMECODE = re.compile(r"(\d+:\d\d:\d\d):(\d\d)")
 class Row(NamedTuple):
     line: int
     cells: list[str]
+    delimiter: str
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line)) and not SPREADSHEET_ERROR.match(line)
+
+
+def is_meant_as_row(line: str) -> bool:
+    """Tell a row with a bad time from a title."""
+    return not is_comment(line) and bool(_HOLDS_A_TIME.search(line) or SPREADSHEET_ERROR.search(line))
+
+
+def text_of(cells: Sequence[str], place: int) -> str:
+    """Return a cell, or nothing if the row is too short. Praat writes `?` for an empty one."""
+    return cells[place] if place < len(cells) and cells[place] != "?" else ""
+
+
+def are_counted(cells: Sequence[str]) -> bool:
+    """Tell whether cells count up from 0 or 1, as row numbers do."""
+    return bool(cells) and any(list(cells) == list(map(str, range(first, first + len(cells)))) for first in (0, 1))
 
 
 def headed_labels(lines: Sequence[str], reading: str, warn: Warn) -> list[Label] | None:
-    """None if the table has no headings that are known, and the `reading` gives none."""
-    found, first = None, 0
+    """Return a label for each row, or None if the table has no known headings and the `reading` gives none."""
+    headings, delimiter, first = None, ",", 0
     for place, line in enumerate(lines[:_MOST_LINES_ABOVE]):
-        if own := headings_in(line):
-            found, first = own, place + 1
-        elif not NO_LABEL.match(line.strip()) and _has_times(line):
-            first = first if found else place
+        if found := headings_in(line):
+            (headings, delimiter), first = found, place + 1
+        elif not is_comment(line.strip()) and _has_times(line):
             break
     if are_given := "," in reading and not reading.startswith(("column:", "tier:")):
-        if not (given := headings_of(split(reading, ","))):
+        if not (headings := headings_of(split(reading, ","))):
             raise LabelError(f"`{reading}` names no start with an end or a duration; write it as `start,end,name`")
-        row = next(filter(_has_times, lines[first:]), "")
-        found, reading = (given, next((own for own in DELIMITERS if _times(split(row, own), given)), ",")), ""
-    if not found:
+        example, reading = next(filter(_has_times, lines[first:]), ""), ""
+        delimiter = next((mark for mark in DELIMITERS if _times(split(example, mark), headings)), ",")
+    if not headings:
         return None
-    (headings, delimiter), rows = found, list(_records(lines, first, found[1]))
-    headings = headings if are_given else _aligned(headings, rows, delimiter)
-    timed = list(_timed(headings, rows, lines, delimiter))
-    return named_rows(headings, timed, reading, warn) if timed else []
-
-
-def _is_total(cells: list[str]) -> bool:
-    """Whether a last row is a spreadsheet's sum."""
-    return is_called("totals?|sum", next(filter(None, cells), ""))
+    rows = list(_records(lines, first, delimiter))
+    if not are_given:
+        headings = _aligned(headings, rows)
+    if not (timed := list(_timed(headings, rows, lines))):
+        return []
+    return named_rows(headings, [label for label, _ in timed], [cells for _, cells in timed], reading, warn)
 
 
 def _has_times(line: str) -> bool:
-    return any(sum(parse_seconds(cell) is not None for cell in split(line, own)) > 1 for own in DELIMITERS)
+    return any(sum(parse_seconds(cell) is not None for cell in split(line, mark)) > 1 for mark in DELIMITERS)
 
 
 def _records(lines: Sequence[str], first: int, delimiter: str) -> Iterator[Row]:
@@ -68,11 +85,11 @@ def _records(lines: Sequence[str], first: int, delimiter: str) -> Iterator[Row]:
         except csv.Error:
             cells, taken = lines[at].split("\t") if delimiter == "\t" else split(lines[at], delimiter), 1
         if any(cells := [cell.strip() for cell in cells]):
-            yield Row(at + 1, cells)
+            yield Row(at + 1, cells, delimiter)
         at += taken
 
 
-def _aligned(headings: Headings, rows: list[Row], delimiter: str) -> Headings:
+def _aligned(headings: Headings, rows: list[Row]) -> Headings:
     """R gives its row numbers no heading, and the `#` of a comment heads no column."""
     cells, count = headings.cells, len(headings.cells)
     if cells[0] in ("#", "") and rows and all(len(row.cells) < count for row in rows):
@@ -80,57 +97,47 @@ def _aligned(headings: Headings, rows: list[Row], delimiter: str) -> Headings:
     texts = [place for place, cell in enumerate(cells) if is_called(f"{SPEAKERS}|{NAMES}|{TEXTS}", cell)]
     if texts and are_counted([row.cells[0] for row in rows]) and all(len(row.cells) > count for row in rows):
         is_shifted = all(parse_seconds(row.cells[texts[0]]) is not None for row in rows)
-        if is_shifted and (delimiter != "," or all(len(row.cells) == count + 1 for row in rows)):
+        if is_shifted and all(row.delimiter != "," or len(row.cells) == count + 1 for row in rows):
             return headings_of(["", *cells]) or headings
     return headings
 
 
-def are_counted(cells: Sequence[str]) -> bool:
-    """Whether they could be row numbers."""
-    numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 10]
-    return bool(cells) and numbers[:1] in ([0], [1]) and numbers == list(range(numbers[0], numbers[0] + len(cells)))
-
-
-def _timed(
-    headings: Headings, rows: list[Row], lines: Sequence[str], delimiter: str
-) -> Iterator[tuple[Label, list[str]]]:
-    """Each row's times, as a label with no name, and its cells."""
-    # The names may have no heading.
-    count, started = max(len(headings.cells), 3), False
-    for place, cells in rows:
-        line = lines[place - 1].strip()
-        if _is_total(cells) and place == rows[-1].line and started:
-            continue
-        splits = chain([(cells, delimiter)], ((split(line, other), other) for other in DELIMITERS))
-        for own, mark in splits:
-            if times := _times(own, headings):
-                if mark == "," and any(own[count:]) and re.search(r"(?:^|,)\d+,\d+,\d+(?:,|$)", line):
+def _timed(headings: Headings, rows: list[Row], lines: Sequence[str]) -> Iterator[tuple[Label, list[str]]]:
+    """Yield each row's times, as a label with no name, and its cells."""
+    count, has_started = max(len(headings.cells), 3), False  # The names may have no heading.
+    for row in rows:
+        line = lines[row.line - 1].strip()
+        if has_started and row is rows[-1] and is_called("totals?|sum", next(filter(None, row.cells))):
+            return
+        # A row that was added by hand may have another delimiter.
+        for cells, delimiter in [row[1:], *((split(line, mark), mark) for mark in DELIMITERS)]:
+            if times := _times(cells, headings):
+                if delimiter == "," and any(cells[count:]) and re.search(r"(?:^|,)\d+,\d+,\d+(?:,|$)", line):
                     raise LabelError(
-                        f"line {place}: has more cells than headings, so its commas may be decimal: {line!r:.80}; "
+                        f"line {row.line}: has more cells than headings, so its commas may be decimal: {line!r:.80}; "
                         "save it with semicolons or tabs between the cells"
                     )
-                own = [*own[: count - 1], " ".join(own[count - 1 :])] if mark == " " else own
-                started = True
-                yield forwards(Label("", *times), place), own + [""] * count
+                if delimiter == " ":
+                    cells = [*cells[: count - 1], " ".join(cells[count - 1 :])]
+                has_started = True
+                yield forwards(Label("", *times), row.line), [text_of(cells, place) for place in range(count)]
                 break
         else:
-            is_title = not started and not HOLDS_A_TIME.search(line) and not any(cell[:1].isdigit() for cell in cells)
-            if not (NO_LABEL.match(line) or is_title or cells == headings.cells):
-                start, other = (headings.cells[own.place] for own in (headings.start, headings.other))
-                raise LabelError(
-                    f'line {place}: expected a start under "{start}" and a time under "{other}", in seconds or as '
-                    f"h:mm:ss, not {line!r:.80}"
-                )
+            is_title = not (has_started or is_meant_as_row(line) or any(cell[:1].isdigit() for cell in row.cells))
+            if not (is_comment(line) or is_title or row.cells == headings.cells):
+                start, other = headings.cells[headings.start.place], headings.cells[headings.other.place]
+                expected = f'a start under "{start}" and a time under "{other}", in seconds or as h:mm:ss'
+                raise unexpected(row.line, line, expected)
 
 
 def _times(cells: list[str], headings: Headings) -> tuple[float, float] | None:
-    cells = cells + [""] * len(headings.cells)
+    """Return a row's start and end, or None if it has none."""
     # Audition says in each row how it counts.
-    formats = (cells[place] for place, cell in enumerate(headings.cells) if cell.lower() == "time format")
+    formats = (text_of(cells, place) for place, title in enumerate(headings.cells) if title.lower() == "time format")
     counting = _TIME_FORMAT.fullmatch(next(formats, ""))
 
-    def time(column: Time) -> float | None:
-        cell = cells[column.place]
+    def time(column: TimeColumn) -> float | None:
+        cell = text_of(cells, column.place)
         if counting and counting[2].lower() == "fps" and (found := _TIMECODE.fullmatch(cell)):
             rate, whole = float(counting[1]), parse_seconds(found[1])
             return None if whole is None else round((whole * round(rate) + int(found[2])) / rate, 9)
@@ -138,7 +145,7 @@ def _times(cells: list[str], headings: Headings) -> tuple[float, float] | None:
 
     start, other = time(headings.start), time(headings.other)
     # Reaper's markers have no end.
-    if start is not None and not cells[headings.other.place] and any(cells[: headings.start.place] + cells[2:]):
+    if start is not None and not text_of(cells, headings.other.place) and sum(map(bool, cells)) > 1:
         return start, start
     if start is None or other is None:
         return None

@@ -32,7 +32,7 @@ _WORD = re.compile(r'"[^"]*"|[^\s"]+(?: [Tt]ime\b)?(?: ?[(\[][^\s)\]]*[)\]])?')
 DELIMITERS = "\t;,| "
 
 
-class Time(NamedTuple):
+class TimeColumn(NamedTuple):
     """A column of times. `unit` is in seconds."""
 
     place: int
@@ -43,8 +43,8 @@ class Headings(NamedTuple):
     """`other` holds the durations if it `is_duration`, and else the ends. `timed` has every column of times."""
 
     cells: list[str]
-    start: Time
-    other: Time
+    start: TimeColumn
+    other: TimeColumn
     is_duration: bool
     timed: set[int]
 
@@ -56,32 +56,30 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def headings_in(line: str) -> tuple[Headings, str] | None:
-    """Along with the delimiter."""
+    """Return the headings that a line holds, and their delimiter."""
     for delimiter in DELIMITERS:
-        cells = (
-            [word.strip('"') for word in _WORD.findall(line.lstrip("# "))]
-            if delimiter == " "
-            else split(line, delimiter)
-        )
+        cells = split(line, delimiter)
+        if delimiter == " ":
+            cells = [word.strip('"') for word in _WORD.findall(line.lstrip("# "))]
         if all(parse_seconds(cell) is None for cell in cells) and (found := headings_of(cells, delimiter == " ")):
             return found, delimiter
     return None
 
 
 def headings_of(cells: Sequence[str], may_be_prose: bool = False) -> Headings | None:
-    """None unless they name a start, and an end or a duration."""
+    """Return what the cells mean as headings, or None unless they name a start, and an end or a duration."""
     roles: dict[str, dict[int, float | None]] = {role: {} for role in _ROLES}
     for place, cell in enumerate(cells):
         for role, unit in _meanings(cell):
             roles[role][place] = unit
-    if may_be_prose and any(len(own) > 1 for own in roles.values()):
+    if may_be_prose and any(len(places) > 1 for places in roles.values()):
         return None
     starts = roles["start"] or roles["time"]
     ends = roles["end"] or (roles["offset"] if starts else {})
     starts, others = starts or roles["offset"], ends or roles["duration"]
     if not starts or not others:
         return None
-    timed = {place for own in roles.values() for place in own}
+    timed = {place for places in roles.values() for place in places}
     return Headings(list(cells), _usable(starts, cells), _usable(others, cells), not ends, timed)
 
 
@@ -93,10 +91,10 @@ def _meanings(heading: str) -> Iterator[tuple[str, float | None]]:
             yield from ((role, unit) for units, unit in _UNITS.items() if re.fullmatch(units, found[1] or ""))
 
 
-def _usable(columns: dict[int, float | None], cells: Sequence[str]) -> Time:
+def _usable(columns: dict[int, float | None], cells: Sequence[str]) -> TimeColumn:
     for place, unit in columns.items():
         if unit:
-            return Time(place, unit)
+            return TimeColumn(place, unit)
     raise LabelError(
         f'the column "{cells[min(columns)]}" counts in a unit of unknown length; export the times in seconds'
     )

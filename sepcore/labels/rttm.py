@@ -1,20 +1,32 @@
-"""RTTM, which diarisers write. Against its definition, names of recordings and speakers may hold spaces."""
+"""RTTM, which diarisers write, and UEM, which says where to score them. Names may hold spaces, against the standard."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import takewhile
+from urllib.parse import quote, unquote
 
-from sepcore.labels.label import Label, LabelError, forwards
+from sepcore.labels.label import Label, as_word, forwards, renamed, unexpected
 from sepcore.labels.wording import SPEAKERS, is_called
 from sepcore.limits import MAX_SOURCES
 from sepcore.times import NUMBER, parse_number
 
-_NUMBER = re.compile(NUMBER)
 _UNSET = "<NA>"
 # Unlike a table's row that starts with the name `Speaker 1`.
 _RTTM_LINE = re.compile(
     r"\s*(?:(?i:SPEAKER|SPKR-INFO)\s.*(?i:<NA>)|SPEAKER\s++(?!\w+[\t,;][\d.,:]+[\t,;][\d.,:]+).*\d)"
 )
+# The tail starts with the name, and holds no second turn.
+_TURN = re.compile(
+    rf"SPEAKER (?P<recording><NA>|(?:(?!<NA>).)+?) \S+ (?P<start>{NUMBER}) (?P<length>{NUMBER}) "
+    rf"(?!{NUMBER} )(?P<orthography>\S+) \S+ (?!<NA>|.*\d <NA> <NA> \S)(?P<tail>.+)",
+    re.IGNORECASE,
+)
+# The standard's other types of line describe words and metadata.
+_NO_TURN = re.compile(
+    r"(?:SEGMENT|NOSCORE|NO_RT_METADATA|LEXEME|NON-LEX|NON-SPEECH|FILLER|EDIT|IP|SU|CB|A/P|SPKR-INFO) |[;#]|$",
+    re.IGNORECASE,
+)
+_REGION = re.compile(rf"(.+) \S+ ({NUMBER}) ({NUMBER})")
 
 
 def is_rttm(lines: Sequence[str]) -> bool:
@@ -22,52 +34,62 @@ def is_rttm(lines: Sequence[str]) -> bool:
 
 
 def rttm_labels(lines: Sequence[str]) -> list[Label]:
-    rows = list(_rows(lines))
-    tails = [tail for _, tail in rows]
+    """Return a label for each `SPEAKER` line."""
+    labels, tails, full_names = [], [], {}
+    for label, turn in _turns(lines):
+        labels.append(label)
+        tails.append(turn["tail"].split())
+        if " " in (full_name := unquote(turn["orthography"])):
+            full_names[as_word(full_name)] = full_name
     # A whole number is the confidence only if every line has that field, and it does not tell the speakers apart.
-    least = min((len(list(takewhile(_is_value, reversed(tail[1:])))) for tail in tails), default=0)
-    names, numbered = ([_name(tail, count) for tail in tails] for count in (least, min(least, 2) - 1))
-    if len(set(names)) == 1 and len(set(numbered)) <= MAX_SOURCES:
-        names = numbered if len(set(numbered)) > 1 or is_called(SPEAKERS, names[0]) else names
-    return [label._replace(name=name) for (label, _), name in zip(rows, names, strict=True)]
+    values = min((len(list(takewhile(_is_value, reversed(tail[1:])))) for tail in tails), default=0)
+    names = [_name(tail, values) for tail in tails]
+    numbered = [_name(tail, min(values, 2) - 1) for tail in tails]
+    if len(set(names)) == 1 and (1 < len(set(numbered)) <= MAX_SOURCES or is_called(SPEAKERS, names[0])):
+        names = numbered
+    return renamed(labels, (full_names.get(name, name) for name in names))
 
 
-def _rows(lines: Sequence[str]) -> Iterator[tuple[Label, list[str]]]:
-    """Each with its fields from the name on. Lines of other types describe words and metadata."""
-    for place, line in enumerate(lines, start=1):
-        kind, *fields = line.split() or [""]
-        if kind.upper() != "SPEAKER" or not fields:
-            continue
-        numeric = [bool(_NUMBER.fullmatch(field)) for field in fields]
-        at = next((at for at in range(2, len(fields) - 4) if numeric[at : at + 3] == [True, True, False]), None)
-        if at is None:
-            raise LabelError(
-                f"line {place}: expected `SPEAKER file 1 start length <NA> <NA> name`, not {line.strip()!r:.80}"
-            )
-        start, length = map(parse_number, fields[at : at + 2])
-        yield forwards(Label("", start, round(start + length, 9), " ".join(fields[: at - 1])), place), fields[at + 4 :]
+def _turns(lines: Sequence[str]) -> Iterator[tuple[Label, re.Match[str]]]:
+    has_started = False
+    for number, line in enumerate(lines, start=1):
+        line = " ".join(line.partition(";;")[0].split())
+        if turn := _TURN.fullmatch(line):
+            has_started, start = True, parse_number(turn["start"])
+            stop = round(start + parse_number(turn["length"]), 9)
+            yield forwards(Label("", start, stop, turn["recording"]), number), turn
+        # A title or headings may stand above.
+        elif not _NO_TURN.match(line) and (has_started or re.search(r"SPEAKER |<NA>|\d \d", line)):
+            raise unexpected(number, line, "`SPEAKER file 1 start length <NA> <NA> name <NA> <NA>`")
 
 
 def _is_value(field: str) -> bool:
-    return field.upper() == _UNSET or bool(_NUMBER.fullmatch(field))
+    return field.upper() == _UNSET or bool(re.fullmatch(NUMBER, field))
 
 
 def _name(tail: list[str], whole_numbers: int) -> str:
-    """The confidence and the look-ahead follow it, or are left out. Only the last few may be `whole_numbers`."""
+    """Strip the confidence and the look-ahead, if they follow the name. Only the last few may be `whole_numbers`."""
     words = list(takewhile(lambda field: field.upper() != _UNSET, tail))
-    for from_end in range(sum(map(_is_value, tail[len(words) :])), 2):
+    for from_end in range(len(tail) - len(words), 2):
         if len(words) > 1 and _is_value(words[-1]) and (from_end < whole_numbers or not words[-1].isdigit()):
             words.pop()
     return " ".join(words)
 
 
 def rttm_text(labels: Iterable[Label]) -> str:
-    """The format has no room for a space in a name."""
+    """Write labels as RTTM. A name with spaces is also spelt out in the orthography field, which scorers ignore."""
+    lines = []
+    for name, start, stop, recording in labels:
+        orthography = quote(name, safe="") if " " in name else _UNSET
+        fields = f"{start:.3f} {stop - start:.3f} {orthography} <NA> {as_word(name)}"
+        lines.append(f"SPEAKER {as_word(recording) or '_'} 1 {fields} <NA> <NA>\n")
+    return "".join(lines)
 
-    def word(name: str) -> str:
-        return "_".join(name.split()) or "_"
 
-    return "".join(
-        f"SPEAKER {word(recording)} 1 {start:.3f} {stop - start:.3f} <NA> <NA> {word(name)} <NA> <NA>\n"
-        for name, start, stop, recording in labels
-    )
+def uem_regions(lines: Sequence[str]) -> Iterator[Label]:
+    """Yield the regions to score, as labels with no name."""
+    for number, line in enumerate(lines, start=1):
+        if region := _REGION.fullmatch(text := " ".join(re.sub(r";;.*|^#.*", "", line).split())):
+            yield forwards(Label("", parse_number(region[2]), parse_number(region[3]), region[1]), number)
+        elif text:
+            raise unexpected(number, line, "`file 1 start end`")

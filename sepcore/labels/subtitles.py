@@ -1,145 +1,142 @@
-"""SRT and WebVTT whose cues name their speakers."""
+"""SRT and WebVTT, and the speakers that their cues or a table's transcript name."""
 
 import html
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import takewhile
+from itertools import dropwhile, takewhile
+from operator import not_
 
-from sepcore.labels.label import Label, LabelError, Warn, forwards, some, undecided
-from sepcore.labels.tiers import SPEECH
-from sepcore.labels.wording import is_called, is_capitalised, is_said, is_transcript, repeats
+from sepcore.labels.label import SPEECH, Label, forwards, some, undecided, unexpected
+from sepcore.labels.wording import is_capitalised, is_sentence, recur, repeats
 from sepcore.times import parse_seconds
 
-_TIMING = re.compile(r"\s*(\d[\d:.,]*)\s*-->\s*(\S*)")
+_TIMING = re.compile(r"(\d[\d:.,]*)\s*-->\s*(\S*)")
+# A line that is meant as a cue's times, mistyped or not, has an arrow or a second time beside an exact one.
+_EXACT_TIME = r"\d:\d\d[.,]\d{3}"
+_MEANT_AS_TIMING = re.compile(
+    rf"\S*{_EXACT_TIME}\s*(?:[-–—= ]*[>→]|\W+\S*{_EXACT_TIME})|\S*\s*-->\s*\S*{_EXACT_TIME}|\d+:\d\d:\d\d\s*-->"
+)
 _VOICE = re.compile(r"<v(?:\.[^\s>]*)?\s+([^<>]+)>")
 _MARKUP = re.compile(r"</?[a-zA-Z][^<>]*>|<[\d:.]+>|\{\\[^{}]*\}|[\u200e\u200f\u202a-\u202e]")
-_TURN = re.compile(r"(?:[-–—]|>>+)\s*")
+_NEW_TURN = re.compile(r"^(?:[-–—]|>>+)\s*")
 _ASIDE = r"[\[(][^\])]{1,60}[\])]"
-_MARKS = {
-    "brackets": re.compile(r"[\[(【]([^\])】]{1,60})[\])】]"),
+_IN_BRACKETS = r"[\[(【]([^\])】]{1,60})[\])】]"
+_STYLES = {
     # Unlike the colons of `9:30` and `https://`.
     "colon": re.compile(
         rf"(?:{_ASIDE}\s*)?([^\s:：\[(][^:：\[(!?]{{0,59}}?)\s*(?:{_ASIDE}\s*)?(?:：|:(?!//)(?!(?<=\d:)\d))"
     ),
+    # Brackets with nothing after them describe a sound.
+    "brackets": re.compile(rf"{_IN_BRACKETS}(?=.)"),
 }
-# Sounds that captions describe, and words that open a sentence.
-_NO_SPEAKER = (
-    r"(?:\w+ )*(?:music|applause|laugh(?:s|ing|ter)|chuckles|sighs|coughs|gasps|cheering|inaudible|crosstalk|silence"
-    r"|noise|playing|blank audio)|note|warning|remember|look|listen|example|ps|first|second|third|step \w+"
-)
 _LONGEST_NAME_WORDS = 4
+# Up to so many cues may each hold another name.
+_FEW_CUES = 4
+# The speakers of each cue.
+_Speakers = list[list[str]]
 
 
 def is_subtitles(lines: Sequence[str]) -> bool:
-    return lines[0].startswith("WEBVTT") or any(map(_TIMING.match, lines))
+    return lines[0].startswith("WEBVTT") or any(_TIMING.match(line.strip()) for line in lines)
 
 
-def subtitle_labels(lines: Sequence[str], reading: str, warn: Warn) -> list[Label]:
-    cues = list(_cues(lines))
-    return spoken_by(cues, _speakers([cue.name for cue in cues], reading, warn)) if cues else []
+def subtitle_labels(lines: Sequence[str], reading: str) -> list[Label]:
+    """Return a label for each speaker of each cue."""
+    cues = list(_cues([line.strip() for line in lines]))
+    return spoken_by(cues, reading) if cues else []
 
 
-def spoken_by(cues: Sequence[Label], speakers: Sequence[list[str]]) -> list[Label]:
-    """A cue with two speakers gets a label for each, so neither is alone in it."""
-    return [cue._replace(name=name) for cue, own in zip(cues, speakers, strict=True) for name in own or [""]]
-
-
-def _cues(lines: Sequence[str]) -> Iterator[Label]:
-    """Each is named by its whole text."""
-    places = [place for place, line in enumerate(lines) if re.match(r"\s*\S*:\d\S*\s*-+>", line) or _TIMING.match(line)]
-    for place, following in zip(places, [*places[1:], len(lines)], strict=False):
-        found = _TIMING.match(lines[place])
-        start, stop = map(parse_seconds, found.groups()) if found else (None, None)
+def _cues(lines: list[str]) -> Iterator[Label]:
+    """Yield each cue, named by its whole text."""
+    is_vtt, places = lines[0].startswith("WEBVTT"), list(_timing_places(lines))
+    for place, following in zip(places, [*places[1:], None], strict=False):
+        timing = _TIMING.match(lines[place])
+        start, stop = map(parse_seconds, timing.groups()) if timing else (None, None)
         if start is None or stop is None:
-            raise LabelError(f"line {place + 1}: expected `00:00:01,000 --> 00:00:02,500`, not {lines[place]!r:.80}")
-        body = [line.strip() for line in lines[place + 1 : following]]
-        if following < len(lines) and body and body[-1].isdigit():
-            body.pop()
-        # In a file with an empty line after every line, the text is all that is left.
-        text = takewhile(bool, body) if lines[0].startswith("WEBVTT") else filter(None, body)
-        yield forwards(Label("\n".join(text), start, stop), place + 1)
+            raise unexpected(place + 1, lines[place], "`00:00:01,000 --> 00:00:02,500`")
+        body = lines[place + 1 : following]
+        if following and body and (body[-1].isdigit() or (is_vtt and body[-2:-1] == [""])):
+            body.pop()  # the next cue's number or id
+        # Editors put empty lines before a cue's text, and into it. In WebVTT, notes may follow it.
+        text = "\n".join(takewhile(bool, dropwhile(not_, body)) if is_vtt else filter(None, body))
+        is_note = is_vtt and not any(body[:1]) and re.match(r"NOTE\b", text)
+        yield forwards(Label("" if is_note else text, start, stop), place + 1)
 
 
-def _speakers(texts: list[str], reading: str, warn: Warn) -> list[list[str]]:
-    voices = [[html.unescape(name) for name in _VOICE.findall(text)] for text in texts]
-    cues = [html.unescape(_MARKUP.sub("", text)).strip().split("\n") for text in texts]
-    bare = [[" ".join(cue)] for cue in cues]
-    readings = {style: _marked(cues, [style]) for style in _MARKS} | {"text": bare, SPEECH: [[SPEECH]] * len(cues)}
+def _timing_places(lines: list[str]) -> Iterator[int]:
+    is_in_note = False
+    for place, (before, line) in enumerate(zip(["", *lines], lines, strict=False)):
+        if not before:
+            is_in_note = lines[0].startswith("WEBVTT") and bool(re.match(r"NOTE\b", line))
+        opens_cue = not before or before.isdigit()
+        if not is_in_note and (_MEANT_AS_TIMING.match(line) or (opens_cue and _TIMING.match(line))):
+            yield place
 
-    def effects(*chosen: str) -> dict[str, str]:
-        return {own: f"gives {some(name for cue in readings[own] for name in cue) or 'nothing'}" for own in chosen}
 
+def spoken_by(cues: Sequence[Label], reading: str = "", as_text: str = "text") -> list[Label]:
+    """Rename cues after their speakers. One with two speakers gets a label for each, so neither is alone in it.
+
+    `as_text` is what the reading is called that takes the whole texts for names.
+    """
+    voices = [[html.unescape(name) for name in _VOICE.findall(cue.name)] for cue in cues]
+    texts = [html.unescape(_MARKUP.sub("", cue.name)).strip().split("\n") for cue in cues]
+    readings = {style: _marked(texts, style) for style in _STYLES}
+    readings |= {SPEECH: [[SPEECH] for _ in cues], as_text: [[" ".join(lines)] for lines in texts]}
     if reading:
-        if reading not in readings:
-            raise undecided(f"`{reading}` is no way to read it", effects(*readings))
-        return readings[reading]
-    if any(voices):
-        return voices
-    if all(found := [_MARKS["brackets"].fullmatch(text) for (text,) in bare]):
-        return [[own[1]] for own in found if own]
-    pairs = zip(readings["brackets"], readings["colon"], strict=True)
-    if 2 * sum(bool(one and other and one != other) for one, other in pairs) >= len(cues):
-        raise undecided("it can be read in more than one way", effects(*_MARKS))
-    if marked := speakers_in(["\n".join(cue) for cue in cues], warn):
-        return marked
-    if _are_names([text for (text,) in bare if text]):
-        return bare
-    if all(len(cue) > 1 for cue in cues) and repeats(firsts := [cue[0] for cue in cues]) and _are_names(firsts):
-        return [[first] for first in firsts]
-    raise undecided("its cues name no speakers, as `<v Ann>`, `Ann:` or `[Ann]` would", effects(SPEECH, "text"))
+        speakers = readings.get(reading) or f"`{reading}` is no way to read it"
+    else:
+        speakers = voices if any(voices) else _evident(texts, [readings[style] for style in _STYLES])
+    if isinstance(speakers, str):
+        given = {name: [speaker for cue in found for speaker in cue] for name, found in readings.items() if any(found)}
+        raise undecided(speakers, given)
+    return [cue._replace(name=name) for cue, names in zip(cues, speakers, strict=True) for name in names or [""]]
 
 
-def speakers_in(texts: Sequence[str], warn: Warn) -> list[list[str]]:
-    """The speakers of each text, from `Ann:` or `[Ann]`. Empty if what looks like those is a stray."""
-    marked = _marked([text.split("\n") for text in texts], list(_MARKS))
-    counts, unmarked = Counter(name for own in marked for name in own), marked.count([])
-    if not counts or (max(counts.values()) == 1 and 2 * unmarked > len(texts)):
-        return []
-    if unmarked and (rare := [name for name, count in counts.items() if count == 1]):
-        warn(f"only one line names each of {some(rare)}; check that these are speakers")
-    return marked
+def _evident(texts: list[list[str]], by_style: list[_Speakers]) -> _Speakers | str:
+    """Return each cue's speakers, or else why the user must choose."""
+    whole = [" ".join(lines) for lines in texts]
+    if all(bracketed := [re.fullmatch(_IN_BRACKETS, text) for text in whole]):
+        return [[found[1]] for found in bracketed if found]
+    if len(marked := list(filter(any, by_style))) > 1:
+        return "it can be read in more than one way"
+    if marked:
+        # A sentence may open with `Note:`, and a caption with `[Music]`.
+        counts, unmarked = Counter(name for cue in marked[0] for name in cue), marked[0].count([])
+        doubted = [name for name, count in counts.items() if count == 1 or 2 * unmarked > len(texts)]
+        return f"few of its cues name {some(doubted)}, who may be no speaker" if unmarked and doubted else marked[0]
+    names = list(filter(None, whole))
+    look_like_names = all(re.fullmatch(r"\w+(?: \w+)?", name) and is_capitalised(name) for name in names)
+    if recur(names) or (look_like_names and (repeats(names) or len(names) <= _FEW_CUES)):
+        return [[text] for text in whole]
+    if all(len(lines) > 1 for lines in texts) and recur([lines[0] for lines in texts]):
+        return [lines[:1] for lines in texts]
+    return "it names no speakers, as `<v Ann>`, `Ann:` or `[Ann]` would"
 
 
-def _are_names(texts: list[str]) -> bool:
-    are_short = all(not is_said(text) and (is_capitalised(text) or " " not in text) for text in texts)
-    return not is_transcript(texts) and (
-        2 * len(set(texts)) <= len(texts) or (are_short and (repeats(texts) or len(texts) < 5))
-    )
+def _marked(texts: list[list[str]], style: str) -> _Speakers:
+    """Return each cue's speakers in one style of writing them."""
+    counts = {other: Counter(_opening_name(" ".join(lines), other) for lines in texts) for other in _STYLES}
+    has_capitals = any(is_capitalised(name) for names in counts.values() for name in names if name)
 
+    def is_name(name: str) -> bool:
+        # Beside names with capitals, `[laughs]` is none, and `host:` is one if it recurs.
+        recurs = style == "colon" and counts[style][name] > 1
+        return bool(name) and (is_capitalised(name) or recurs or (not has_capitals and name in counts[style]))
 
-def _marked(cues: list[list[str]], styles: list[str]) -> list[list[str]]:
-    """Each cue's speakers. Lower case makes a name only if none has capitals, or if it opens several cues."""
-    openers = [_opener(" ".join(cue), styles) for cue in cues]
-    counts = Counter(filter(None, openers))
-    has_capitals = any(map(is_capitalised, counts))
-    colons = {_opener(" ".join(cue), ["colon"]) for cue in cues}
-    known = {
-        name
-        for name, count in counts.items()
-        if is_capitalised(name) or not has_capitals or (count > 1 and name in colons)
-    }
     speakers = []
-    for cue, opener in zip(cues, openers, strict=True):
-        if opener not in known and "colon" in styles:
-            opener = _opener(" ".join(cue), ["colon"])
-        names = [opener]
-        for line in cue[1:]:
-            name = _opener(line, styles)
+    for lines in texts:
+        names = [_opening_name(" ".join(lines), style)]
+        for line in lines[1:]:
             # A dash starts someone else's turn, named or not.
-            names += [name] * (name in known or bool(_TURN.match(line)))
-        speakers.append(names if all(name in known or (name and is_capitalised(name)) for name in names) else [])
+            name = _opening_name(line, style)
+            if _NEW_TURN.match(line) or (is_name(name) and name in counts[style]):
+                names.append(name)
+        speakers.append(names if all(map(is_name, names)) else [])
     return speakers
 
 
-def _opener(text: str, styles: list[str]) -> str:
-    text = text[turn.end() :] if (turn := _TURN.match(text)) else text
-    for style in styles:
-        found = _MARKS[style].match(text)
-        # Brackets with nothing after them describe a sound.
-        if not found or (style == "brackets" and found.end() == len(text)):
-            continue
-        name = found[1].strip()
-        if len(name.split()) <= _LONGEST_NAME_WORDS and not is_called(_NO_SPEAKER, name) and not is_said(name):
-            return name
-    return ""
+def _opening_name(text: str, style: str) -> str:
+    found = _STYLES[style].match(_NEW_TURN.sub("", text))
+    name = found[1].strip() if found else ""
+    return name if len(name.split()) <= _LONGEST_NAME_WORDS and not is_sentence(name) else ""

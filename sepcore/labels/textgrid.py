@@ -1,13 +1,14 @@
-"""Praat's TextGrid. Its long and short forms hold the same texts and free-standing numbers; all else is comment."""
+"""Praat's TextGrid in its long, short and chronological forms. All but texts and free-standing numbers is comment."""
 
 import re
+from collections import deque
 
-from sepcore.labels.label import Label, LabelError
+from sepcore.labels.label import Label, LabelError, forwards, unexpected
 from sepcore.labels.tiers import Tier
 from sepcore.times import NUMBER, parse_number
 
-_TOKEN = re.compile(rf'"(?P<text>(?:[^"]|"")*+)"|!.*|\[[^\]\n]*\]|(?<![^\s=])(?P<number>{NUMBER})(?![^\s!])')
-_HEADER = re.compile(r'ooTextFile[^\n]*\s+(?:Object class\s*=\s*)?"TextGrid"')
+_TOKEN = re.compile(rf'"(?P<text>(?:[^"]|"")*+)"|!.*|\[[^\]\n]*\]|(?<![^\s=])(?P<number>{NUMBER})(?![^\s!])|\n')
+_HEADER = re.compile(r'ooTextFile[^\n]*\s+(?:Object class\s*=\s*)?"TextGrid"|"Praat chronological TextGrid text file"')
 
 
 def is_textgrid(text: str) -> bool:
@@ -15,33 +16,55 @@ def is_textgrid(text: str) -> bool:
 
 
 def textgrid_tiers(text: str) -> list[Tier]:
+    """Return the tiers, less their empty intervals."""
     header = _HEADER.search(text)
     assert header
-    tokens = (found for found in _TOKEN.finditer(text, header.end()) if found.lastgroup)
-
-    def take(kind: str) -> str:
-        if not (found := next(tokens, None)):
-            raise LabelError("the TextGrid is cut short; save it again in Praat")
-        if found.lastgroup != kind:
-            line = text.count("\n", 0, found.start()) + 1
-            raise LabelError(f"line {line}: expected a {kind}, not {found[0]:.40}")
-        return found[kind].replace('""', '"')
-
-    def count() -> range:
-        """It follows the start and end of what holds the counted things."""
-        return range(int([parse_number(take("number")) for _ in range(3)][-1]))
-
-    tiers = []
-    for _ in count():
-        has_intervals, name, labels = take("text") == "IntervalTier", take("text"), []
-        for _ in count():
-            start = parse_number(take("number"))
-            stop = parse_number(take("number")) if has_intervals else start
-            if stop < start:
-                raise LabelError(f'an interval of "{name}" ends at {stop:g} s, before its start at {start:g} s')
-            if (mark := take("text")).strip():
-                labels.append(Label(mark, start, stop))
-        tiers.append(Tier(name, labels))
-    if next(tokens, None):
+    tokens = _Tokens(text, header.end())
+    is_chronological = "chronological" in header[0]
+    tiers, have_intervals = [], []
+    tokens.skip_span()
+    for _ in range(int(tokens.number())):
+        have_intervals.append(tokens.take("text") == "IntervalTier")
+        tiers.append(Tier(tokens.take("text"), []))
+        tokens.skip_span()
+        for _ in range(0 if is_chronological else int(tokens.number())):
+            tokens.add_label(tiers[-1], have_intervals[-1])
+    while is_chronological and tokens.left:
+        if (place := int(tokens.number()) - 1) not in range(len(tiers)):
+            raise LabelError(f"line {tokens.line}: there is no tier {place + 1}")
+        tokens.add_label(tiers[place], have_intervals[place])
+    if tokens.left:
         raise LabelError("the TextGrid holds more intervals or tiers than it says; save it again in Praat")
     return tiers
+
+
+class _Tokens:
+    def __init__(self, text: str, start: int) -> None:
+        self.left: deque[tuple[int, re.Match[str]]] = deque()
+        self.line = text.count("\n", 0, start) + 1
+        for token in _TOKEN.finditer(text, start):
+            if token.lastgroup:
+                self.left.append((self.line, token))
+            self.line += token[0].count("\n")
+
+    def take(self, kind: str) -> str:
+        if not self.left:
+            raise LabelError("the TextGrid is cut short; save it again in Praat")
+        self.line, token = self.left.popleft()
+        if token.lastgroup != kind:
+            raise unexpected(self.line, token[0], f"a {kind}")
+        return token[kind].replace('""', '"')
+
+    def number(self) -> float:
+        return parse_number(self.take("number"))
+
+    def skip_span(self) -> None:
+        self.take("number")
+        self.take("number")
+
+    def add_label(self, tier: Tier, is_interval: bool) -> None:
+        start = self.number()
+        stop = self.number() if is_interval else start
+        label = forwards(Label(self.take("text").strip(), start, stop), self.line)
+        if label.name:
+            tier.labels.append(label)

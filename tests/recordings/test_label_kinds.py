@@ -2,6 +2,7 @@
 
 import io
 import re
+from itertools import product
 
 import av
 import pandas as pd
@@ -37,6 +38,10 @@ def rows(head, row):
             }
         lines.append(row.format(**cells))
     return "\n".join(lines) + "\n"
+
+
+def cues(*texts):
+    return "".join(f"{at}\n{clock(at)} --> {clock(at + 1)}\n{text}\n\n" for at, text in enumerate(texts))
 
 
 def read(text, **options):
@@ -95,6 +100,12 @@ def read(text, **options):
             "NOTE Eve: a remark\n\nid/{i}\n{s_clock} --> {e_clock} align:start\n<v.loud {n}>Tom: {said}</v>\n",
         ),
         ("WEBVTT\n", "id/{i}\n{s_clock} --> {e_clock}\n{n}\n"),
+        ("WEBVTT\n", "NOTE moved\n9:30 -> 10:00\n09:30.000 --> 10:00.000\n\n{s_clock} --> {e_clock}\n{n}\n"),
+        ("WEBVTT\n", "{s_clock} --> {e_clock}\n<v {n}>it moved\n9:30 -> 10:00\n"),
+        ("", "{i}\n{s_srt} --> {e_srt}\n{n}: it moved\n9:30 -> 10:00\n9:30 --> 10:00\n"),
+        ("WEBVTT\n", "id/{i}\n{s_clock} --> {e_clock}\n \n<v {n}>{said}\n"),
+        ("WEBVTT\n", "{s_clock} --> {e_clock}\n\n{n}: {said}\n\nNOTE Eve: a remark\n"),
+        ("", "{i}\n{s_srt} --> {e_srt}\n\n{n}: {said}\n"),
     ],
 )
 def test_tables_and_subtitles_give_the_turns(head, row):
@@ -113,10 +124,9 @@ def test_what_pandas_writes(options):
 def test_cues_are_where_ffmpeg_finds_them(form, head, time):
     text = rows(head, f"{{i}}\n{{s_{time}}} --> {{e_{time}}}\n{{n}}\n")
     with av.open(io.BytesIO(text.encode()), format=form) as file:
-        cues = [
-            (own.pts / 1000, (own.pts + own.duration) / 1000, bytes(own).decode()) for own in file.demux() if own.size
-        ]
-    assert sorted((*ends, name) for name, own in read(text).items() for ends in own) == cues
+        packets = [packet for packet in file.demux() if packet.size]
+    found = [(packet.pts / 1000, (packet.pts + packet.duration) / 1000, bytes(packet).decode()) for packet in packets]
+    assert sorted((*ends, name) for name, solos in read(text).items() for ends in solos) == found
 
 
 def tier(texts, who=None, pause=""):
@@ -139,8 +149,7 @@ NAMES = [name for *_, name in TURNS]
         each(SAID, "sil"),
         each(SAID, "<p:>") | {"notes": [(0, 63, "recorded outdoors")]},
         each(["你把它放在哪里", "在楼梯下面吧", "没有啊", "问你哥哥"]),
-        each(["yes", "Tuesday", "okay", "no"]),
-        each(["red car", "which one", "over there", "too far"]),
+        each(["Yes.", "On Tuesday?", "okay", "No!"]),
         each(["sounding"] * 4, "silent"),
         each("abcd", name="{} - words") | each("abab", "sp", "{} - phones"),
         each("abcd", name="tx@{}"),
@@ -176,8 +185,7 @@ def test_elans_column_for_each_tier():
 
 
 def test_a_cue_with_two_speakers_or_none_is_no_example():
-    cues = ["Mia: so", "- Mia: well\n- Raj: no", "Raj: yes", "[music]", "Note: a gap", "Mia: so\n- who?", "Mia: me"]
-    text = "".join(f"{at}\n{clock(at)} --> {clock(at + 1)}\n{cue}\n\n" for at, cue in enumerate(cues))
+    text = cues("Mia: so", "- Mia: well\n- Raj: no", "Raj: yes", "[music]", "[sighs] oh", "Mia: so\n- who?", "Mia: me")
     with pytest.warns(UserWarning, match="3 label.* no name"):
         assert read(text) == {"Mia": [(0, 1), (6, 7)], "Raj": [(2, 3)]}
 
@@ -192,6 +200,12 @@ def test_a_numbered_speaker_keeps_the_number(tail):
     ("text", "readings"),
     [
         (textgrid(each(["oak", "tin", "elm", "zinc"])), {"tiers": "Mia Raj", "text": "oak elm tin zinc"}),
+        (textgrid(each(["yes", "Tuesday", "okay", "no"])), {"tiers": "Mia Raj", "text": "yes okay Tuesday no"}),
+        (textgrid({"Mia": tier(["ja", "nee", "goed", "ja"])}), {"tiers": "Mia", "text": "ja nee goed"}),
+        (textgrid({"Mia": tier("xxxx")}), {"tiers": "Mia", "text": "x"}),
+        (rows("start,end,text", "{s},{e},w{i}"), {"speech": "speech", "column:text": "w0 w1 w2 w3"}),
+        (cues("Mia: so", "Raj: yes", "[music]", "Note: a gap", "Mia: me", "Raj: no"), {"colon": "Mia Raj Note"}),
+        (cues("[Musik] ja", "nun gut", "[Musik] so", "und dann", "weiter so"), {"speech": "speech"}),
         (textgrid({"a": tier(NAMES), "b": tier("pqqp")}), {"tier:a": "Mia Raj", "tier:b": "p q"}),
         (rows("start,end,label,speaker", "{s},{e},{kind},{n}"), {"column:label": "a b", "column:speaker": "Mia Raj"}),
         (rows("", "{s_srt} --> {e_srt}\n[Room{id}] {n}: so\n"), {"brackets": "Room1 Room2", "colon": "Mia Raj"}),
@@ -202,7 +216,7 @@ def test_a_numbered_speaker_keeps_the_number(tail):
         ("0,0.5,3.0,a\n2,4.5,6.0,b\n", {"start,end,_,name": "a b", "_,start,end,name": "a b"}),
         (rows("", "{s}\t{d}\t{n}"), {"start,duration,name": "Mia Raj"}),
     ],
-    ids=range(10),
+    ids=range(16),
 )
 def test_an_open_file_is_refused_with_readings_that_work(text, readings):
     with pytest.raises(SepcoreError, match=r"--labels-as .*`labels_as`") as refusal:
@@ -229,3 +243,75 @@ def test_an_open_file_is_refused_with_readings_that_work(text, readings):
 def test_what_cannot_be_read_is_refused_with_the_cause(text, cause):
     with pytest.raises(SepcoreError, match=re.escape(cause)):
         read(text)
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#REF!", "#DIV/0!", "#NAME?", "#NV", "#¡VALOR!", "Err:502", "#####"])
+@pytest.mark.parametrize("place", [0, 2, 4])
+@pytest.mark.parametrize("head", ["", "start,end,name", "name,start,end"])
+def test_a_row_in_which_a_formula_failed_is_named(error, place, head):
+    good, bad = ("{n},{s},{e}", f"Eve,{error},") if head.startswith("name") else ("{s},{e},{n}", f"{error},")
+    for delimiter, end in product("\t,;", ("9", error)):
+        lines = rows(head, good).splitlines()
+        number = place + bool(head) + 1
+        lines.insert(number - 1, bad + end + ("" if head.startswith("name") else ",Eve"))
+        for reading in (None, head or "start,end,name"):
+            with pytest.raises(SepcoreError, match=f"line {number}: expected a start"):
+                read("\n".join(lines).replace(",", delimiter), labels_as=reading)
+
+
+def test_a_failed_formula_is_no_name_and_a_comment_is_still_passed_over():
+    with pytest.raises(SepcoreError, match=r"the label at 7 s .* #N/A"):
+        read(rows("", "{s}\t{e}\t{n}") + "7\t8\t#N/A\n")
+    assert read(rows("### Take 2\n#TODO", "{s}\t{e}\t{n}\n#{s}\t{e}\tEve")) == SOLOS
+
+
+TURN = "SPEAKER talk 1 7 1 <NA> <NA> Eve <NA> <NA>"
+
+
+@pytest.mark.parametrize("place", [0, 2])
+@pytest.mark.parametrize(
+    "line",
+    [
+        TURN.replace("SPEAKER", "SPEAKR"),
+        TURN.replace("SPEAKER ", "SPEAKER"),
+        TURN.replace("SPEAKER ", ""),
+        TURN.replace(" 7 ", " 7.O "),
+        TURN.replace(" <NA>", "", 1),
+        TURN.replace("Eve", "<NA>"),
+        TURN + TURN,
+    ],
+    ids=range(7),
+)
+def test_a_mistyped_rttm_line_is_named(line, place):
+    lines = rows("", "SPEAKER talk 1 {s} {d} <NA> <NA> {n} <NA> <NA>").splitlines()
+    lines.insert(place, line)
+    with pytest.raises(SepcoreError, match=f"line {place + 1}: expected `SPEAKER"):
+        read("\n".join(lines))
+
+
+def test_rttms_other_types_of_line_are_passed_over():
+    head = ";; by hand\nSPKR-INFO talk 1 <NA> <NA> <NA> unknown Mia <NA> <NA>"
+    row = "SPEAKER talk 1 {s} {d} <NA> <NA> {n} <NA> <NA> ;; sure\nLEXEME talk 1 {s} 0.2 so lex {n} <NA> <NA>"
+    assert read(rows(head, row)) == SOLOS
+
+
+@pytest.mark.parametrize("row", ["{s}\t{n}\t{said}\t{e}\n{s}\tEve\t?\t{e}", "{s}\twho\t{n}\t{e}\n{e}\twho\t?\t99"])
+def test_praats_question_mark_is_an_empty_cell(row):
+    assert read(rows("tmin\ttier\ttext\ttmax", row)) == SOLOS
+    assert read(rows("tmin\ttext\ttmax", "{s}\t{n}\t{e}\n{e}\t?\t99")) == SOLOS
+
+
+def test_praats_chronological_textgrid():
+    head = '"Praat chronological TextGrid text file"\n0 99   ! Time domain.\n3   ! Number of tiers.\n'
+    head += '"IntervalTier" "Mia" 0 99\n"IntervalTier" "Raj" 0 99\n"TextTier" "bell" 0 99\n'
+    head += '\n! Mia:\n1 0 0.5\n""\n\n! bell:\n3 0.2 \n"ding"\n'
+    text = rows(head, '! {n}:\n{id} {s} {e}\n"{said} ""2"""\n')
+    assert read(text) == SOLOS
+    with pytest.raises(SepcoreError, match="line 21: there is no tier 4"):
+        read(text.replace("2 2 3.5", "4 2 3.5"))
+
+
+@pytest.mark.parametrize("timing", ["00:00:01.000 -> 00:00:02.000", "00:00:01.000 - 00:00:02.000", "0:01 --> 0:x"])
+def test_a_mistyped_cue_is_named(timing):
+    with pytest.raises(SepcoreError, match="line 6: expected `00"):
+        read(cues("Mia", "Raj", "Mia").replace("00:00:01.000 --> 00:00:02.000", timing))

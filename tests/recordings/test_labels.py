@@ -5,6 +5,8 @@ import pytest
 
 import sepcore
 from sepcore.errors import SepcoreError
+from sepcore.labels.label import Label
+from sepcore.labels.rttm import rttm_text
 from tests.support.in_process import planned, published
 from tests.support.labels import labels, textgrid
 from tests.support.sounds import read
@@ -32,6 +34,7 @@ def test_each_format_is_read_by_its_content_and_overlaps_are_left_out(text, endi
         AUDACITY.replace("\t", ","),
         AUDACITY.replace("2.5", "２．５"),
         AUDACITY.replace("\t", "  "),
+        AUDACITY.replace("the band", '"the\tband"'),
         'start\tend\tlabel\n\t\t\n"0"\t"2.5"\t"Zoe\u0308"\n2\t4.25e0\t the band \t\t\n',
     ],
 )
@@ -64,6 +67,8 @@ def test_what_is_left_out_or_assumed_is_told(text, encoding, warning):
         ("1,5,3,25,a\n", "if its commas are decimal"),
         ("0\tn/a\ta\n1\t2\tb\n", "line 1: expected a start"),
         ("NaN\t1\ta\n1\t2\tb\n", "line 1: expected a start"),
+        ("\t1\ta\n1\t2\tb\n", "line 1: expected a start"),
+        ("about 0\t1\ta\n1\t2\tb\n2\t3\ta\n", "line 1: expected a start"),
         ("0\t1\t../x\n", "cannot be a name"),
         ("SPEAKER talk 1 0.0\n", "line 1: expected `SPEAKER"),
         (textgrid(TIERS)[:-30], "cut short"),
@@ -116,3 +121,42 @@ def test_labels_find_their_recording_by_name(talk):
 def test_labels_of_a_longer_recording_are_refused_with_the_length(talk):
     with pytest.raises(SepcoreError, match=r'"b" starts at 70 s \(1:10\), but talk\.wav is 6 s long'):
         planned("talk.wav", {}, labels=labels("0\t2\ta\n70\t80\tb\n"))
+
+
+def test_a_name_with_spaces_comes_back_from_our_rttm(tmp_path):
+    from pyannote.database.util import load_rttm
+
+    turns = [Label("Mia Wong", 0, 1, "my talk"), Label("SPEAKER_01", 1, 2, "my talk"), Label("x", 2, 3, "my talk")]
+    corrected = labels(rttm_text(turns).replace(" x ", " Mia_Wong "), name="speakers.rttm")
+    assert sepcore.read_labels(corrected) == {"Mia Wong": [(0, 1), (2, 3)], "SPEAKER_01": [(1, 2)]}
+    assert load_rttm(corrected)["my_talk"].labels() == ["Mia_Wong", "SPEAKER_01"]
+
+
+def test_an_rttms_underscores_find_the_source_that_has_spaces(talk):
+    rttm = labels(RTTM.replace("the band", "Mia_Wong"))
+    plan = planned("talk.wav", {"Mia Wong": "talk.wav@5-"}, labels=rttm)
+    assert sorted(plan.manifest.sets[0].methods[0].sources) == ["Mia Wong", "Zoë"]
+    assert not [warning for warning in plan.warnings if "Wong" in warning]
+
+
+@pytest.mark.parametrize("name", ["other.rttm", "talk.rttm"])
+@pytest.mark.parametrize("text", [RTTM.replace("talk", "other"), "file,start,end,name\nother.wav,0,1,a\n"], ids=[0, 1])
+def test_labels_that_all_name_another_recording_are_refused(talk, text, name):
+    with pytest.raises(SepcoreError, match=r'it labels "other(\.wav)?", and not "talk"'):
+        planned("talk.wav", {}, labels=labels(text, name=name))
+
+
+@pytest.mark.parametrize("recording", ["Talk", "talk.flac", r"C:\audio\talk.wav", "<NA>", "waveform"])
+def test_labels_may_spell_their_recording_in_other_ways_or_name_none(talk, recording):
+    plan = planned("talk.wav", {}, labels=labels(RTTM.replace("talk", recording)))
+    assert list(plan.audio.labelled("takes")) == list(SOLOS)
+
+
+def test_standard_input_takes_the_labels_of_any_one_recording(talk):
+    shutil.copy("talk.wav", "stdin")
+    assert list(planned("stdin", {}, labels=labels(RTTM)).audio.labelled("takes")) == list(SOLOS)
+
+
+def test_a_line_that_names_another_recording_is_not_left_out_in_silence(talk):
+    plan = planned("talk.wav", {}, labels=labels(RTTM + "SPEAKER tlak 1 5 1 <NA> <NA> Zoë <NA> <NA>\n"))
+    assert any('1 label(s) of "tlak" are left out, the first of them at 5 s' in warning for warning in plan.warnings)
