@@ -34,7 +34,7 @@ def embeddings() -> dict[str, Callable[[Array], Array]]:
 
     ours, theirs = Embedder(read_weights(EMBEDDING, EMBEDDING.weights)), _encoder()
     return {
-        "sepcore": lambda cut: ours.embed(np.abs(stft(cut, SPEECH_GRID)) ** 2),
+        "sepcore": lambda cut: ours.pooled(*ours.steps(np.abs(stft(cut, SPEECH_GRID)) ** 2)),
         "Resemblyzer": lambda cut: theirs.embed_utterance(normalize_volume(cut, -30)),
     }
 

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sepcore.dsp.blocks import BLOCK_FRAMES, Array, Tape, ordered_map
-from sepcore.dsp.compiling import use_kernels
 from sepcore.dsp.grid import Grid
 
 _VALUES_IN_A_BLOCK = 2**21
@@ -42,16 +41,7 @@ def spectra_of(frames: Array, window: Array, size: int) -> Array:
 def synthesise(spectra: Array, grid: Grid) -> Array:
     """Undo `analyse` by least squares. Samples that missing neighbours also cover are only approximate."""
     frames, weight = np.fft.irfft(spectra, grid.fft), _weight(len(spectra), grid)
-    if use_kernels():
-        from sepcore.dsp import kernels
-
-        added = np.zeros((*frames.shape[1:-1], len(weight)), frames.dtype)
-        rows, offsets = added.reshape(-1, len(weight)), grid.hop * np.arange(len(frames))
-        kernels.overlap_add(
-            np.ascontiguousarray(frames).reshape(len(frames), len(rows), -1), taper(grid), offsets, rows
-        )
-    else:
-        added = _overlap_add(frames[..., : grid.window] * taper(grid), grid)
+    added = _overlap_add(frames[..., : grid.window] * taper(grid), grid)
     return np.moveaxis(np.divide(added, weight, out=added), -1, 0)
 
 

@@ -1,4 +1,4 @@
-"""The speakers' networks on numpy against those in torch, and their training."""
+"""The speakers' exported networks against those in torch, and their training."""
 
 from importlib.util import find_spec
 
@@ -38,7 +38,7 @@ def loaded(torch, network, weights):
     return network.requires_grad_(False)
 
 
-def test_numpy_gives_the_masks_that_the_training_code_gives(torch):
+def test_the_exported_network_gives_the_masks_that_the_training_code_gives(torch):
     from sepcore.training.separator.network import Network
 
     both = stft((SPEAKER[20000:40000] + DEEPER[50000:70000])[:, None], SPEECH_GRID)
@@ -48,15 +48,16 @@ def test_numpy_gives_the_masks_that_the_training_code_gives(torch):
     np.testing.assert_allclose(Separator(weights).masks(features), expected, atol=2e-3)
 
 
-def test_numpy_gives_the_embedding_that_the_training_code_gives(torch):
+def test_the_exported_network_gives_the_embedding_that_the_training_code_gives(torch):
     from sepcore.training.embedding.network import Network
 
     weights, power = read_weights(EMBEDDING, EMBEDDING.weights), np.abs(SPECTRA[:, 0]) ** 2
     network = loaded(torch, Network(EmbeddingSizes()), weights)
     features, powers = mel_features(power)
     (vector,), (states,) = network(*(torch.from_numpy(own)[None] for own in (features, pooling_shares(powers))))
-    np.testing.assert_allclose(Embedder(weights).embed(power), vector.numpy(), atol=1e-4)
-    steps = Embedder(weights).steps(power)[0]
+    embedder = Embedder(weights)
+    steps = embedder.steps(power)[0]
+    np.testing.assert_allclose(embedder.pooled(steps, powers), vector.numpy(), atol=1e-4)
     np.testing.assert_allclose(steps / np.linalg.norm(steps, axis=1, keepdims=True), states.numpy(), atol=1e-4)
 
 

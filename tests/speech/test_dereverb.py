@@ -13,10 +13,10 @@ import sepcore
 from sepcore.cli.main import main
 from sepcore.dsp.stft import stft
 from sepcore.methods.dereverb import stems as dereverb
+from sepcore.methods.dereverb.network import dereverb_network
 from sepcore.methods.dereverb.settings import DEREVERB
 from sepcore.methods.dereverb.wpe import late_reverberation
 from sepcore.methods.pretrained.weights import read_weights
-from sepcore.methods.speech.network import Network
 from sepcore.methods.speech.shape import SPEECH_GRID
 from tests.speech.test_with_examples import DEEPER, PLAYING, QUICK, SPEAKER, TONES
 from tests.support.in_process import run_here
@@ -93,7 +93,7 @@ def test_each_channel_loses_its_own_room_above_the_models_band_too(model):
 
 
 def test_blocks_and_threads_leave_no_seam(monkeypatch):
-    network, blocks = Network(read_weights(DEREVERB, DEREVERB.weights)), np.r_[WET, WET][:, None, None]
+    network, blocks = dereverb_network(read_weights(DEREVERB, DEREVERB.weights)), np.r_[WET, WET][:, None, None]
     monkeypatch.setattr(dereverb, "_FRAMES_A_FILTER", 200)
     whole = np.vstack(list(dereverb.with_reverb([blocks], RATE, [0], network)))
     monkeypatch.setattr(dereverb, "_MOST_FRAMES", 290)

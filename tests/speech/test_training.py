@@ -42,10 +42,10 @@ def _needs_torch():
         (pytest.fail if os.environ.get("CI") else pytest.skip)('needs the extra "train"')
 
 
-def test_numpy_gives_the_voice_that_the_training_code_gives():
+def test_the_exported_network_gives_the_voice_that_the_training_code_gives():
     import torch
 
-    from sepcore.methods.speech.network import Network as Plain
+    from sepcore.methods.speech.network import Network as Exported
     from sepcore.training.speech.loss import batch_of, estimate
     from sepcore.training.speech.mixtures import LENGTH, Mixture
     from sepcore.training.speech.network import Network
@@ -57,17 +57,17 @@ def test_numpy_gives_the_voice_that_the_training_code_gives():
     network.load_state_dict({name: torch.as_tensor(weights[name]) for name in network.state_dict()})
     with torch.no_grad():
         (expected,) = estimate(network, batch_of([Mixture(voice, piano)], "cpu")).numpy()
-    found, _ = voice_in((voice + piano)[: 1 - SPEECH_GRID.hop], RATE, Plain(weights))
+    found, _ = voice_in((voice + piano)[: 1 - SPEECH_GRID.hop], RATE, Exported(weights))
     assert np.std(expected) > 0.5 * np.std(voice)
     np.testing.assert_allclose(found[: len(expected)], expected, atol=1e-4)
 
 
-def test_numpy_takes_out_the_room_that_the_training_code_does_and_training_has_helped(tmp_path):
+def test_the_exported_network_takes_out_the_room_that_the_training_code_does_and_training_has_helped(tmp_path):
     import torch
 
+    from sepcore.methods.dereverb.network import dereverb_network
     from sepcore.methods.dereverb.settings import DEREVERB, DereverbTraining
     from sepcore.methods.dereverb.stems import with_reverb
-    from sepcore.methods.speech.network import Network as Plain
     from sepcore.training.bank import Bank, Library, write_bank
     from sepcore.training.dereverb import recipe as training
     from sepcore.training.speech.mixtures import Mixture
@@ -85,7 +85,7 @@ def test_numpy_takes_out_the_room_that_the_training_code_does_and_training_has_h
         before, after = (recipe.loss(own, list(map(np.random.default_rng, range(4)))) for own in (untrained, network))
         assert after < before
         assert recipe.validate(network)["snr_of_dry_speech_db"] > recipe.validate(untrained)["snr_of_dry_speech_db"]
-    (found,) = with_reverb([wet[: 1 - SPEECH_GRID.hop, None, None]], RATE, [0], Plain(weights))
+    (found,) = with_reverb([wet[: 1 - SPEECH_GRID.hop, None, None]], RATE, [0], dereverb_network(weights))
     np.testing.assert_allclose(found[: len(expected), 0, 0], expected, atol=2e-4)
 
 

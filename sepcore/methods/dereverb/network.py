@@ -3,15 +3,16 @@
 That output is how far to trust WPE in each bin, since it also predicts, and so harms, a held vowel that is dry.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from sepcore.dsp.blocks import Array
 from sepcore.methods.dereverb.wpe import PREDICTED_BINS
 from sepcore.methods.speech import features as speech
-from sepcore.methods.speech.network import Network, fill_mask
+from sepcore.methods.speech.network import Network
 
-FEATURE_COUNT, OUTPUTS = speech.FEATURE_COUNT + 4, 4
-MOST_TRUST = 1.25
+FEATURE_COUNT = speech.FEATURE_COUNT + 4
 _EMPTY = np.float32(1e-30)
 
 
@@ -34,12 +35,11 @@ def features_of(spectra: Array, late: Array) -> Array:
     return features
 
 
+def dereverb_network(weights: Mapping[str, Array]) -> Network:
+    return Network(weights, "dereverb_exit.onnx")
+
+
 def mask_and_trust(network: Network, features: Array) -> tuple[Array, Array]:
-    """Both (frame, bin). The dry voice is `mask * (spectra - trust * late)`."""
-    mask = np.empty((len(features), speech.BINS + 1), np.complex64)
-    trust = np.zeros(mask.shape, np.float32)
-    for bins, (logit, real, imaginary, sure) in network.outputs(*network.last_state(features)):
-        fill_mask(mask[:, bins], logit, real, imaginary)
-        trust[:, bins] = MOST_TRUST / 2 * (1 + np.tanh(sure.T))
-    mask[:, -1] = mask[:, -2]
-    return mask, trust
+    """Compute both, each (frame, bin). The dry voice is `mask * (spectra - trust * late)`."""
+    mask, trust = network.outputs(features)
+    return np.pad(mask, ((0, 0), (0, 1)), "edge"), np.pad(trust, ((0, 0), (0, 1)))

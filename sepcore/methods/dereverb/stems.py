@@ -9,7 +9,7 @@ from sepcore.dsp.blocks import Array, Tape, copies_of, ordered_map
 from sepcore.dsp.filtering import Segment
 from sepcore.dsp.resample import resample
 from sepcore.dsp.stft import analyse, synthesise
-from sepcore.methods.dereverb.network import features_of, mask_and_trust
+from sepcore.methods.dereverb.network import dereverb_network, features_of, mask_and_trust
 from sepcore.methods.dereverb.settings import DEREVERB, DryStemSettings
 from sepcore.methods.dereverb.wpe import HISTORY, late_reverberation
 from sepcore.methods.masks import stems
@@ -33,7 +33,7 @@ _SPECTRUM_OF_ONE = analyse(np.ones(GRID.window, np.float32), GRID)
 
 
 def run(task: Task[DryStemSettings]) -> None:
-    network, settings = Network(weights_in(DEREVERB, task.inputs["weights"])), task.settings
+    network, settings = dereverb_network(weights_in(DEREVERB, task.inputs["weights"])), task.settings
 
     def finish(item: str, facts: Item, blocks: Iterator[Array]) -> Iterator[Array]:
         voices = settings.voices or facts.get("voices", ())

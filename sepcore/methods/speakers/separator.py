@@ -1,20 +1,18 @@
-"""The separator on numpy: two streams from a window of a few seconds. It extends the speech model's network."""
+"""The separator, which finds two voices in a window of a few seconds, and the windows that it works on."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import count
+from typing import Any
 
 import numpy as np
 
 from sepcore.dsp.blocks import Array, Tape
 from sepcore.dsp.grid import Grid
+from sepcore.methods.pretrained.graph import Graph, weights_under
 from sepcore.methods.speech.features import features_of
 from sepcore.methods.speech.masks import clip_spikes, remove_offset
 from sepcore.methods.speech.network import Network
-from sepcore.methods.speech.shape import BANDS, NORM_FLOOR
 
-# How fast each attention head's scores fall with distance, for each frame.
-SLOPES = (0.2, 0.04, 0.008, 0.0)
-HEAD_SIZE = 32
 # A window is twice this: 4 s.
 HOP_FRAMES = 128
 FADE_IN = ((np.arange(HOP_FRAMES, dtype=np.float32) + 0.5) / HOP_FRAMES)[:, None, None]
@@ -22,51 +20,43 @@ FADE_IN = ((np.arange(HOP_FRAMES, dtype=np.float32) + 0.5) / HOP_FRAMES)[:, None
 Excerpt = tuple[Array, slice, Array]
 
 
-class Separator:
-    """`separator_training.Network` is the same network in torch. A state is (band, channel, frame)."""
+def run_layers(network: Any, state: Any) -> Any:
+    """Take the first state to the last. `network` is the separator's torch module, or a `Separator`."""
+    shared = len(network.attention)
+    for place, block in enumerate(network.blocks):
+        if place == shared:
+            state = network.two_streams(state, network.split)
+        state = block(state)
+        if place % 2:
+            state = network.attention[place // 2](state)
+        if place >= shared:
+            state = network.contrasted(state, network.contrasts[place - shared])
+    return state
+
+
+class Separator(Network):
+    """Runs the network that `sepcore.training.separator.network` defines."""
 
     def __init__(self, weights: Mapping[str, Array]) -> None:
-        self._speech, self._blocks = Network(weights), len(weights["dilations"])
-        self._weights = self._speech.weights
+        super().__init__(weights)
+        shared = len(self.blocks) // 2
+        self.attention = [
+            Graph("separator_attention.onnx", weights_under(f"attention.{place}.", weights)) for place in range(shared)
+        ]
+        self.two_streams = Graph("separator_split.onnx", {})
+        self.split = weights["split"].astype(np.float32)
+        self.contrasted = Graph("separator_contrast.onnx", {})
+        self.contrasts = [
+            weights[f"contrasts.{place}"].astype(np.float32) for place in range(len(self.blocks) - shared)
+        ]
 
     def masks_for(self, spectra: Array) -> Array:
-        """(frame, channel, bin) spectra to (frame, stream, bin) masks. The network leaves out the last bin."""
+        """Compute (frame, stream, bin) masks for (frame, channel, bin) spectra. The last bin takes its neighbour's."""
         return np.pad(self.masks(features_of(spectra)).swapaxes(0, 1), ((0, 0), (0, 0), (0, 1)), "edge")
 
     def masks(self, features: Array) -> Array:
-        """(frame, feature, bin) features to complex (stream, frame, bin) masks, in no particular order."""
-        shared, times = self._blocks // 2, np.arange(len(features), dtype=np.float32)
-        penalties = np.array(SLOPES, np.float32)[:, None, None] * np.abs(times[:, None] - times)
-        state = self._speech.entered(features) + self._weights["bands"][..., None]
-        states, nothing = [state], [np.zeros_like(state[0])] * BANDS
-        for block in range(self._blocks):
-            if block == shared:
-                difference = self._weights["split"].swapaxes(1, 2) @ state
-                states = [state + difference, state - difference]
-            for own in states:
-                for band, more in zip(own, self._speech.block(own, nothing, block), strict=True):
-                    band += more
-                if block % 2:
-                    own += self._attended(own, f"attention.{block // 2}", penalties)
-            if block >= shared:
-                first, second = states
-                difference = self._weights[f"contrasts.{block - shared}"].T @ (_normal(first) - _normal(second))
-                first += difference
-                second -= difference
-        return np.stack([self._speech.left(own, nothing) for own in states])
-
-    def _attended(self, state: Array, name: str, penalties: Array) -> Array:
-        squeeze, enter, leave, expand = (
-            self._weights[f"{name}.{own}"].T for own in ("squeeze", "enter", "leave", "expand")
-        )
-        frames = state.shape[2]
-        joined = (squeeze @ state * _scales(state)).reshape(-1, frames)
-        queries, keys, values = (enter @ joined).reshape(3, len(SLOPES), HEAD_SIZE, frames)
-        scores = keys.swapaxes(1, 2) @ (queries * np.float32(HEAD_SIZE**-0.5)) - penalties
-        # The floor keeps the shares clear of denormal numbers, which are slow.
-        shares = np.exp(np.maximum(scores - scores.max(1, keepdims=True), -30))
-        attended = values @ shares / shares.sum(1, keepdims=True)
-        return expand @ (leave @ attended.reshape(-1, frames)).reshape(BANDS, -1, frames)
+        """Compute complex (stream, frame, bin) masks, in no particular order, from (frame, feature, bin) features."""
+        return self.outputs_of(run_layers(self, self.first_state(features)))[0]
 
 
 def excerpts(signal: Iterable[Array], masks: Iterable[Array], grid: Grid) -> Iterator[Excerpt]:
@@ -97,11 +87,3 @@ def crossfaded(windows: Iterable[Array]) -> Iterator[Array]:
         held = masks[HOP_FRAMES:]
     if held is not None and len(held):
         yield held
-
-
-def _scales(state: Array) -> Array:
-    return 1 / np.sqrt(np.einsum("bct,bct->bt", state, state)[:, None] / state.shape[1] + np.float32(NORM_FLOOR))
-
-
-def _normal(state: Array) -> Array:
-    return state * _scales(state)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from sepcore.dsp.blocks import Array
-from sepcore.dsp.compiling import use_kernels
 from sepcore.methods.speech.shape import SPEECH_GRID as GRID
 
 # The top bin has no features, and takes the mask of the one below.
@@ -28,11 +27,6 @@ def features_of(spectra: Array, out: Array | None = None) -> Array:
     features = np.empty((len(power), FEATURE_COUNT, BINS), np.float32) if out is None else out
     size = features[:, 0] = np.exp((logs - np.log(level)) * np.float32(_COMPRESSION / 2)) * sounding
     features[:, 1] = (logs - mean_around(logs, sounding, _AROUND)) * (sounding / 4)
-    if use_kernels():
-        from sepcore.methods.speech import kernels
-
-        kernels.phase_features(np.ascontiguousarray(spectra), _ADVANCE, _EMPTY, features)
-        return features
 
     own = spectra[..., :BINS]
     steps = np.zeros((len(power) + 1, BINS), np.complex64)
@@ -55,11 +49,6 @@ def _unit(values: Array) -> Array:
 
 def mean_around(values: Array, sounding: Array, reach: int) -> Array:
     """The mean of (frame, column) values over the frames within `reach` where the (frame, 1) `sounding` is one."""
-    if use_kernels():
-        from sepcore.methods.speech import kernels
-
-        kernels.mean_around(np.ascontiguousarray(values), sounding, reach, means := np.empty(values.shape, np.float32))
-        return means
 
     def sums(columns: Array) -> Array:
         running = np.cumsum(np.pad(columns, ((reach + 1, reach), (0, 0))), axis=0, dtype=np.float64)

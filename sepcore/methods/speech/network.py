@@ -1,110 +1,75 @@
-"""The speech model's network on numpy. `training.Network` is the same one in torch.
+"""Running the speech model's network, which `sepcore.training.speech.network` defines.
 
-Each band is (channel, frame), and is taken through a block alone: it then stays in the processor's cache, where
-numpy's many small passes cost little.
+A state is (stream, frame, band, channel). Only the separator has more than one stream.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
-from sepcore.dsp.blocks import Array
-from sepcore.dsp.compiling import use_kernels
-from sepcore.methods.speech.shape import BAND_GROUPS, BANDS, NORM_FLOOR, Shape
+from sepcore.dsp.blocks import Array, read_padded, spans
+from sepcore.methods.pretrained.graph import Graph, weights_under
+from sepcore.methods.speech.shape import BANDS, Shape
 
-_WIDTHS = [width for count, width in BAND_GROUPS for _ in range(count)]
-_BINS = [slice(stop - width, stop) for stop, width in zip(np.cumsum(_WIDTHS), _WIDTHS, strict=True)]
+# The state of this many frames stays in the processor's cache.
+_TILE_FRAMES = 128
 
 
 class Network:
-    def __init__(self, weights: Mapping[str, Array]) -> None:
-        self.weights = {name: values.astype(np.float32) for name, values in weights.items()}
-        self._shape = Shape(dilations=tuple(weights["dilations"].tolist()))
-        self.reach = self._shape.reach
+    """`reach` is how many frames to either side can change a frame's mask, given the features."""
+
+    def __init__(self, weights: Mapping[str, Array], exit_graph: str = "speech_exit.onnx") -> None:
+        shape = Shape(dilations=tuple(weights["dilations"].tolist()))
+        self._entry = Graph("speech_entry.onnx", weights)
+        self.blocks = [
+            Block(weights_under(f"blocks.{place}.", weights), near, wide)
+            for place, (near, wide) in enumerate(zip(shape.dilations, shape.wide_dilations, strict=True))
+        ]
+        self._exit = Graph(exit_graph, weights)
+        self.reach = sum(block.reach for block in self.blocks)
 
     def mask(self, features: Array) -> Array:
-        """(frame, feature, bin) features to the voice's complex (frame, bin) mask."""
-        return self.left(*self.last_state(features))
+        """Compute the voice's complex (frame, bin) mask from (frame, feature, bin) features."""
+        return self.outputs(features)[0]
 
-    def last_state(self, features: Array) -> tuple[Array, Iterable[Array]]:
-        state = self.entered(features)
-        # What a band has yet to gain is added when its turn comes, while it is in the cache.
-        owed: Iterable[Array] = (np.repeat(own[:, None], len(features), axis=1) for own in self.weights["bands"])
-        for block in range(len(self._shape.dilations)):
-            owed = self.block(state, owed, block)
-        return state, owed
+    def outputs(self, features: Array) -> list[Array]:
+        """Compute the complex mask and any further outputs, each (frame, bin)."""
+        state = self.first_state(features)
+        for block in self.blocks:
+            state = block(state)
+        return [output[0] for output in self.outputs_of(state)]
 
-    def entered(self, features: Array) -> Array:
-        """The first (band, channel, frame) state, without each band's own offsets."""
-        state = np.empty((*self.weights["bands"].shape, len(features)), np.float32)
-        for band, bins, matrix in zip(state, _BINS, self._by_band("inputs"), strict=True):
-            np.matmul(matrix.T, features[..., bins].reshape(len(features), -1).T, out=band)
-        return state
+    def first_state(self, features: Array) -> Array:
+        tiles = [self._entry(features[None, start:stop]) for start, stop in spans(len(features), _TILE_FRAMES)]
+        return np.concatenate(tiles, axis=1)
 
-    def left(self, state: Array, owed: Iterable[Array]) -> Array:
-        """The mask that the last state stands for."""
-        mask = np.empty((state.shape[2], _BINS[-1].stop), np.complex64)
-        for bins, outputs in self.outputs(state, owed):
-            fill_mask(mask[:, bins], *outputs)
-        return mask
-
-    def outputs(self, state: Array, owed: Iterable[Array]) -> Iterator[tuple[slice, Array]]:
-        """Each band's bins, and their (output, bin, frame) values."""
-        offsets = self.weights["offsets"]
-        for band, more, bins, matrix in zip(state, owed, _BINS, self._by_band("outputs"), strict=True):
-            scale = _add_and_measure(band, more)
-            yield bins, (matrix.T @ band).reshape(len(offsets), -1, band.shape[1]) * scale + offsets[:, bins, None]
-
-    def _by_band(self, name: str) -> list[Array]:
-        return [matrix for group in range(len(BAND_GROUPS)) for matrix in self.weights[f"{name}.{group}"]]
-
-    def block(self, state: Array, owed: Iterable[Array], place: int) -> Iterator[Array]:
-        """Adds the path within each band to `state`, and returns what the path across them adds."""
-        name, near, wide = f"blocks.{place}", self._shape.dilations[place], self._shape.wide_dilations[place]
-        squeeze, expand, enter = (self.weights[f"{name}.{part}"].T for part in ("squeeze", "expand", "within.enter"))
-        both, squeezed = np.vstack([enter, squeeze]), np.empty((BANDS, len(squeeze), state.shape[2]), np.float32)
-        for band, more, own in zip(state, owed, squeezed, strict=True):
-            scale = _add_and_measure(band, more)
-            entered = both @ band
-            np.multiply(entered[len(enter) :], scale, out=own)
-            band += self._gated(entered[: len(enter)], scale, f"{name}.within", near)
-        entered = self.weights[f"{name}.across.enter"].T @ squeezed.reshape(-1, state.shape[2])
-        across = self._gated(entered, np.ones_like(scale), f"{name}.across", wide)
-        return (expand @ mixed for mixed in across.reshape(squeezed.shape))
-
-    def _gated(self, entered: Array, scale: Array, name: str, step: int) -> Array:
-        taps, bias, leave = (self.weights[f"{name}.{part}"] for part in ("taps", "bias", "leave"))
-        frames = entered.shape[1]
-        if use_kernels():
-            from sepcore.methods.speech import kernels
-
-            kernels.gate(entered, scale, taps, bias, step, value := np.empty((len(leave), frames), np.float32))
-            return leave.T @ value
-        padded = np.empty((len(bias), frames + 2 * step), np.float32)
-        padded[:, :step] = padded[:, -step:] = 0
-        np.multiply(entered, scale, out=padded[:, step:-step])
-        shifted = np.ndarray((len(bias), 3, frames), np.float32, padded, 0, (padded.strides[0], 4 * step, 4))
-        filtered = np.einsum("ckt,kc->ct", shifted, taps)
-        filtered += bias[:, None]
-        gate, value = filtered.reshape(2, -1, frames)
-        value *= np.maximum(gate, 0, out=gate)
-        return leave.T @ value
+    def outputs_of(self, state: Array) -> list[Array]:
+        """Turn the last state into the complex mask and any further outputs, each (stream, frame, bin)."""
+        tiles = [self._exit(state[:, start:stop]) for start, stop in spans(state.shape[1], _TILE_FRAMES)]
+        real, imaginary, *further = (np.concatenate(output, axis=1) for output in zip(*tiles, strict=True))
+        mask = np.empty(real.shape, np.complex64)
+        mask.real, mask.imag = real, imaginary
+        return [mask, *further]
 
 
-def fill_mask(mask: Array, logit: Array, real: Array, imaginary: Array) -> None:
-    """A (frame, bin) mask from (bin, frame) outputs."""
-    gain = 0.5 + 0.5 * np.tanh(logit)
-    doubt = 2 * gain * (1 - gain)
-    mask.real, mask.imag = (gain + doubt * real).T, (doubt * imaginary).T
+class Block:
+    """Runs a tile at a time. Zeros beyond the state's ends act just as the block's own padding does."""
+
+    def __init__(self, weights: Mapping[str, Array], near: int, wide: int) -> None:
+        self.reach = max(near, wide)
+        sizes = filter_sizes(weights, "within", near) | filter_sizes(weights, "across", wide)
+        shape = (1, _TILE_FRAMES + 2 * self.reach, BANDS, len(weights["squeeze"]))
+        self._graph = Graph("speech_block.onnx", weights, sizes, shape)
+
+    def __call__(self, state: Array) -> Array:
+        result = np.empty_like(state)
+        for stream, frames in enumerate(state):
+            for start, stop in spans(len(frames), _TILE_FRAMES):
+                tile = read_padded(frames, start - self.reach, start + _TILE_FRAMES + self.reach, "zero")
+                result[stream, start:stop] = self._graph(tile[None])[0, self.reach :][: stop - start]
+        return result
 
 
-def _add_and_measure(band: Array, more: Array) -> Array:
-    """Returns the factor that normalises each frame of the sum."""
-    if use_kernels():
-        from sepcore.methods.speech import kernels
-
-        kernels.add_and_square(band, more, squares := np.empty(band.shape[1], np.float32))
-    else:
-        band += more
-        squares = np.einsum("ct,ct->t", band, band)
-    return 1 / np.sqrt(squares / len(band) + np.float32(NORM_FLOOR))
+def filter_sizes(weights: Mapping[str, Array], gated: str, dilation: int) -> dict[str, int]:
+    """Return the sizes that a graph needs for the time filter of its gated units named `gated`."""
+    return {f"{gated}.filter.units": len(weights[f"{gated}.leave"]), f"{gated}.filter.dilation": dilation}

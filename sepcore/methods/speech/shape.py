@@ -30,11 +30,6 @@ class Shape:
         return cls(sizes.channels, sizes.squeezed, sizes.hidden, tuple(sizes.dilations))
 
     @property
-    def reach(self) -> int:
-        """How many frames to either side can change a frame's mask, given the features."""
-        return sum(self.dilations) + sum(self.wide_dilations)
-
-    @property
     def wide_dilations(self) -> tuple[int, ...]:
         """The path across all bands looks far where the path within each looks near."""
         return self.dilations[::-1]

@@ -1,4 +1,4 @@
-"""The recipe that trains the network that takes a room out. `network.mask_and_trust` runs it without torch."""
+"""The recipe that trains the dereverb network."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from sepcore.dsp.blocks import Array, generator
-from sepcore.methods.dereverb.network import FEATURE_COUNT, MOST_TRUST, OUTPUTS, features_of
+from sepcore.methods.dereverb.network import features_of
 from sepcore.methods.dereverb.settings import DereverbTraining
 from sepcore.methods.dereverb.wpe import late_reverberation
 from sepcore.methods.pretrained.weights import read_weights
@@ -18,9 +18,10 @@ from sepcore.methods.speech.settings import SPEECH
 from sepcore.methods.speech.shape import Shape
 from sepcore.training.bank import Library
 from sepcore.training.dereverb.mixtures import training_mixture, validation_mixture
+from sepcore.training.dereverb.network import MOST_TRUST, Network
 from sepcore.training.gradients import Forward
 from sepcore.training.speech.loss import Batch, batch_of, decibels_over_error, loss_of, masked_signals
-from sepcore.training.speech.network import Network
+from sepcore.training.speech.network import Network as SpeechNetwork
 
 _CASES = {"room": "snr_in_a_room_db", "noise": "snr_with_noise_too_db", "dry": "snr_of_dry_speech_db"}
 
@@ -34,7 +35,7 @@ class Recipe:
 
     def network(self) -> Network:
         """Begins as the built-in speech model on WPE's result, where it is that model or some of its blocks."""
-        network, inherited = Network(self._shape, FEATURE_COUNT, OUTPUTS), self._inherited()
+        network, inherited = Network(self._shape), self._inherited()
         with torch.no_grad():
             for name, values in network.named_parameters() if inherited else ():
                 values.zero_()[tuple(map(slice, inherited[name].shape))] = inherited[name]
@@ -46,7 +47,7 @@ class Recipe:
         known, wanted = (list(zip(own.dilations, own.wide_dilations, strict=True)) for own in (whole, self._shape))
         if replace(self._shape, dilations=whole.dilations) != whole or not set(wanted) <= set(known):
             return {}
-        speech_model = Network(whole)
+        speech_model = SpeechNetwork(whole)
         speech_model.load_state_dict(
             {name: torch.as_tensor(self._speech_weights[name]) for name in speech_model.state_dict()}
         )
@@ -83,7 +84,7 @@ def _analysed(spectra: Array, parts: int = 1) -> tuple[Array, Array]:
 
 
 def _estimate(network: Forward, batch: Batch) -> Tensor:
-    real, imaginary, sure = network(batch.features)
+    real, imaginary, trust = network(batch.features)
     spectra, late = batch.spectra.unbind(2)
-    trust = torch.nn.functional.pad(MOST_TRUST * torch.sigmoid(2 * sure), (0, 1))
+    trust = torch.nn.functional.pad(trust, (0, 1))
     return masked_signals(spectra - trust * late, torch.complex(real, imaginary))

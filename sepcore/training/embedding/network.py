@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from sepcore.methods.speakers.embedding import CONVOLUTIONS, DILATIONS, MEL_BANDS
+from sepcore.methods.speakers.embedding import DILATIONS, MEL_BANDS
 from sepcore.methods.speakers.settings import EmbeddingSizes
 from sepcore.methods.speech.shape import NORM_FLOOR
 from sepcore.training.speech.network import Gated, normalised_state, random_matrix
 
-# Each convolution's outputs, in multiples of the first one's.
-_WIDTHS = (1, 2, 2, 4, 4, 4)
+# Each convolution's size, its strides in time and frequency, and its outputs in multiples of the first one's.
+# One without strides is added to its input.
+_CONVOLUTIONS = ((5, 2, 1, 1), (3, 1, 2, 2), (3, 1, 1, 2), (3, 2, 2, 4), (3, 1, 1, 4), (3, 1, 2, 4))
 
 
 class Network(nn.Module):
@@ -23,7 +24,7 @@ class Network(nn.Module):
     def __init__(self, shape: EmbeddingSizes) -> None:
         super().__init__()
         self.convolutions, bands, filters = nn.ModuleList(), MEL_BANDS, 1
-        for (size, *strides), width in zip(CONVOLUTIONS, _WIDTHS, strict=True):
+        for size, *strides, width in _CONVOLUTIONS:
             bands //= strides[1]
             self.convolutions.append(Convolution(size, strides, filters, width * shape.filters, bands))
             filters = width * shape.filters
@@ -34,21 +35,28 @@ class Network(nn.Module):
         self.leave = random_matrix(1, 4 * shape.channels, shape.dimensions)
 
     def forward(self, features: Tensor, shares: Tensor, holders: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        states = self.steps(features)
+        if holders is not None:
+            states = states.take_along_dim(holders[..., None], 0)
+        return self.pooled(states, shares), nn.functional.normalize(states.float(), dim=2)
+
+    def steps(self, features: Tensor) -> Tensor:
+        """Compute the (clip, step, dimension) states."""
         image = features[..., None]
         for convolution in self.convolutions:
-            result = convolution(image)
-            image = image + result if result.shape == image.shape else result
+            image = convolution(image)
         state = (image.flatten(2) @ self.enter)[:, :, None].float()
         for block in self.blocks:
             state = state + block(normalised_state(state))
-        if holders is not None:
-            state = state.take_along_dim(holders[..., None, None], 0)
-        wide, shares = (normalised_state(state) @ self.widen).relu(), shares[..., None, None]
-        mean = (shares * wide).sum(1, keepdim=True)
-        deviation = ((shares * (wide - mean).square()).sum(1, keepdim=True) + NORM_FLOOR).sqrt()
-        pooled = normalised_state(torch.cat([mean, deviation], dim=3))[:, 0, 0]
-        vectors = (pooled - self.offsets) @ self.leave
-        return nn.functional.normalize(vectors.float()), nn.functional.normalize(wide[:, :, 0].float(), dim=2)
+        return (normalised_state(state[:, :, 0]) @ self.widen).relu()
+
+    def pooled(self, states: Tensor, shares: Tensor) -> Tensor:
+        """Compute each clip's vector from the weighted mean and deviation of its states."""
+        shares = shares[..., None]
+        mean = (shares * states).sum(1)
+        deviation = ((shares * (states - mean[:, None]).square()).sum(1) + NORM_FLOOR).sqrt()
+        vectors = (normalised_state(torch.cat([mean, deviation], dim=1)) - self.offsets) @ self.leave
+        return nn.functional.normalize(vectors.float())
 
 
 class Convolution(nn.Module):
@@ -63,4 +71,5 @@ class Convolution(nn.Module):
     def forward(self, image: Tensor) -> Tensor:
         kernel = self.matrix.T.unflatten(1, (self.size, self.size, -1)).permute(0, 3, 1, 2)
         result = nn.functional.conv2d(image.permute(0, 3, 1, 2), kernel, None, self.strides, self.size // 2)
-        return (result.permute(0, 2, 3, 1) + self.bias.to(result.dtype)).relu()
+        result = (result.permute(0, 2, 3, 1) + self.bias.to(result.dtype)).relu()
+        return image + result if self.strides == (1, 1) else result

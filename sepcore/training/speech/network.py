@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from sepcore.methods.speech.features import FEATURE_COUNT
+from sepcore.methods.speech.features import BINS, FEATURE_COUNT
 from sepcore.methods.speech.shape import BAND_GROUPS, BANDS, NORM_FLOOR, OUTPUTS, Shape
 
 
@@ -21,33 +21,34 @@ class Network(nn.Module):
         self.outputs = nn.ParameterList(
             random_matrix(0.1, count, size, outputs * width) for count, width in BAND_GROUPS
         )
-        self.offsets = nn.Parameter(torch.zeros(outputs, sum(count * width for count, width in BAND_GROUPS)))
+        self.offsets = nn.Parameter(torch.zeros(outputs, BINS))
 
     def forward(self, features: Tensor) -> tuple[Tensor, ...]:
-        state = self.entered(features)
+        state = self.first_state(features)
         for block in self.blocks:
             state = block(state)
         return self.masks(state)
 
-    def entered(self, features: Tensor) -> Tensor:
-        """The first (clip, frame, band, channel) state."""
-        groups = features.split([count * width for count, width in BAND_GROUPS], dim=3)
-        entered = [
-            torch.einsum(
-                "ntqbw,bqwc->ntbc", group.unflatten(3, (len(matrix), -1)), matrix.unflatten(1, (group.shape[2], -1))
-            )
-            for group, matrix in zip(groups, self.inputs, strict=True)
+    def first_state(self, features: Tensor) -> Tensor:
+        """Project each band's features to the (clip, frame, band, channel) state."""
+        # With the frames last, each step is a matrix product or a plain copy, which ONNX Runtime does quickly.
+        clips, frames = features.shape[:2]
+        by_bin = features.flatten(2).flatten(0, 1).T.unflatten(0, (-1, BINS))
+        groups = by_bin.split([count * width for count, width in BAND_GROUPS], dim=1)
+        by_band = [
+            matrices.mT @ group.unflatten(1, sizes).transpose(0, 1).flatten(1, 2)
+            for group, matrices, sizes in zip(groups, self.inputs, BAND_GROUPS, strict=True)
         ]
-        return torch.cat(entered, dim=2) + self.bands
+        return torch.cat(by_band).flatten(0, 1).T.reshape(clips, frames, BANDS, -1) + self.bands
 
     def masks(self, state: Tensor) -> tuple[Tensor, ...]:
-        """The mask's two parts, and any further outputs."""
+        """Turn the last state into the mask's two parts, and any further outputs."""
         groups = normalised_state(state).split([count for count, _ in BAND_GROUPS], dim=2)
-        left = [
-            torch.einsum("ntbc,bcow->ntobw", group, matrix.unflatten(2, (len(self.offsets), -1))).flatten(3)
-            for group, matrix in zip(groups, self.outputs, strict=True)
+        by_bin = [
+            torch.einsum("ntbc,bcow->ntobw", group, matrices.unflatten(2, (len(self.offsets), -1))).flatten(3)
+            for group, matrices in zip(groups, self.outputs, strict=True)
         ]
-        logit, real, imaginary, *further = (torch.cat(left, dim=3) + self.offsets).unbind(2)
+        logit, real, imaginary, *further = (torch.cat(by_bin, dim=3) + self.offsets).unbind(2)
         gain = torch.sigmoid(2 * logit)
         # The correction fades where the gain is sure, so clean speech and bare backgrounds pass exactly.
         doubt = 2 * gain * (1 - gain)
@@ -59,21 +60,37 @@ class Gated(nn.Module):
 
     def __init__(self, inputs: int, units: int, dilation: int) -> None:
         super().__init__()
-        self.dilation = dilation
+        self.filter = TimeFilter(dilation)
         self.enter = random_matrix(1, inputs, 2 * units)
         self.taps = nn.Parameter(0.4 * torch.randn(3, 2 * units) + torch.tensor([[0], [0.6], [0]]))
         self.bias = nn.Parameter(torch.zeros(2 * units))
         self.leave = random_matrix(0.4, units, inputs)
 
     def forward(self, values: Tensor) -> Tensor:
-        entered, step = values @ self.enter, self.dilation
-        padded = nn.functional.pad(entered, (0, 0, 0, 0, step, step))
-        filtered = padded[:, : -2 * step] * self.taps[0] + entered * self.taps[1] + padded[:, 2 * step :] * self.taps[2]
-        gate, value = (filtered + self.bias).chunk(2, dim=3)
+        units = self.leave.shape[0]
+        gate, value = (
+            self.filter(values @ self.enter[:, half], self.taps[:, half], self.bias[half])
+            for half in (slice(None, units), slice(units, None))
+        )
         return (gate.relu() * value) @ self.leave
 
 
+class TimeFilter(nn.Module):
+    """Filters each unit of (clip, frame, band, unit) values by its own three taps, `dilation` frames apart."""
+
+    def __init__(self, dilation: int) -> None:
+        super().__init__()
+        self.dilation = dilation
+
+    def forward(self, values: Tensor, taps: Tensor, bias: Tensor) -> Tensor:
+        step = self.dilation
+        padded = nn.functional.pad(values, (0, 0, 0, 0, step, step))
+        return padded[:, : -2 * step] * taps[0] + values * taps[1] + padded[:, 2 * step :] * taps[2] + bias
+
+
 class Block(nn.Module):
+    """Adds two residuals to the state: one from within each band, and one from across all of them."""
+
     def __init__(self, shape: Shape, near: int, wide: int) -> None:
         super().__init__()
         self.within = Gated(shape.channels, shape.channels, near)
@@ -89,7 +106,8 @@ class Block(nn.Module):
 
 
 def normalised_state(state: Tensor) -> Tensor:
-    return state * torch.rsqrt(state.square().mean(3, keepdim=True) + NORM_FLOOR)
+    """Scale the last axis to a root mean square of one."""
+    return state * torch.rsqrt((state * state).mean(-1) + NORM_FLOOR)[..., None]
 
 
 def random_matrix(gain: float, *shape: int) -> nn.Parameter:
