@@ -14,6 +14,7 @@ from sepcore.errors import BAD_INPUT, ERROR, SepcoreError, tell
 from sepcore.methods.settings import PRESETS, PRETRAINED
 
 _EXAMPLES = """examples:
+  sepcore separate talk.mp3
   sepcore separate talk.mp3 --source voice=clean/ --source music=band.wav --out stems
   sepcore init my-project && cd my-project && snakemake --cores 4
 
@@ -35,6 +36,8 @@ _SEPARATE_EXAMPLES = """methods:
 examples:
   speech, with no examples; the other stem is called "rest":
     sepcore separate talk.mp3 --speech voice --out stems
+  just the speech, as one file:
+    sepcore separate talk.mp3 --speech voice --only voice --out clean.flac
   two people, with no examples:
     sepcore separate interview.mp3 --speakers 2 --out stems
   segments in which the noise is alone:
@@ -93,14 +96,18 @@ def _parser() -> argparse.ArgumentParser:
             allow_abbrev=False,
         )
 
-    separate = command("separate", "separate recordings into DIR/<item>/<source>.wav", _SEPARATE_EXAMPLES)
+    separate = command("separate", "separate recordings into separated/<recording>/<source>.wav", _SEPARATE_EXAMPLES)
     _add_separate_options(separate)
     init = command("init", "make a project with the demo and a commented config", "example:\n  sepcore init my-project")
     init.add_argument("folder", type=Path, metavar="DIR")
     init.add_argument("--experiment", metavar="NAME", help="a paper's experiment, such as smoothing, not the demo")
     run = command("run", "run this project, with a progress bar", _RUN_EXAMPLES)
     status = command("status", "say what a run would compute, and why", "example:\n  sepcore status")
-    clean = command("clean", "remove artefacts that no project refers to", "example:\n  sepcore clean --dry-run")
+    clean = command(
+        "clean",
+        "remove the artefacts that no project needs, and the copies of audio",
+        "example:\n  sepcore clean --dry-run",
+    )
     clean.add_argument("-n", "--dry-run", action="store_true", help="list them, and remove nothing")
     clean.add_argument("--cache", type=Path, metavar="DIR", help="the cache (default: those used in this folder)")
     trainings = [
@@ -114,7 +121,8 @@ def _parser() -> argparse.ArgumentParser:
             "--configfile", nargs="+", default=[], type=Path, metavar="FILE", help="in place of config.yaml"
         )
         each.add_argument("--config", nargs="+", default=[], metavar="KEY=VALUE", help="override top-level keys")
-    for each in (separate, run, *trainings):
+    run.add_argument("--cores", type=_cores, metavar="N", help="cores to use (default: all, and no limit on a cluster)")
+    for each in (separate, *trainings):
         each.add_argument("--cores", type=_cores, default="all", metavar="N", help="cores to use (default: all)")
     for each in (separate, run):
         each.add_argument("--verbose", action="store_true", help="show Snakemake's whole log")
@@ -151,7 +159,13 @@ def _add_separate_options(separate: argparse.ArgumentParser) -> None:
         help="how to read labels that can be read in several ways: tiers, text, tier:NAME, column:NAME, headings "
         "such as start,duration,name, or another that the error lists",
     )
-    add("--out", required=True, metavar="DIR", help="where the stems go")
+    add(
+        "--out",
+        default="separated",
+        metavar="PATH",
+        help="the folder for the stems (default: separated); or, with one recording and --only, a file such as "
+        "clean.flac, or - for standard output",
+    )
     how = separate.add_mutually_exclusive_group()
     how.add_argument(
         "--method",
@@ -170,10 +184,9 @@ def _add_separate_options(separate: argparse.ArgumentParser) -> None:
     add(
         "--format",
         type=str.lower,
-        default="float",
         choices=[*FORMS, "same"],
         help="float WAV (the default, which never clips), 16- or 24-bit WAV, FLAC, a lossy format, or the same as "
-        "each recording, with its picture",
+        "each recording, with its video",
     )
     add(
         "--channels",

@@ -7,12 +7,14 @@ import shutil
 import tempfile
 from argparse import Namespace
 from collections import Counter
+from contextlib import nullcontext
 from importlib.util import find_spec
 from pathlib import Path
 
 import yaml
 
-from sepcore.cli.running import run_snakemake
+from sepcore.cli.running import config_argument, run_snakemake, user_cache
+from sepcore.cli.workspace import USER_WORKSPACE, workspace_of
 from sepcore.config_file import parse_config, read_config
 from sepcore.errors import SOME_UNREADABLE, WARNING, SepcoreError, pass_on, suggestion, tell
 from sepcore.evaluate.report.outputs import headlines
@@ -23,6 +25,7 @@ from sepcore.pipeline.notices import notices
 from sepcore.pipeline.outputs import Named
 from sepcore.pipeline.plan import changes, make_plan
 from sepcore.pipeline.schedule import Work
+from sepcore.store.files import bytes_under, remove, why_unwritable
 from sepcore.store.sharing import is_cache, remove_unreferenced
 from sepcore.training.workflow import read_settings
 from sepcore.values import merged
@@ -126,8 +129,11 @@ def run(options: Namespace) -> int:
     arguments = [] if any(Path(name).is_file() for name in _PROJECT_SNAKEFILES) else ["--snakefile", str(SNAKEFILE)]
     with tempfile.TemporaryDirectory() as scratch:
         files = [_for_snakemake(file, Path(scratch, f"{place}.json")) for place, file in enumerate(options.configfile)]
-        arguments += [*options.others, *["--configfile"] * bool(files), *files]
-        arguments += ["--config", *options.config] if options.config else []
+        arguments += options.others
+        if files:
+            arguments += ["--configfile", *files]
+        if options.config:
+            arguments += ["--config", *map(_quoted_entry, options.config)]
         code, ran = run_snakemake(arguments, Path(), options.cores, options.verbose)
     if ran and code in (0, SOME_UNREADABLE):
         # After a run of some targets only, the report may be of an earlier config.
@@ -136,6 +142,11 @@ def run(options: Namespace) -> int:
             print(line)
         print(f"Results: {RESULTS / 'report.html' if reported else RESULTS}")
     return code
+
+
+def _quoted_entry(entry: str) -> str:
+    key, _, value = entry.partition("=")
+    return entry if value.startswith(("{", "[")) else config_argument(key, value)
 
 
 def _for_snakemake(file: Path, copy: Path) -> str:
@@ -185,25 +196,37 @@ def _duration(seconds: float) -> str:
 
 
 def clean(options: Namespace) -> int:
+    """Remove what no project refers to, and any audio that `sepcore separate` has left."""
     if options.cache:
         folders = [options.cache]
-    elif options.configfile or DEFAULT_CONFIG.exists():
-        folders = [Path(config_from(options).cache), SEPARATE_PROJECT / "cache"]
     else:
-        folders = [RESULTS / "cache", SEPARATE_PROJECT / "cache"]
-    caches = [folder for folder in folders if is_cache(folder)]
+        has_config = options.configfile or DEFAULT_CONFIG.exists()
+        folders = [Path(config_from(options).cache) if has_config else RESULTS / "cache"]
+        elsewhere = user_cache(USER_WORKSPACE) if why_unwritable(SEPARATE_PROJECT) else None
+        folders.append((elsewhere or SEPARATE_PROJECT) / "cache")
+    caches = list(filter(is_cache, folders))
     if options.cache and not caches:
         raise SepcoreError(f"--cache: {options.cache} is not a cache that a run has used")
     if not caches:
         print("There is no cache here.")
     for cache in caches:
-        sizes = remove_unreferenced(cache, STAGES, dry_run=options.dry_run)
-        for path in sizes if options.dry_run else ():
-            print(path)
-        count = len({path.with_suffix("") for path in sizes})
-        verb = "would remove" if options.dry_run else "removed"
-        print(f"{cache}: {verb} {count:,} artefact(s), {sum(sizes.values()) / 1e6:,.1f} MB")
+        _clean_cache(cache, options.dry_run)
     return 0
+
+
+def _clean_cache(cache: Path, dry_run: bool) -> None:
+    workspace = workspace_of(cache)
+    with workspace.locked() if workspace else nullcontext():
+        sizes = remove_unreferenced(cache, STAGES, dry_run=dry_run, idle=workspace.project if workspace else None)
+        count = len({path.with_suffix("") for path in sizes})
+        for path in workspace.copies_of_audio() if workspace else ():
+            sizes[path] = bytes_under(path)
+            if not dry_run:
+                remove(path)
+    for path in sizes if dry_run else ():
+        print(path)
+    verb = "would remove" if dry_run else "removed"
+    print(f"{cache}: {verb} {count:,} artefact(s), {sum(sizes.values()) / 1e6:,.1f} MB")
 
 
 def train(options: Namespace) -> int:
@@ -212,7 +235,8 @@ def train(options: Namespace) -> int:
     if not (find_spec("torch") and find_spec("matplotlib")):
         raise SepcoreError(f'{options.command} needs an optional extra; in the checkout, pip install ".[train]"')
     snakefile = PROJECT_FILES / "workflow" / "training" / "Snakefile"
-    arguments = ["--snakefile", str(snakefile), "--config", f"training={options.configfile}", f"network={name}"]
+    training = config_argument("training", os.path.abspath(options.configfile))
+    arguments = ["--snakefile", str(snakefile), "--config", training, f"network={name}"]
     code, _ = run_snakemake(arguments, Path(), options.cores, verbose=False, lists=False)
     if not code:
         print(f"Weights: {out / 'weights.h5'}\nLearning curve: {out / 'curve.png'}")

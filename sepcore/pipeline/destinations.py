@@ -12,6 +12,7 @@ from sepcore.names import folded
 from sepcore.paths import RESULTS
 from sepcore.store.files import NOT_PORTABLE, digest_of, forbids, require_writable
 from sepcore.store.manifest import Manifest
+from sepcore.store.out_record import RESERVED_NAMES
 
 _LONGEST_ITEM = 200
 _TAG_DIGITS = 6
@@ -20,7 +21,7 @@ _TAG_DIGITS = 6
 def item_names(
     paths: Sequence[str], out: str | None, owners: Mapping[str, str], segments: Mapping[str, str] | None = None
 ) -> list[str]:
-    """Each file's name without its extension or, where that clashes, the first of its other names that does not.
+    """Return each file's name without its extension or, where that clashes, the first longer name that does not.
 
     `owners` has the recording whose stems each folder under `out` holds. A recording keeps such a folder.
     `segments` has the times that end some of the paths, and then end their names too.
@@ -28,9 +29,10 @@ def item_names(
     present = _entries(out) if out else {}
     spellings = {folded(name) for name in present}
     is_forbidden = cache(lambda character: forbids(out or RESULTS, character))
-    owned = {path: name for name, path in sorted(owners.items(), key=lambda entry: -len(entry[0]))}
+    reserved = RESERVED_NAMES if out else ()
+    owned = {owners[name]: name for name in sorted(owners, key=len, reverse=True) if name not in reserved}
     names = {path: owned[path] for path in paths if path in owned}
-    taken = {folded(name) for name in owners}
+    taken = {folded(name) for name in (*owners, *reserved)}
     alike = Counter(map(folded, {*paths, *owners.values()}))
     waiting = {
         path: _choices(path, (segments or {}).get(path, ""), alike[folded(path)] > 1, is_forbidden)

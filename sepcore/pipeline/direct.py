@@ -11,7 +11,7 @@ from sepcore.pipeline.config import checked_config
 from sepcore.pipeline.job import Progress, compute_all, guarded, one_blas_thread, unshown
 from sepcore.pipeline.notices import notices
 from sepcore.pipeline.outputs import Named
-from sepcore.pipeline.plan import make_plan
+from sepcore.pipeline.plan import make_plan, with_folders_reserved
 from sepcore.pipeline.publish import finish, publish
 from sepcore.pipeline.run import new_run
 from sepcore.pipeline.schedule import Work, is_one_chain
@@ -30,7 +30,7 @@ def run_directly(config: dict[str, Any], threads: int, on_progress: Progress = u
     """
     for name in BLAS_THREADS:
         os.environ.setdefault(name, "1")
-    plan = make_plan(checked_config(config))
+    plan = with_folders_reserved(make_plan(checked_config(config)))
     with take_project(plan):
         work = Work(plan, Named(plan.manifest))
         is_long = sum(node.seconds for node in work.pending) > _MOST_SECONDS

@@ -11,6 +11,7 @@ from pathlib import Path
 from sepcore.audio.kinds import MOST_CHANNELS, Form
 from sepcore.audio.segments import Segment, split_segments
 from sepcore.errors import SepcoreError, errors_at, topic_of
+from sepcore.evaluate.edited_table import presumed_cells, read_table
 from sepcore.evaluate.report.outputs import EXCERPT
 from sepcore.labels.label import Label
 from sepcore.paths import PUBLISHED, RESULTS, STATE
@@ -19,7 +20,8 @@ from sepcore.pipeline.destinations import item_names
 from sepcore.pipeline.labels import labelled_examples, labels_by_recording
 from sepcore.stage.inputs import Finder, InputFile, Inventory, cut
 from sepcore.store.code import code_digest, library_versions
-from sepcore.store.files import digest_of, read_json
+from sepcore.store.files import KEPT_MARK, digest_of, read_json
+from sepcore.store.out_record import TABLE, ItemFolder, OutRecord, Recording, editing, taking_turns
 
 _CHOOSER = "sepcore.audio.forms"
 
@@ -31,6 +33,9 @@ class ProjectAudio:
         self._config = config
         self._outs = [os.path.abspath(entry.out) for entry in config.recordings.values() if entry.out]
         self._published: dict[str, dict] = read_json(PUBLISHED, {}) if self._outs else {}
+        self._out_records = cache(OutRecord)
+        # By set: its recordings and their items' names, each by the path and segment as they were found.
+        self._named: dict[str, tuple[dict[str, Recording], dict[str, str]]] = {}
         self.inventory = Inventory(STATE / "inputs.json")
         # By set: the name, path and error of each.
         self.unreadable: dict[str, list[tuple[str, str, str]]] = {}
@@ -54,8 +59,12 @@ class ProjectAudio:
             return False
         path = os.path.abspath(path)
         folder, name = os.path.split(path)
-        named_as_one = os.path.splitext(name)[0] in self._config.sources and os.path.dirname(folder) in self._outs
-        return named_as_one or path in self._published
+        out, item = os.path.split(folder)
+        if out not in self._outs:
+            return path in self._published
+        source, record = os.path.splitext(name)[0], self._out_records(out)
+        is_recorded = item in record.folders and (name in record.folders[item].files or KEPT_MARK.search(source))
+        return bool(is_recorded) or source in self._config.sources or path in self._published
 
     def _find(self, patterns: Sequence[str], where: str) -> list[tuple[str, Segment | None]]:
         found: set[tuple[str, Segment | None]] = set()
@@ -114,30 +123,41 @@ class ProjectAudio:
         self.topics[text] = topic_of(text.removeprefix(path))
 
     def _recordings(self, name: str) -> dict[str, InputFile]:
-        """The readable recordings of a set, by item name."""
+        """Return the readable recordings of a set, by item name."""
         entry, where = self._config.recordings[name], f"recordings.{name}.files"
-        wanted = {f"{path}{segment or ''}": (path, segment) for path, segment in self._find(entry.files, where)}
-        segments = {text: str(segment) for text, (_, segment) in wanted.items() if segment}
-        owners = self._owners(os.path.abspath(entry.out)) if entry.out else {}
-        found, problems = {}, []
-        for item, text in zip(item_names(list(wanted), entry.out, owners, segments), wanted, strict=True):
+        files, errors, recordings = {}, {}, {}
+        for path, segment in self._find(entry.files, where):
+            text, times = f"{path}{segment or ''}", str(segment or "")
             try:
-                found[item] = self._input(*wanted[text], entry.track)
+                files[text] = self._input(path, segment, entry.track)
             except SepcoreError as error:
-                problems.append((item, text, str(error)))
-        if not found:
-            others = f" (and {len(problems) - 1} more cannot be read)" if len(problems) > 1 else ""
-            raise SepcoreError(f"{problems[0][2]}{others}", at=where)
-        self.unreadable[name] = problems
-        return found
+                errors[text] = str(error)
+            recordings[text] = Recording.at(path, times, files[text].digest if text in files else "")
+        if not files:
+            first, *others = errors.values()
+            raise SepcoreError(f"{first} (and {len(others)} more cannot be read)" if others else first, at=where)
+        names = _item_names(recordings, self._completed(OutRecord(entry.out)) if entry.out else None)
+        self._named[name] = recordings, names
+        self.unreadable[name] = [(names[text], text, error) for text, error in errors.items()]
+        return {names[text]: file for text, file in files.items()}
 
-    def _owners(self, out: str) -> dict[str, str]:
-        """The recording whose stems each item's folder under `out` still holds from an earlier run."""
-        return {
-            os.path.basename(os.path.dirname(path)): record["recording"]
-            for path, record in self._published.items()
-            if record.get("recording") and os.path.dirname(os.path.dirname(path)) == out and os.path.exists(path)
-        }
+    def _completed(self, record: OutRecord) -> OutRecord:
+        if not record.folders:
+            record.folders = _folders_with_no_record(record.out, self._published)
+        record.forget_deleted_folders()
+        return record
+
+    def reserve_folders(self) -> bool:
+        """Record under each `out` which folder each recording gets. Return False if another call has taken one."""
+        for name, (recordings, names) in self._named.items():
+            if out := self._config.recordings[name].out:
+                with taking_turns(out), editing(out) as record:
+                    if _item_names(recordings, self._completed(record)) != names:
+                        return False
+                    for text, recording in recordings.items():
+                        if recording.digest:  # It can be read.
+                            record.give(names[text], recording)
+        return True
 
     def leaks(self, sources: list[str]) -> list[str]:
         """A warning for each source whose test audio is also among the examples."""
@@ -166,6 +186,28 @@ class ProjectAudio:
         paths = (os.path.split(path) for path in self.inventory.files)
         real = (f"{real_folder(folder)}{os.sep}{name}" for folder, name in paths)
         return [path for path in real if path.startswith(folders)]
+
+
+def _folders_with_no_record(out: Path, published: dict[str, dict]) -> dict[str, ItemFolder]:
+    """Version 0.1 left no record under `out`, but its table and the project's ledger name the recordings."""
+    table = read_table(out / TABLE)
+    rows = presumed_cells(table).values() if table else ()
+    # A recording that has gone may have moved along with `out`, and its folder is then that of its name.
+    known = {row["item"]: row["recording"] for row in rows if os.path.exists(split_segments(row["recording"])[0])}
+    for path, record in published.items():
+        if record.get("recording") and Path(path).parent.parent == out and os.path.exists(path):
+            known[Path(path).parent.name] = record["recording"]
+    folders = {}
+    for name, text in known.items():
+        path = split_segments(text)[0]
+        folders[name] = ItemFolder(Recording.at(path, text.removeprefix(path)), separation="unknown")
+    return folders
+
+
+def _item_names(recordings: dict[str, Recording], record: OutRecord | None) -> dict[str, str]:
+    segments = {text: recording.segment for text, recording in recordings.items()}
+    out, owners = (str(record.out), record.owners(recordings)) if record else (None, {})
+    return dict(zip(recordings, item_names(list(recordings), out, owners, segments), strict=True))
 
 
 def own_form(file: InputFile, stem_format: str, inventory: Inventory) -> Form | None:

@@ -1,6 +1,7 @@
 """Every named output of a manifest, and the questions that a user's rules ask about them."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, cached_property, partial
 from itertools import groupby, product
@@ -109,6 +110,10 @@ class Named:
         mixtures = {item.audio for entry in self.manifest.sets if entry.truth for item in entry.items}
         return [output for output in self.outputs.values() if output.method or output.audio not in mixtures]
 
+    def set_of(self, receipt: str) -> SetEntry:
+        """Return the set whose outputs a receipt lists."""
+        return next(entry for entry, method in self._methods(None, None) if _receipt(entry, method) == receipt)
+
     def find(self, path: str) -> Output | None:
         return self.outputs.get(path) or self.outputs.get(os.path.abspath(path)) or self.links.get(path)
 
@@ -169,7 +174,8 @@ def unwanted_outputs(named: Named, ledger: Ledger) -> list[str]:
 
 
 def can_be_input(path: str) -> bool:
-    return "{" not in path and "}" not in path and "\n" not in path
+    """Return whether Snakemake would take the path as it is."""
+    return not re.search(r"[{}\n]|<[a-z][a-z0-9_]*>", path)
 
 
 def _for_input(paths: list[str], if_none: str) -> list[str]:
@@ -177,7 +183,10 @@ def _for_input(paths: list[str], if_none: str) -> list[str]:
         raise SepcoreError(if_none)
     for path in paths:
         if not can_be_input(path):
-            raise SepcoreError(f"{path}: Snakemake takes braces for wildcards; rename what gives it this name")
+            raise SepcoreError(
+                f"{path}: Snakemake takes {{name}} for a wildcard and <name> for a path variable; "
+                "rename what gives it this name"
+            )
     return paths
 
 

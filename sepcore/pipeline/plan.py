@@ -15,6 +15,7 @@ from sepcore.methods.plan import MethodPlanner, Planned
 from sepcore.methods.variants import Variant, all_variants, ceiling
 from sepcore.paths import LAST_RUN
 from sepcore.pipeline.config import STAGES, Config
+from sepcore.pipeline.destinations import check_destinations
 from sepcore.pipeline.inputs import ProjectAudio, own_form
 from sepcore.stage.graph import Graph, Node, Shard, lineage, paths_by_stage, shards_of
 from sepcore.stage.inputs import InputFile
@@ -65,6 +66,16 @@ def make_plan(config: Config) -> Plan:
     manifest.keeps_stems, manifest.stages = "stems" not in config.drop, list(STAGES)
     manifest.counts_characters = counts_characters(config.wer.language)
     return Plan(config, variants, audio, planner.graph, manifest, sorted({*planner.graph.warnings, *audio.warnings}))
+
+
+def with_folders_reserved(plan: Plan) -> Plan:
+    """Reserve the recordings' folders under each `out`. Return a new plan if another call has just taken one."""
+    while any(entry.out for entry in plan.manifest.sets) and not plan.graph.problems:
+        check_destinations(plan.manifest)
+        if plan.audio.reserve_folders():
+            break
+        plan = make_plan(plan.config)
+    return plan
 
 
 def _checked_variants(config: Config) -> list[Variant]:

@@ -8,27 +8,38 @@ from pathlib import Path
 from sepcore.errors import ERROR, WARNING, Message, SepcoreError, pass_on, record_messages, told_plainly
 from sepcore.limits import BLAS_THREADS
 from sepcore.paths import KEYED, LAST_RUN, RESULTS, STATE, UNFINISHED
+from sepcore.pipeline.handover import Handover
 from sepcore.pipeline.outputs import Named, unwanted_outputs
 from sepcore.pipeline.run import FINAL_MESSAGES, RUN_VARIABLE, RunRecord, messages_in
 from sepcore.store.files import read_json, replacing, write_json
-from sepcore.store.ledger import Ledger, unlink_artefact
+from sepcore.store.ledger import Ledger, Output, unlink_artefact
+from sepcore.store.out_record import taking_turns
 from sepcore.store.sharing import locked, refer_to, remove_unreferenced
 
 
 def publish(run: Path, record: RunRecord, path: str) -> None:
-    """`path` is a named output, or the receipt of several."""
+    """Write a named output, or all those of a receipt, unless they are up to date."""
     named, ledger, forced = Named(record.manifest), Ledger(), set(record.forced)
     together = [output for output in named.outputs.values() if output.receipt == path]
     outputs = together or list(filter(None, [named.find(path)]))
-    due = [
-        output
-        for output in outputs
-        if not ledger.holds(output)
+    declared = [path, os.path.abspath(path)]
+
+    def due(sums_up: bool) -> list[Output]:
+        return [output for output in outputs if output.sums_up == sums_up and is_due(output)]
+
+    def is_due(output: Output) -> bool:
         # Another job of this run may have written it for a user's rule, which must not see it change again.
-        or (output.path in forced and ledger.records[output.path].get("run") != run.name)
-    ]
-    for last in (False, True):
-        ledger.write([own for own in due if own.sums_up == last], run.name, declared=[path, os.path.abspath(path)])
+        return not ledger.holds(output) or (output.path in forced and ledger.records[output.path]["run"] != run.name)
+
+    if any(output.handed_over for output in outputs):
+        entry = named.set_of(outputs[0].receipt)
+        handover = Handover(record.manifest, entry, ledger, named.outputs)
+        with taking_turns(entry.out or ""):
+            handover.write_stems(due(sums_up=False), run.name, declared)
+            handover.write_summaries(due(sums_up=True), run.name)
+    else:
+        for sums_up in (False, True):
+            ledger.write(due(sums_up), run.name, declared)
     if outputs and not outputs[0].write:
         named.name_items(Path(path))
     if together:

@@ -17,14 +17,15 @@ from sepcore.pipeline.config import STAGES, Config, checked_config, load_config
 from sepcore.pipeline.engine import Engine, notice_ended_jobs
 from sepcore.pipeline.notices import notices
 from sepcore.pipeline.outputs import Named, can_be_input
-from sepcore.pipeline.plan import Plan, changes, make_plan
+from sepcore.pipeline.plan import Plan, changes, make_plan, with_folders_reserved
 from sepcore.pipeline.publish import publishing
 from sepcore.pipeline.rules import JobGraph
 from sepcore.pipeline.run import FINAL_MESSAGES, PYTHON, RUN_VARIABLE, RunRecord, messages_in, new_run
 from sepcore.pipeline.schedule import Work
 from sepcore.pipeline.start import claim, record_run, start_run, take_project
-from sepcore.store.files import read_json, write_json
-from sepcore.store.ledger import Ledger
+from sepcore.store.files import read_json, set_aside, write_json
+from sepcore.store.ledger import Ledger, Output
+from sepcore.store.out_record import OutRecord
 from sepcore.store.sharing import refer_to
 
 _TABLES = ("scores", "summary", "table", "timing", "diarization", "recordings")
@@ -54,6 +55,7 @@ class Session:
         self._jobs: JobGraph | None = None
         # While the user's rules have yet to make a method's stems: the stage of each artefact that waits, by path.
         self._postponed: dict[str, str] = {}
+        self._saved: set[str] = set()
         self.checkpoint: Any = None
         self.extra = self._record.extra if self._record else self._config.extra
 
@@ -164,9 +166,22 @@ class Session:
         return Named(self._record.manifest if self._record else self._plan.manifest)
 
     def _inputs_of(self, path: str) -> list[str]:
-        return self._graph_for(lambda postponed: not postponed.keys().isdisjoint(self._graph.reads_of(path))).inputs_of(
-            path
-        )
+        graph = self._graph_for(lambda postponed: not postponed.keys().isdisjoint(self._graph.reads_of(path)))
+        output = self._named.find(path)
+        if output and output.keeps_edits and self._engine.executes and output.path in self._work.outdated:
+            self._save_from_snakemake(output)
+        return graph.inputs_of(path)
+
+    def _save_from_snakemake(self, output: Output) -> None:
+        """Snakemake deletes a job's outputs before it runs, so a stem that the user has edited must move first."""
+        ledger, path = self._work.ledger, Path(output.path)
+        if output.path not in self._saved:  # Snakemake may ask again once the job has written it.
+            self._saved.add(output.path)
+            if output.handed_over and output.path not in ledger.recorded_elsewhere:
+                ledger.recorded_elsewhere |= OutRecord(path.parent.parent).checksums()
+            if ledger.is_users(output.path):
+                set_aside(path)
+                self._engine.files_changed()
 
     def _graph_for(self, waits: Callable[[dict[str, str]], bool]) -> JobGraph:
         """Keys follow from content, so what `waits` for the user's rules is planned only once they have run."""
@@ -186,15 +201,18 @@ class Session:
     @property
     def _graph(self) -> JobGraph:
         if not self._jobs:
-            engine, graph = self._engine, self._plan.graph
+            engine = self._engine
             engine.refuse_batches([*_RULES, "all"])
             engine.take_over()
             engine.explain([*_RULES, "all"])
             engine.on_list_changes(lambda kind: _changed_outputs(self._work, kind))
             engine.on_delete_all_output(lambda dry_run: _delete_outputs(self._work, dry_run))
             if engine.executes:
+                self._plan = with_folders_reserved(self._plan)
+                self._named = Named(self._plan.manifest)
                 self._lock = take_project(self._plan)
                 notice_ended_jobs(engine.executor_settings)
+            graph = self._plan.graph
             self._awaited = engine.made_by_rules(path for paths in graph.given.values() for path in paths)
             if self._awaited:
                 self._postponed = graph.postpone_given()

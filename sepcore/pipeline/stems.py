@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
@@ -30,19 +30,39 @@ def _folder(entry: SetEntry, method: MethodEntry) -> str:
     return os.path.normpath(entry.out) if entry.out else str(RESULTS / "stems" / entry.name / method.name)
 
 
+def separation_of(entry: SetEntry, method: MethodEntry, item: ItemEntry) -> str:
+    """Return a name for all that decides an item's stems, apart from their format and their sources' names."""
+    # A recording's stems stay the same when others join its shard, unless labels or a command saw those.
+    depends_on_shard = entry.truth or method.is_external or method.turns_file
+    return f"{Path(method.stems[item.shard]).name if depends_on_shard else method.fingerprint} {item.id}"
+
+
+def _output(
+    entry: SetEntry, method: MethodEntry, item: ItemEntry, path: str, origin: str, write: Callable, receipt: str
+) -> Output:
+    return Output(
+        "publish_stem",
+        path,
+        origin,
+        [method.stems[item.shard]],
+        write,
+        receipt,
+        audio=item.audio + item.segment,
+        handed_over=bool(entry.out),
+        sources=method.sources,
+        method=method.name if method.is_external else "",
+        keeps_edits=True,
+    )
+
+
 def turn_outputs(entry: SetEntry, method: MethodEntry, manifest: Manifest, receipt: str) -> Iterator[Output]:
-    """Who speaks when. A file that the user has corrected in place, and given back as labels, is left alone."""
+    """Yield each item's file of who speaks when. One that is given back as labels is left alone."""
     for item in entry.items if method.turns_file else ():
-        path, index = os.path.join(_folder(entry, method), item.name, method.turns_file), method.stems[item.shard]
+        path = os.path.join(_folder(entry, method), item.name, method.turns_file)
         if os.path.realpath(path) not in manifest.inputs:
-            origin, write = (
-                f"{index[-37:]} {item.id} {item.audio} {method.sources}",
-                partial(_write_turns, entry, method, item),
-            )
-            named = (item.audio + item.segment, bool(entry.out), method.sources)
-            yield Output(
-                "publish_stem", os.path.abspath(path) if entry.out else path, origin, (index,), write, receipt, *named
-            )
+            path = os.path.abspath(path) if entry.out else path
+            origin = f"{separation_of(entry, method, item)} {item.audio} {method.sources}"
+            yield _output(entry, method, item, path, origin, partial(_write_turns, entry, method, item), receipt)
 
 
 def _write_turns(entry: SetEntry, method: MethodEntry, item: ItemEntry, target: Path) -> None:
@@ -66,19 +86,16 @@ def _facts(method: MethodEntry, item: ItemEntry) -> dict[str, Any]:
 
 
 def stem_outputs(entry: SetEntry, method: MethodEntry, manifest: Manifest, receipt: str) -> Iterator[Output]:
+    """Yield each stem of a method on a set."""
     encoding = manifest.stem_format
     order = [method.sources.index(source) for source in method.precedence]
     reduced = "" if entry.reduce_db is None else f" reduced {entry.reduce_db} {order}"
     for place, source in enumerate(method.sources):
         for item, path in zip(entry.items, stem_paths(entry, method, source, encoding), strict=False):
             path = os.path.abspath(path) if entry.out else path
-            index = method.stems[item.shard]
-            # A recording's stems stay the same when others join its shard, unless labels or a command saw those.
-            maker = index[-37:] if entry.truth or method.is_external or method.turns_file else method.fingerprint
-            origin = f"{encoding} {maker} {item.id} {place}{reduced}"
+            origin = f"{encoding} {separation_of(entry, method, item)} {place}{reduced}"
             write = partial(_write_stem, entry, method, item, place, path, manifest)
-            named = (item.audio + item.segment, bool(entry.out), method.sources, method.name * method.is_external)
-            yield Output("publish_stem", path, origin, (index,), write, receipt, *named)
+            yield _output(entry, method, item, path, origin, write, receipt)
 
 
 def _took_over(cached: str, target: Path) -> bool:

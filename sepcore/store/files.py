@@ -1,23 +1,28 @@
 """Files that appear whole or not at all, their digests, and what a folder will accept."""
 
+import csv
 import errno
 import hashlib
+import itertools
 import json
 import os
 import re
+import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from sepcore.errors import SepcoreError
+from sepcore.errors import WARNING, SepcoreError, tell
 
 PARTIAL_SUFFIX = ".partial"
 # Some file systems cannot sync a folder, and a folder may be open for writing but not for reading.
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS, errno.EACCES, errno.EBADF)
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _DIGITS = 32
+# What `set_aside` adds to a name.
+KEPT_MARK = re.compile(r"\.kept(-\d+)?$")
 # exFAT, FAT and Windows shares forbid these, and APFS bytes that are not UTF-8.
 NOT_PORTABLE = re.compile(r'["*:<>?\\|\x00-\x1f\udc80-\udcff]')
 _BAD_NAME = (errno.EINVAL, errno.EILSEQ, errno.ENOENT)
@@ -51,6 +56,28 @@ def replacing(path: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+def set_aside(path: Path) -> Path:
+    """Rename a file of the user's so that its name is free, and return its new path: `voice.kept.wav`."""
+    marks = itertools.chain([".kept"], (f".kept-{number}" for number in itertools.count(2)))
+    names = (path.with_name(path.stem + mark + path.suffix) for mark in marks)
+    kept = path.rename(next(name for name in names if not os.path.lexists(name)))
+    tell(WARNING, f"{path}: is not as sepcore wrote it, so your version is kept as {kept.name}", topic="kept")
+    return kept
+
+
+def bytes_under(path: Path) -> int:
+    """Return the size of a file, or of a folder and all that it holds."""
+    return sum(file.lstat().st_size for file in (path, *path.rglob("*")))
+
+
+def remove(path: Path) -> None:
+    """Remove a file, or a folder and all that it holds."""
+    if path.is_dir():
+        shutil.rmtree(path)
+    else:
+        path.unlink()
+
+
 def _make_folder(folder: Path) -> None:
     if not folder.is_dir():
         _make_folder(folder.parent)
@@ -73,6 +100,17 @@ def _sync(path: Path) -> None:
 def write_json(path: Path, value: Any) -> None:
     with replacing(path) as partial:
         partial.write_text(json.dumps(value), encoding="utf-8")
+
+
+def write_csv(path: Path, rows: Iterable[Iterable[Any]]) -> None:
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(rows)
+
+
+def update_json(path: Path, value: Any) -> None:
+    """Write the file, unless it holds this value already."""
+    if read_json(path) != json.loads(json.dumps(value)):
+        write_json(path, value)
 
 
 def read_json(path: Path | str, default: Any = None) -> Any:

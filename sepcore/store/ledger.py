@@ -1,4 +1,4 @@
-"""The record of the files and links that sepcore wrote, so that it skips those in place and prunes only its own."""
+"""The record of the files and links that a project wrote, so that it skips those in place and removes no others."""
 
 import filecmp
 import os
@@ -10,7 +10,8 @@ from pathlib import Path
 from sepcore.errors import ERROR, WARNING, Message, SepcoreError, topic_of
 from sepcore.paths import KEYED, PUBLISHED, RESULTS, STATE
 from sepcore.store.cache import FILE, has_failed, with_names
-from sepcore.store.files import PARTIAL_SUFFIX, file_digest, partial_name, read_json, replacing, write_json
+from sepcore.store.checksums import checksum_of
+from sepcore.store.files import PARTIAL_SUFFIX, file_digest, partial_name, read_json, replacing, set_aside, write_json
 from sepcore.store.sharing import locked
 
 
@@ -22,14 +23,19 @@ class NotThere(SepcoreError):
     """An output that turns out not to be needed, such as the stem of a speaker too many."""
 
 
+class LeftAlone(SepcoreError):
+    """An output whose name is taken by something of the user's, which stays there."""
+
+
 @dataclass(slots=True)
 class Output:
-    """`origin` changes whenever the content should. `write` fills a file, and may return warnings.
+    """A named output. `origin` changes whenever the content should. `write` fills a file, and may return warnings.
 
     With no `write` it is a link to the one artefact that it `reads`. An output with a `receipt` is written along
     with the others that share it. `audio`, `sources` and someone else's `method` are for its messages. One that is
-    `handed_over` is the user's once written, and is never pruned. One that `sums_up` the stems is written after
-    them. `is_complete` tells whether the files that belong with it are there.
+    `handed_over` lies under an `out`, and is never pruned. Where it `keeps_edits`, a user's version is renamed and not
+    replaced. One that `sums_up` the stems is written after them. `is_complete` tells whether the files that belong
+    with it are there.
     """
 
     rule: str
@@ -42,36 +48,59 @@ class Output:
     handed_over: bool = False
     sources: Sequence[str] = ()
     method: str = ""
+    keeps_edits: bool = False
     sums_up: bool = False
     is_complete: Callable[["Ledger"], bool] | None = None
 
 
 class Ledger:
-    """Only one that holds a lock for publishing may write, and only one that holds them all may prune."""
+    """Only one that holds a lock for publishing may write, and only one that holds them all may prune.
+
+    `recorded_elsewhere` has the checksums that an `out` records, by path. `removed` lists what this ledger removed.
+    """
 
     def __init__(self) -> None:
         self.records: dict[str, dict] = read_json(PUBLISHED, {})
+        self.recorded_elsewhere: dict[str, list[int]] = {}
+        self.removed: list[str] = []
 
     def holds(self, output: Output) -> bool:
+        """Return whether the output is up to date, along with the files that belong with it."""
         return self.is_current(output.path, output.origin) and (not output.is_complete or output.is_complete(self))
 
     def is_current(self, path: str, origin: str) -> bool:
+        """Return whether the file was written from this origin, and has not been changed."""
         record = self.records.get(path, {})
         if record.get("origin") != origin:
             return False
         if "link" in record:
             return os.path.exists(path)
         if "stamp" not in record:
-            return True  # Its recording cannot be read.
-        try:
-            stamp = _stamp(path)
-        except OSError:
+            return True  # Its recording cannot be read, or it is not needed.
+        return self.is_untouched(path)
+
+    def is_untouched(self, path: str) -> bool:
+        """Return whether the file has the size and time that it was written with. This reads next to nothing."""
+        record = self.records.get(path, {})
+        if "stamp" not in record or not os.path.exists(path):
             return False
-        if stamp == record["stamp"]:
+        return _stamp(path) == record["stamp"] or ("is_declared" in record and self.is_ours(path))
+
+    def is_ours(self, path: str) -> bool:
+        """Return whether the file has the content that sepcore gave it, by reading it through."""
+        if os.path.islink(path) or not os.path.isfile(path):
+            return False
+        record = self.records.get(path, {})
+        # Ledgers of version 0.1 have no checksums.
+        if "checksum" not in record and record.get("stamp") == _stamp(path):
             return True
-        return stamp[0] == record["stamp"][0] and "digest" in record and record["digest"] == file_digest(path)
+        if "digest" in record and record["digest"] == file_digest(path):
+            return True
+        known = [checksum for checksum in (record.get("checksum"), self.recorded_elsewhere.get(path)) if checksum]
+        return any(size == os.path.getsize(path) for size, _ in known) and checksum_list(path) in known
 
     def messages(self, outputs: Iterable[Output]) -> list[Message]:
+        """Return the warnings and errors from writing these outputs."""
         told = (
             Message(kind, with_names(text, output.audio, output.sources, output.method), topic=_topic(text, output))
             for output in outputs
@@ -80,28 +109,73 @@ class Ledger:
         return list(dict.fromkeys(told))
 
     def unwanted(self, wanted: Collection[str]) -> list[str]:
-        return [path for path, record in self.records.items() if path not in wanted and "recording" not in record]
+        """Return the paths to prune, apart from those that are `wanted`. Under an `out`, only those that have gone."""
+        others = ((path, record) for path, record in self.records.items() if path not in wanted)
+        return [path for path, record in others if "recording" not in record or not os.path.lexists(path)]
 
     def write(self, outputs: Sequence[Output], run: str, declared: Collection[str] = ()) -> None:
-        """Snakemake touches the outputs that a rule has `declared`, so those are known by their content instead."""
+        """Write and record outputs. Snakemake touches those that a rule has `declared`, so their times say nothing."""
         # Claimed first, so that a run that is killed leaves no file that looks like the user's.
-        records: dict[str, dict] = {own.path: {"recording": own.audio} if own.handed_over else {} for own in outputs}
-        given = {own.path: self.records.get(own.path, {}).get("given_ns", 0) for own in outputs if not own.write}
-        records |= {path: {"link": True, "given_ns": time} for path, time in given.items()}
+        records = {output.path: self._claim(output) for output in outputs}
         self._save(records)
         try:
             for output in outputs:
                 origin = "" if any(map(has_failed, output.reads)) else output.origin
-                record = _written(output) if output.write else _linked(output, given[output.path])
+                record = self._written(output) if output.write else _linked(output, records[output.path]["given_ns"])
                 record |= {"origin": origin, "run": run}
-                if output.path in declared and "stamp" in record:
-                    record["digest"] = file_digest(output.path)
-                records[output.path] |= record
+                if output.path in declared:
+                    record["is_declared"] = True
+                if output.handed_over:
+                    record["recording"] = output.audio
+                records[output.path] = record
         finally:
             self._save(records)
 
+    def _claim(self, output: Output) -> dict:
+        """Return a record that is not current, but still tells our earlier file from the user's."""
+        earlier = self.records.get(output.path, {})
+        if not output.write:
+            return {"link": True, "given_ns": earlier.get("given_ns", 0)}
+        claim: dict = {"recording": output.audio} if output.handed_over else {}
+        if os.path.lexists(output.path):
+            claim |= {"stamp": []} | {key: earlier[key] for key in ("stamp", "checksum", "digest") if key in earlier}
+        return claim
+
+    def _written(self, output: Output) -> dict:
+        assert output.write
+        path = Path(output.path)
+        if path.parent != RESULTS:  # There, other jobs are writing too.
+            _remove_partials(path.parent)
+        try:
+            with replacing(path) as partial:
+                warnings = [[WARNING, warning] for warning in output.write(partial) or ()]
+                checksum = checksum_list(partial)
+                if output.keeps_edits and self.is_users(output.path) and not _is_same_file(path, partial):
+                    set_aside(path)
+        except NotThere:
+            self.remove_if_unchanged(output.path)
+            return {}
+        except LeftAlone as reason:
+            return {"stamp": _stamp(output.path), "checksum": [], "told": [[WARNING, str(reason)]]}
+        except UnreadableRecording as error:
+            if not output.handed_over:
+                self.remove_if_unchanged(output.path)
+            _remove_empty_folders([path.parent] if output.handed_over else path.parents)
+            return {"told": [[ERROR, line] for line in str(error).split("\n")]}
+        return {"stamp": _stamp(output.path), "checksum": checksum} | ({"told": warnings} if warnings else {})
+
+    def is_users(self, path: str) -> bool:
+        """Return whether something lies there that sepcore did not write, or that has been edited."""
+        return os.path.lexists(path) and not self.is_ours(path)
+
+    def remove_if_unchanged(self, path: str) -> None:
+        """Remove a file, unless it is the user's."""
+        if self.is_ours(path):
+            os.unlink(path)
+            self.removed.append(path)
+
     def disown_links(self, paths: Iterable[str]) -> None:
-        """They are about to lead elsewhere, so a rule that was given them must get them anew."""
+        """Mark links as outdated. They are about to lead elsewhere, so a rule that was given them must run again."""
         self._save(
             {path: self.records[path] | {"origin": ""} for path in paths if self.records.get(path, {}).get("origin")}
         )
@@ -114,14 +188,31 @@ class Ledger:
                 write_json(PUBLISHED, self.records)
 
     def prune(self, paths: Sequence[str], inputs: Collection[str]) -> None:
-        """`inputs` are never touched."""
+        """Remove and forget outputs. Those that are `inputs`, or that the user has edited, stay."""
         for path in paths:
-            record = self.records.pop(path)
-            if "link" in record or os.path.realpath(path) not in inputs:
-                _prune(Path(path), record)
+            record = self.records[path]
+            if "link" in record:
+                unlink_artefact(Path(path))
+            elif os.path.realpath(path) not in inputs:
+                if not record:  # It was claimed by a run that was killed.
+                    Path(path).unlink(missing_ok=True)
+                self.remove_if_unchanged(path)
+            if "recording" not in record:
+                _remove_empty_folders(Path(path).parents)
+            del self.records[path]
         if paths:
             write_json(PUBLISHED, self.records)
         _remove_partials(RESULTS)
+
+
+def checksum_list(path: str | Path) -> list[int]:
+    """Return a file's size and CRC-32, as the records hold them."""
+    checksum = checksum_of(path)
+    return [checksum.size, checksum.checksum]
+
+
+def _is_same_file(path: Path, other: Path) -> bool:
+    return path.is_file() and filecmp.cmp(path, other, shallow=False)
 
 
 def _topic(stored: str, output: Output) -> str:
@@ -142,31 +233,10 @@ def _linked(output: Output, given_ns: int) -> dict:
     return {"link": True, "given_ns": path.stat().st_mtime_ns}
 
 
-def _written(output: Output) -> dict:
-    assert output.write
-    path = Path(output.path)
-    if path.parent != RESULTS:  # There, other jobs are writing too.
-        _remove_partials(path.parent)
-    try:
-        with replacing(path) as partial:
-            warnings = [[WARNING, warning] for warning in output.write(partial) or ()]
-    except NotThere:
-        path.unlink(missing_ok=True)
-        return {}
-    except UnreadableRecording as error:
-        _prune(path, {}, keep_file=output.handed_over)
-        return {"told": [[ERROR, line] for line in str(error).split("\n")]}
-    return {"stamp": _stamp(output.path)} | ({"told": warnings} if warnings else {})
-
-
-def _prune(path: Path, record: dict, keep_file: bool = False) -> None:
-    if "link" in record:
-        unlink_artefact(path)
-    # A file of another size is the user's work by now. Its time says less: copying a project changes that.
-    elif path.is_file() and not keep_file and ("stamp" not in record or record["stamp"][0] == path.stat().st_size):
-        path.unlink()
-    _remove_partials(path.parent)
-    for folder in [path.parent] if keep_file else path.parents:
+def _remove_empty_folders(folders: Sequence[Path]) -> None:
+    """`folders` go outwards."""
+    _remove_partials(folders[0])
+    for folder in folders:
         if folder == RESULTS or (folder.is_dir() and any(folder.iterdir())):
             break
         if folder.is_dir() and not folder.is_symlink():
@@ -179,12 +249,12 @@ def _remove_partials(folder: Path) -> None:
 
 
 def keyed_link(artefact: str) -> str:
-    """The output of the stage's rule. Snakemake may delete or touch it, and the cache stays as it was."""
+    """Return the output of the stage's rule. Snakemake may delete or touch it, and the cache stays as it was."""
     return os.path.join(KEYED, *artefact.rsplit(os.sep, 2)[-2:])
 
 
 def link_artefact(artefact: str, link: Path, or_copy: bool = True) -> None:
-    """Any folder of a WAV artefact gets a link too, beside that of its index."""
+    """Link to an artefact. The folder of a WAV artefact gets a link too, beside that of its index."""
     link.parent.mkdir(parents=True, exist_ok=True)
     try:
         if artefact.endswith(".json") and os.path.isdir(folder := artefact.removesuffix(".json")):
@@ -204,8 +274,9 @@ def _copy(artefact: str, path: Path) -> None:
 
 
 def remove_link(link: Path) -> None:
-    """Along with the folders that it leaves empty."""
-    _prune(link, {"link": True})
+    """Remove a link, along with the folders that it leaves empty."""
+    unlink_artefact(link)
+    _remove_empty_folders(link.parents)
 
 
 def unlink_artefact(link: Path) -> None:

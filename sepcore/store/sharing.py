@@ -6,24 +6,32 @@ A run records its references before it looks for artefacts, so a removal either 
 import errno
 import fcntl
 import os
-import shutil
 import time
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import IO
 
 from sepcore.errors import WARNING, SepcoreError, tell
-from sepcore.store.files import PARTIAL_SUFFIX, digest_of, read_json, write_json
+from sepcore.store.files import PARTIAL_SUFFIX, bytes_under, digest_of, read_json, remove, update_json
 
 # A partial file this old belongs to no job that is still running.
 _ABANDONED_SECONDS = 24 * 3600
 _KEY = "[0-9a-f]" * 32
+# The keys in the order of their last use, latest first.
+_RECENT = "recent.json"
+# A recording can be heard from these.
+_AUDIO_STAGES = ("features", "stems")
 # 524 is the Linux kernel's own ENOTSUPP, which Lustre, NFS and Cray's DVS let out.
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, 524)
 
 
 def is_cache(folder: Path) -> bool:
     return (folder / ".projects").is_dir()
+
+
+def make_cache(folder: Path) -> None:
+    (folder / ".projects").mkdir(parents=True, exist_ok=True)
 
 
 def refer_to(cache: Path, keys: Iterable[str]) -> None:
@@ -34,32 +42,65 @@ def refer_to(cache: Path, keys: Iterable[str]) -> None:
     record = {"project": place, "keys": sorted(keys)}
     path = cache / ".projects" / f"{digest_of(place)}.json"
     with locked(cache / ".lock", "a clean-up of the cache", shared=True):
-        if read_json(path) != record:
-            write_json(path, record)
+        update_json(path, record)
 
 
 def remove_unreferenced(
-    cache: Path, stages: Collection[str], only: Collection[str] | None = None, dry_run: bool = False
+    cache: Path,
+    stages: Collection[str],
+    only: Collection[str] | None = None,
+    dry_run: bool = False,
+    idle: Path | None = None,
 ) -> dict[Path, int]:
-    """Remove what no project refers to, or just such of the keys `only`. Returns each path with its bytes."""
+    """Remove what no project refers to, or just such of the keys `only`. Return each path with its bytes.
+
+    `idle` is a project that is known not to be running, and whose references keep no audio.
+    """
     with locked(cache / ".lock", "another user of the cache"):
-        referenced = set(_referenced(cache))
+        references = _references(cache)
+        of_idle = references.pop(idle.resolve(), set()) if idle else set()
+        of_others = set().union(*references.values())
         paths = [
             path
-            for stage in stages
-            for path in sorted((cache / stage).glob(_KEY + "*"), reverse=True)
-            if path.stem not in referenced and (only is None or path.stem in only)
+            for path in _artefact_paths(cache, stages)
+            if path.stem not in of_others
+            and (path.stem not in of_idle or path.parent.name in _AUDIO_STAGES)
+            and (only is None or path.stem in only)
         ]
         if only is None:
             partials = (path for stage in stages for path in (cache / stage).rglob(f".*{PARTIAL_SUFFIX}"))
-            paths = [path for path in partials if _is_abandoned(path)] + paths
-        sizes = {path: sum(file.stat().st_size for file in (path, *path.glob("*"))) for path in paths}
+            is_unused = idle and not references
+            paths = [path for path in partials if is_unused or _is_abandoned(path)] + paths
+        sizes = {path: bytes_under(path) for path in paths}
         for path in () if dry_run else paths:
-            if path.is_dir():
-                shutil.rmtree(path)
-            else:
-                path.unlink()
+            remove(path)
     return sizes
+
+
+def remove_least_recent(cache: Path, stages: Collection[str], limit_bytes: int) -> None:
+    """Keep what no project refers to under a limit, by when one last did. Call it after every run."""
+    with locked(cache / ".lock", "another user of the cache"):
+        in_use, paths = set().union(*_references(cache).values()), defaultdict(list)
+        for path in _artefact_paths(cache, stages):
+            paths[path.stem].append(path)
+        earlier = [key for key in dict.fromkeys([*read_json(cache / _RECENT, []), *paths]) if key not in in_use]
+        kept, total = sorted(in_use), 0
+        for key in filter(paths.get, earlier):
+            size = sum(map(bytes_under, paths[key]))
+            # One that is too large by itself does not push out the older ones.
+            may_stay = size <= limit_bytes and paths[key][0].parent.name not in _AUDIO_STAGES
+            total += size if may_stay else 0
+            if may_stay and total <= limit_bytes:
+                kept.append(key)
+            else:
+                for path in paths[key]:
+                    remove(path)
+        update_json(cache / _RECENT, kept)
+
+
+def _artefact_paths(cache: Path, stages: Collection[str]) -> list[Path]:
+    """An index comes before its folder, so that a removal that is cut short leaves nothing that looks whole."""
+    return [path for stage in stages for path in sorted((cache / stage).glob(_KEY + "*"), reverse=True)]
 
 
 def _is_abandoned(partial: Path) -> bool:
@@ -69,17 +110,21 @@ def _is_abandoned(partial: Path) -> bool:
         return False  # Its job has just renamed it.
 
 
-def _referenced(cache: Path) -> Iterator[str]:
+def _references(cache: Path) -> dict[Path, set[str]]:
+    """Return the keys that each project refers to, by its folder."""
+    references: dict[Path, set[str]] = defaultdict(set)
     for path in (cache / ".projects").glob("*.json"):
         if (record := read_json(path)) is None:
             raise SepcoreError(f"{path}: cannot be read, so nothing was removed; mend its permissions, or delete it")
+        project = Path(os.path.normpath(cache.resolve() / record["project"]))
         try:
-            (cache.resolve() / record["project"]).stat()
+            project.stat()
         except FileNotFoundError:
             continue
         except OSError:
             pass  # Someone else's project, which we may not look at.
-        yield from record["keys"]
+        references[project].update(record["keys"])
+    return references
 
 
 def locked(path: Path, waiting_for: str = "", shared: bool = False) -> IO[bytes]:

@@ -56,7 +56,7 @@ def test_the_command_gives_each_person_a_stem_and_takes_its_own_turns_back(voice
     turns = load_rttm(folder / "speakers.rttm")["my_talk"]
     assert next(turns.itertracks(yield_label=True))[2] == "speaker1"
     assert all(2 < turns.label_duration(own) < 6 for own in ("speaker1", "speaker2"))
-    assert 'aria-label="speaker2 speaks for' in (tmp_path / ".sepcore/results/report.html").read_text()
+    assert 'aria-label="speaker2 speaks for' in (tmp_path / "stems/report.html").read_text()
 
     separated = {path: path.stat().st_mtime_ns for path in cache.glob("[se][tm][rb]*/*.h5")}
     named = (folder / "speakers.rttm").read_text().replace("speaker1", "Mia").replace("speaker2", "Raj")

@@ -62,7 +62,7 @@ def test_unreadable_recordings_are_named_and_the_others_are_separated(called):
     assert "nan.wav" in nan
     assert "1.000" in nan
     assert "cut.wav" in cut
-    assert sorted(path.name for path in (project.folder / "inbox/stems").iterdir()) == [ODD, "cut", "recordings.csv"]
+    assert sorted(path.name for path in project.folder.glob("inbox/stems/[!.]*")) == [ODD, "cut", "recordings.csv"]
     assert len(read(project.folder / "inbox/stems/cut/low.wav")) == RATE // 2
 
 

@@ -1,8 +1,9 @@
 # The named outputs. Each is written when what it is made from has changed, and is otherwise left alone.
 
 from sepcore.audio.kinds import AUDIO_SUFFIXES
+from sepcore.pipeline.run import LOGGED_PYTHON
 
-PUBLISH = "{params.python} -m sepcore.pipeline.publish {output:q} 2>&1 | tee {log:q} >&2"
+PUBLISH = LOGGED_PYTHON + " -m sepcore.pipeline.publish {output:q}"
 NAME = "[^/]+"
 # Only audio, since `out` may also hold the outputs of a user's rules.
 STEM_FILE = NAME + r"\.(" + "|".join(sorted(suffix[1:] for suffix in AUDIO_SUFFIXES)) + ")"

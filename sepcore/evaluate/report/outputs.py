@@ -2,8 +2,7 @@
 
 import os
 import re
-import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,7 +12,7 @@ from sepcore.evaluate.recordings import StemOutputs
 from sepcore.paths import PACKAGE, RESULTS, STATE
 from sepcore.store.code import code_digest
 from sepcore.store.files import digest_of, file_digest, read_json, replacing, write_json
-from sepcore.store.ledger import Ledger, Output
+from sepcore.store.ledger import Ledger, LeftAlone, Output
 from sepcore.store.manifest import Manifest
 
 # Which sounds and pictures the page needs depends on the scores, so the list is remembered for later plans.
@@ -38,6 +37,7 @@ def report_outputs(manifest: Manifest, stems: StemOutputs) -> Iterator[Output]:
             is_complete=partial(_has_files_beside, page),
             receipt=stems[entry.name, entry.methods[0].name][0].receipt,
             handed_over=True,
+            keeps_edits=True,
         )
 
 
@@ -61,7 +61,8 @@ def _has_assets(ledger: Ledger) -> bool:
 
 
 def _has_files_beside(page: Path, _: Ledger) -> bool:
-    return all((page.parent / name).exists() for name in EXCERPT.findall(page.read_text(errors="replace")))
+    html = page.read_text(errors="replace") if page.is_file() else ""
+    return all((page.parent / name).exists() for name in EXCERPT.findall(html))
 
 
 def headlines() -> list[str]:
@@ -73,38 +74,21 @@ def _write(manifest: Manifest, stems: StemOutputs, path: Path) -> None:
     from sepcore.evaluate.report.page import make_page
 
     page, ledger = make_page(manifest, stems, _FOLDER), Ledger()
-    outs = [Path(entry.out, _FOLDER_UNDER_OUT) for entry in manifest.sets if entry.out and entry.has_own_report]
-    assets = [
-        Output(_RULE, str(RESULTS / name), name, (), partial(_copied, [own / Path(name).name for own in outs], write))
-        for name, write in page.assets.writers.items()
-    ]
+    assets = [Output(_RULE, str(RESULTS / name), name, (), write) for name, write in page.assets.writers.items()]
     ledger.write([asset for asset in assets if not ledger.is_current(asset.path, asset.origin)], "")
     write_json(_ASSET_LIST, {"assets": list(page.assets.writers), "headlines": page.headlines})
     path.write_text(page.html, encoding="utf-8", errors="replace")
 
 
-def _copied(twins: list[Path], write: Callable[[Path], None], path: Path) -> None:
-    """From a set's own report, if that has it."""
-    if twin := next(filter(Path.is_file, twins), None):
-        shutil.copyfile(twin, path)
-    else:
-        write(path)
-
-
-def _write_under_out(manifest: Manifest, stems: StemOutputs, target: Path, path: Path) -> list[str]:
+def _write_under_out(manifest: Manifest, stems: StemOutputs, target: Path, path: Path) -> None:
     """Its files are named by their content, so the ledger need not know them."""
     from sepcore.evaluate.report.page import make_page
 
-    if target.is_file() and _OUR_MARK not in (content := target.read_bytes()):
-        path.write_bytes(content)
-        return [f"{target}: is no report of sepcore's, and is left as it is; move it to get one"]
+    if target.is_dir() or (target.is_file() and _OUR_MARK not in target.read_bytes()):
+        raise LeftAlone(f"{target}: is no report of sepcore's, and is left as it is; move it to get one")
     page, folder = make_page(manifest, stems, _FOLDER_UNDER_OUT, is_under_out=True), target.parent
     for name, write in page.assets.writers.items():
         if not (folder / name).exists():
             with replacing(folder / name) as file:
                 write(file)
-    for file in folder.glob(f"{_FOLDER_UNDER_OUT}/*"):
-        if EXCERPT.fullmatch(name := f"{_FOLDER_UNDER_OUT}/{file.name}") and name not in page.assets.writers:
-            file.unlink()
     path.write_text(page.html, encoding="utf-8", errors="replace")
-    return []
