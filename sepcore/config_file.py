@@ -52,9 +52,7 @@ def parse_config(text: str, origin: str) -> dict[str, Any]:
     except (yaml.YAMLError, RecursionError) as error:
         raise SepcoreError(f"{origin}: not a YAML file in UTF-8 ({str(error).splitlines()[0]})") from None
     if not isinstance(root, yaml.MappingNode):
-        raise SepcoreError(
-            f"{origin}: a config is a set of `key: value` lines, such as `sources:`, with # for comments"
-        )
+        raise SepcoreError(f"{origin}: a config has `key: value` lines, such as `sources:`, and # comments")
     return _Reader(origin).plain(root, ())
 
 
