@@ -29,13 +29,13 @@ class Recipe(Protocol):
     def network(self) -> torch.nn.Module: ...
 
     def loss(self, network: Forward, generators: Sequence[np.random.Generator]) -> Tensor:
-        """Summed over a batch, which has an example from each generator."""
+        """Sum the loss over a batch, which has an example from each generator."""
 
     def validate(self, network: Forward) -> dict[str, float]: ...
 
 
 def precision_of(settings: Training) -> torch.autocast:
-    """Only matrix products are rounded. Weights, sums and losses stay in float32."""
+    """Return the context that rounds matrix products, if asked to. Weights, sums and losses stay in float32."""
     return torch.autocast(torch.device(settings.device).type, torch.bfloat16, settings.bfloat16)
 
 
@@ -77,7 +77,7 @@ class Gradients:
                 worker.join()
 
     def of_step(self, step: int) -> Iterator[tuple[float, Tensor]]:
-        """Each batch's loss, and its gradient by all the weights in one row."""
+        """Compute each batch's loss, and the gradient of all the weights as one row."""
         try:
             for pipe in self._pipes:
                 pipe.send(step)
@@ -98,7 +98,7 @@ class Gradients:
         self._forward = torch.compile(self._network, dynamic=False) if self._settings.compile else self._network
 
     def _serve(self, place: int, pipe: Connection) -> None:
-        """Ends when the pipe does, so no worker outlives a run that was interrupted or killed."""
+        """Work until the pipe closes, so that no worker outlives a run that was interrupted or killed."""
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         self._get_ready()
         with suppress(EOFError, ConnectionError):

@@ -1,4 +1,4 @@
-"""The training run. Stopped at any moment, it goes on from its last check as if it had not been."""
+"""The training loop. Stopped at any moment, it resumes from its last checkpoint to the very same weights."""
 
 import json
 from pathlib import Path
@@ -11,14 +11,16 @@ from torch import Tensor
 from sepcore.errors import SepcoreError
 from sepcore.methods.pretrained.settings import KINDS, Pretrained, Training
 from sepcore.methods.pretrained.weights import read_card, read_weights, write_weights
+from sepcore.methods.refiner.optimiser import Optimiser
 from sepcore.store.files import replacing
 from sepcore.training.gradients import Gradients, Recipe, precision_of
 
-_WARM_UP = 60
+_BUILT_IN = "built-in"
+_WARM_UP_STEPS = 60
 # The weights that are handed out average a tenth of the steps, up to this many. So an unfinished run's are good too.
-_AVERAGED = 400
-# What may change when a run goes on.
-_FREE = {
+_AVERAGED_STEPS = 400
+# The settings that may change when a run resumes.
+_MAY_CHANGE = {
     *KINDS,
     "out",
     "steps",
@@ -31,29 +33,34 @@ _FREE = {
     "bfloat16",
     "credits",
 }
+# What a weights file records of the runs that it started from.
 _SPENT = ("step", "cpu_hours")
-_MOMENTUM, _MEMORY, _DECAY = 0.9, 0.99, 0.03
+_WEIGHT_DECAY = 0.03
+# Weights whose names end like this are no matrices, and take Adam's steps.
 _VECTORS = ("bands", "offsets", "taps", "bias")
 
 
 class Run:
-    """`audio` has a digest of each kind of audio. A run goes on only with the audio that it began with."""
+    """One training. `audio` has a digest of each kind of audio, since a run resumes only on what it began with."""
 
     def __init__(self, record: Pretrained, settings: Training, recipe: Recipe, audio: dict[str, str]) -> None:
+        _require_device(settings.device)
         torch.manual_seed(settings.seed)
         self.curve: list[dict[str, float]] = []
         self._record, self._settings, self._recipe = record, settings, recipe
         self._network, self._averaged = (recipe.network().to(settings.device) for _ in range(2))
         self._gradients = Gradients(settings, recipe, self._network)
-        self._optimiser = Optimiser(self._network)
-        self._usual_steepness = torch.zeros((), device=settings.device)
-        self._fixed = settings.model_dump(mode="json", exclude=_FREE) | audio
+        self._weights = {name: values.detach() for name, values in self._network.named_parameters()}
+        matrices = [name for name in self._weights if not name.endswith(_VECTORS)]
+        self._optimiser = Optimiser(self._weights, matrices, decay=_WEIGHT_DECAY, nesterov=True)
+        self._usual_norm = torch.zeros((), device=settings.device)
+        self._fixed = settings.model_dump(mode="json", exclude=_MAY_CHANGE) | audio
         self._checkpoint = Path(settings.out, "checkpoint.h5")
         self._earlier_runs: list[dict[str, float]] = []
         if self._checkpoint.exists():
             self._resume()
         elif settings.start_from:
-            self._start_from(settings.start_from)
+            self._start_from(record.weights if settings.start_from == _BUILT_IN else settings.start_from)
 
     def train(self) -> None:
         with self._gradients.working():
@@ -83,35 +90,34 @@ class Run:
                 losses = []
 
     def _step(self, step: int) -> float:
-        settings, weights = self._settings, list(self._network.parameters())
-        sizes = [values.numel() for values in weights]
+        settings, weights = self._settings, self._weights
+        sizes = [values.numel() for values in weights.values()]
         summed, total = torch.zeros(sum(sizes), device=settings.device), 0.0
         for loss, gradient in self._gradients.of_step(step):
-            if share := self._share_of(gradient):
+            if factor := self._clipping_factor(gradient):
                 total += loss
-                summed.add_(gradient, alpha=share)
-        sums = [part.view_as(values) for part, values in zip(summed.split(sizes), weights, strict=True)]
+                summed.add_(gradient, alpha=factor)
+        gradients = {name: part.view_as(weights[name]) for name, part in zip(weights, summed.split(sizes), strict=True)}
         cooled = (settings.steps - step + 1) / (settings.cooling * settings.steps)
         with precision_of(settings):
-            self._optimiser.step(sums, settings.rate * min(step / _WARM_UP, cooled, 1), step)
-        with torch.no_grad():
-            for averaged, values in zip(self._averaged.parameters(), weights, strict=True):
-                averaged.lerp_(values, max(1 / _AVERAGED, min(10 / step, 1)))
+            self._optimiser.step(gradients, settings.rate * min(step / _WARM_UP_STEPS, cooled, 1), step)
+        for averaged, values in zip(self._averaged.parameters(), weights.values(), strict=True):
+            averaged.detach().lerp_(values, max(1 / _AVERAGED_STEPS, min(10 / step, 1)))
         return total / settings.clips
 
-    def _share_of(self, gradient: Tensor) -> float:
-        """Cuts a steep gradient down to a usual one, so that no odd clip steers a step alone."""
-        steepness = gradient.norm()
-        if not steepness.isfinite() or not steepness:
+    def _clipping_factor(self, gradient: Tensor) -> float:
+        """Return the factor that cuts a gradient's norm down to a usual one, so that no odd clip steers a step."""
+        norm = gradient.norm()
+        if not norm.isfinite() or not norm:
             return 0.0
-        limit = 1.5 * self._usual_steepness if self._usual_steepness else steepness
-        kept = torch.minimum(steepness, limit)
-        self._usual_steepness.lerp_(kept, 0.02 if self._usual_steepness else 1.0)
-        return float(kept / steepness)
+        limit = 1.5 * self._usual_norm if self._usual_norm else norm
+        kept = torch.minimum(norm, limit)
+        self._usual_norm.lerp_(kept, 0.02 if self._usual_norm else 1.0)
+        return float(kept / norm)
 
     def _state(self) -> dict[str, Tensor]:
         networks = self._network.state_dict(prefix="network.") | self._averaged.state_dict(prefix="averaged.")
-        return networks | self._optimiser.state | {"steepness": self._usual_steepness}
+        return networks | self._optimiser.state | {"steepness": self._usual_norm}
 
     def _save(self) -> None:
         with replacing(self._checkpoint) as partial, h5py.File(partial, "w", locking=False) as file:
@@ -126,6 +132,8 @@ class Run:
         with h5py.File(self._checkpoint, "r", locking=False) as file:
             recipe, self.curve = (json.loads(file[name][()]) for name in ("recipe", "curve"))
             self._earlier_runs = json.loads(file["earlier_runs"][()]) if "earlier_runs" in file else []
+            # A checkpoint has no entry for a kind of audio that was added since.
+            recipe = dict.fromkeys(KINDS, "") | recipe
             changed = [key for key, value in self._fixed.items() if recipe.get(key) != value]
             if changed or self.curve[-1]["step"] > self._settings.steps:
                 raise SepcoreError(
@@ -136,52 +144,19 @@ class Run:
                 values.copy_(torch.as_tensor(file[name][()]))
 
     def _start_from(self, path: str) -> None:
-        stored, own = read_weights(self._record, path), self._network.state_dict()
-        fits = all(name in stored and stored[name].shape == values.shape for name, values in own.items())
-        if not fits or not all(np.array_equal(stored.get(name, ()), own) for name, own in self._recipe.sizes.items()):
+        stored, wanted = read_weights(self._record, path), self._network.state_dict()
+        fits = all(name in stored and stored[name].shape == values.shape for name, values in wanted.items())
+        same_sizes = all(np.array_equal(stored.get(name, ()), sizes) for name, sizes in self._recipe.sizes.items())
+        if not (fits and same_sizes):
             raise SepcoreError(f"start_from: {path} holds a network of another `shape`")
-        self._network.load_state_dict({name: torch.as_tensor(stored[name]) for name in own})
+        self._network.load_state_dict({name: torch.as_tensor(stored[name]) for name in wanted})
         card = read_card(path)
         self._earlier_runs = [*card.get("earlier_runs", []), {key: card[key] for key in _SPENT if key in card}]
 
 
-class Optimiser:
-    """Orthogonalised momentum (Muon) for matrices, and Adam for the rest. `state` is all that a later run needs.
-
-    torch's own Muon takes no stacks of matrices, and works in bfloat16, which most processors only emulate.
-    """
-
-    def __init__(self, network: torch.nn.Module) -> None:
-        self._weights = dict(network.named_parameters())
-        self.state = {f"mean.{name}": torch.zeros_like(weights) for name, weights in self._weights.items()}
-        self.state |= {
-            f"square.{name}": torch.zeros_like(weights)
-            for name, weights in self._weights.items()
-            if name.endswith(_VECTORS)
-        }
-
-    @torch.no_grad()
-    def step(self, gradients: list[Tensor], learning_rate: float, number: int) -> None:
-        """`number` counts from one."""
-        for (name, weights), gradient in zip(self._weights.items(), gradients, strict=True):
-            mean = self.state[f"mean.{name}"].lerp_(gradient, 1 - _MOMENTUM)
-            if name.endswith(_VECTORS):
-                square = self.state[f"square.{name}"].lerp_(gradient.square(), 1 - _MEMORY)
-                weights.addcdiv_(mean, (square / (1 - _MEMORY**number)).sqrt() + 1e-10, value=-learning_rate)
-            else:
-                # Scaled to the size of a typical Adam step, so that one rate serves both.
-                size = 0.2 * max(weights.shape[-2:]) ** 0.5
-                weights.mul_(1 - learning_rate * _DECAY).sub_(
-                    _orthogonalised(gradient.lerp(mean, _MOMENTUM)), alpha=learning_rate * size
-                )
-
-
-def _orthogonalised(matrices: Tensor) -> Tensor:
-    """The same singular vectors, with the singular values brought near one by Newton-Schulz iterations."""
-    if matrices.shape[-2] > matrices.shape[-1]:
-        return _orthogonalised(matrices.mT).mT
-    result = matrices / (torch.linalg.matrix_norm(matrices, keepdim=True) + 1e-12)
-    for _ in range(4):
-        gram = result @ result.mT
-        result = 3.4445 * result + (2.0315 * gram @ gram - 4.775 * gram) @ result
-    return result
+def _require_device(device: str) -> None:
+    try:
+        torch.zeros(1, device=device).cpu()
+    except Exception as error:  # torch has a different type of error for each kind of device.
+        reason = str(error).splitlines()[0]
+        raise SepcoreError(f'torch finds no "{device}" on this machine ({reason}); use `cpu`', at="device") from None

@@ -18,7 +18,7 @@ from sepcore.store.files import replacing
 
 
 def write_weights(network: Pretrained, path: Path, arrays: Mapping[str, Array], card: Mapping[str, Any]) -> None:
-    """Whole numbers among the `arrays` give sizes. `card` is for people: its training, credits and licence."""
+    """Write a weights file. Integer `arrays` give sizes. `card` is for people: its training, credits and licence."""
     with replacing(path) as partial:
         with h5py.File(partial, "w", locking=False) as file:
             file.attrs.update(format_version=FORMAT_VERSION, card=json.dumps(card))
@@ -29,7 +29,7 @@ def write_weights(network: Pretrained, path: Path, arrays: Mapping[str, Array], 
 
 
 def read_weights(network: Pretrained, path: Path | str, group: str = "/") -> dict[str, Array]:
-    """From a weights file, or from a group of a model."""
+    """Read a network's weights from a weights file, or from a group of a model file."""
     weights, name = read_part(path, group), network.name
     if f"{name}_version" not in weights:
         raise SepcoreError(f"{path}: holds no weights of a {name} model; `sepcore train-{name}` makes those")
@@ -48,7 +48,7 @@ def read_card(path: Path | str) -> dict[str, Any]:
 
 
 def weights_in(network: Pretrained, inputs: Sequence[Part | None]) -> dict[str, Array]:
-    """From a task's input."""
+    """Read the weights that are a task's input."""
     (part,) = inputs
     assert part
     return read_weights(network, part.path, part.group)

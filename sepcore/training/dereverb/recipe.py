@@ -34,7 +34,7 @@ class Recipe:
         self.sizes = {"dilations": np.array(self._shape.dilations)}
 
     def network(self) -> Network:
-        """Begins as the built-in speech model on WPE's result, where it is that model or some of its blocks."""
+        """Make the network. If its blocks are among the built-in speech model's, it begins as that model."""
         network, inherited = Network(self._shape), self._inherited()
         with torch.no_grad():
             for name, values in network.named_parameters() if inherited else ():
@@ -44,7 +44,8 @@ class Recipe:
 
     def _inherited(self) -> dict[str, Tensor]:
         whole = Shape()
-        known, wanted = (list(zip(own.dilations, own.wide_dilations, strict=True)) for own in (whole, self._shape))
+        known = list(zip(whole.dilations, whole.wide_dilations, strict=True))
+        wanted = list(zip(self._shape.dilations, self._shape.wide_dilations, strict=True))
         if replace(self._shape, dilations=whole.dilations) != whole or not set(wanted) <= set(known):
             return {}
         speech_model = SpeechNetwork(whole)
@@ -68,17 +69,18 @@ class Recipe:
 
     @cached_property
     def _cases(self) -> dict[str, list[Batch]]:
-        """The same every time, whatever the seed."""
+        """The validation mixtures, which are the same whatever the seed."""
 
         def batch(kind: str, number: int) -> Batch:
             made = validation_mixture(self._validation, self._speech, kind, generator(0, "check", number))
             return batch_of([made], self._settings.device, _analysed)
 
-        return {name: [batch(kind, own) for own in range(self._settings.check_clips)] for kind, name in _CASES.items()}
+        numbers = range(self._settings.check_clips)
+        return {name: [batch(kind, number) for number in numbers] for kind, name in _CASES.items()}
 
 
 def _analysed(spectra: Array, parts: int = 1) -> tuple[Array, Array]:
-    """The features, and the spectra beside WPE's prediction as (frame, 2, bin)."""
+    """Return the features, and the spectra beside WPE's prediction as (frame, 2, bin)."""
     late = np.concatenate([late_reverberation(part) for part in np.array_split(spectra, parts)])
     return features_of(spectra, late), np.concatenate([spectra, late], axis=1)
 

@@ -41,7 +41,7 @@ class Recipe:
         self.sizes = {"dilations": np.array(self._shape.dilations)}
 
     def network(self) -> Network:
-        """Begins as the built-in speech model, where it has that model's shape."""
+        """Make the network. It begins as the built-in speech model, if it has that model's shape."""
         network = Network(self._shape)
         if self._shape == Shape():
             known = {name: torch.as_tensor(values) for name, values in read_weights(SPEECH, SPEECH.weights).items()}
@@ -49,19 +49,19 @@ class Recipe:
         return network
 
     def loss(self, network: Forward, generators: Sequence[np.random.Generator]) -> Tensor:
-        """In dB, in the better order of the streams: errors of the waveform and of compressed magnitudes.
+        """Sum the errors of the waveform and of compressed magnitudes, in dB, in the better order of the streams.
 
         Without their floors, clips with one speaker would take all of the gradient.
         """
         clips = [training_conversation(self._library, self._settings.frames * GRID.hop, rng) for rng in generators]
         streams, voices, mixtures = self._separated(network, clips)
         power = mixtures.square().mean(1, keepdim=True) + 1e-9
-        heard, meant = _compressed(streams), _compressed(voices)
-        loudness = meant.square().mean(2).sum(1, keepdim=True)
+        estimated, wanted = _compressed(streams), _compressed(voices)
+        loudness = wanted.square().mean(2).sum(1, keepdim=True)
 
         def error(order: list[int]) -> Tensor:
             waveform = (streams - voices[:, order]).square().mean(2) / power + 0.004
-            magnitude = (heard - meant[:, order]).square().mean(2) / loudness + 0.004
+            magnitude = (estimated - wanted[:, order]).square().mean(2) / loudness + 0.004
             return 10 * torch.log10(waveform * magnitude).mean(1)
 
         return torch.minimum(error([0, 1]), error([1, 0])).sum()
@@ -75,22 +75,22 @@ class Recipe:
 
     @cached_property
     def _cases(self) -> dict[str, list[Conversation]]:
-        """The same every time, whatever the seed."""
+        """The validation mixtures, which are the same whatever the seed."""
         length, numbers = _VALIDATION_FRAMES * GRID.hop, range(self._settings.check_clips)
         return {
-            name: [made(self._validation, length, rng=generator(0, "check", own)) for own in numbers]
-            for name, made in _CASES.items()
+            name: [make(self._validation, length, rng=generator(0, "check", number)) for number in numbers]
+            for name, make in _CASES.items()
         }
 
     def _separated(self, network: Forward, clips: Sequence[Conversation]) -> tuple[Tensor, Tensor, Tensor]:
-        """Streams, voices and mixtures, less the last samples, which lack some of their frames."""
+        """Return the streams, voices and mixtures, less the last samples, which lack some of their frames."""
 
         def stacked(parts: list[Array]) -> Tensor:
             return torch.from_numpy(np.stack(parts)).to(self._settings.device)
 
         frames, length = len(clips[0].mixture) // GRID.hop, len(clips[0].mixture) - GRID.window
         spectra = [stft(clip.mixture[:, None], GRID)[:frames] for clip in clips]
-        masks = torch.complex(*network(stacked([features_of(own) for own in spectra])))
+        masks = torch.complex(*network(stacked([features_of(clip) for clip in spectra])))
         streams = masked_signals(stacked(spectra)[:, :, 0].repeat_interleave(2, 0), masks).unflatten(0, (-1, 2))
         voices, mixtures = stacked([clip.voices for clip in clips]), stacked([clip.mixture for clip in clips])
         return streams, voices[..., :length], mixtures[..., :length]
@@ -103,7 +103,7 @@ def _compressed(signals: Tensor) -> Tensor:
 
 
 def _si_sdr(estimates: Tensor, voices: Tensor) -> float:
-    """The mean over the speakers."""
+    """Return the mean over the speakers."""
     targets = voices * (estimates * voices).sum(2, keepdim=True) / (voices.square().sum(2, keepdim=True) + 1e-9)
     ratios = (targets.square().sum(2) + 1e-9) / ((estimates - targets).square().sum(2) + 1e-9)
     return float(10 * torch.log10(ratios).mean())
