@@ -244,7 +244,7 @@ def test_a_click_on_the_timeline_plays_that_speaker_from_there_and_the_playhead_
     page.get_by_role("button", name="Pause").click()
     (excerpt, inside), *_, (whole, outside) = page.evaluate("starts")
     assert excerpt.endswith(".flac") and whole.endswith("/call%20%231/speaker1.wav")
-    assert inside > 1.9 and outside > 4.9
+    assert 1.9 < inside < 7 and 4.9 < outside < 10
     stopped = page.locator(".whole").first.evaluate("audio => audio.currentTime")
     assert playhead_seconds(page) == pytest.approx(stopped, abs=0.3)
 
