@@ -126,19 +126,20 @@ def _run_of(folder: Path, process: int) -> Path | None:
 
 def _progress(run: Path) -> tuple[float, str]:
     """The share of the planned work that is done, and the earliest stage that is under way, or else still to come."""
-    done, total, waiting, under_way = 0.0, 1.0, [], []
+    done, total, waiting, under_way = 0.0, 1.0, list[str](), list[str]()
     for stage, key, seconds in read_json(run / "jobs.json", []):
         finished = job_file(run, stage, key, "done").exists()
         share = 1.0 if finished else read_json(job_file(run, stage, key, "progress"), 0.0)
         # Even a job with next to no work takes a moment to start.
         done, total = done + share * (seconds + 0.5), total + seconds + 0.5
-        waiting += [stage] * (share < 1)
-        under_way += [stage] * (0 < share < 1)
-    return done / total, STAGES[(under_way or waiting)[0]].activity if waiting else PUBLISHING
+        if share < 1:
+            (under_way if share else waiting).append(stage)
+    unfinished = under_way or waiting
+    return done / total, STAGES[unfinished[0]].activity if unfinished else PUBLISHING
 
 
 def run_here(config: dict[str, Any], folder: Path, cores: int, reword: Reword | None = None) -> int | None:
-    """In this process. Returns an exit code, or None if the work is better left to Snakemake."""
+    """Run a config in this process. Returns an exit code, or None if the work is better left to Snakemake."""
     try:
         with Teller(folder, reword) as teller, chdir(folder), listening(teller.tell), told_plainly():
             if not run_directly(config, cores, teller.show):
@@ -149,8 +150,12 @@ def run_here(config: dict[str, Any], folder: Path, cores: int, reword: Reword | 
 
 
 def user_cache(name: str) -> Path | None:
-    """A folder among the user's caches, if it can be written."""
-    caches = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    # A user id with no name and no HOME leaves the ~ as it is.
+    """Return a folder among the user's caches, if it can be written."""
+    import platformdirs  # Late, since most calls need no such folder.
+
+    try:
+        caches = platformdirs.user_cache_path()
+    except RuntimeError:  # A user id with no name and no HOME.
+        return None
     usable = caches.is_absolute() and os.path.isdir(caches.parent) and not why_unwritable(caches / name)
     return caches / name if usable else None

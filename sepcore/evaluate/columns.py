@@ -9,6 +9,7 @@ _NO_GAIN = ("sar", "aps")
 
 
 def gain_metrics(metrics: list[str]) -> list[str]:
+    """Return the metrics that have a gain over the untouched mixture."""
     return [metric for metric in metrics if metric not in _NO_GAIN]
 
 
@@ -16,49 +17,34 @@ def swept_columns(manifest: Manifest) -> list[str]:
     return sorted({path for entry in manifest.sets if entry.floor for method in entry.methods for path in method.swept})
 
 
-def measure_columns(manifest: Manifest) -> list[str]:
-    return [*manifest.metrics, *(f"{metric}_gain" for metric in gain_metrics(manifest.metrics))]
-
-
 def score_columns(manifest: Manifest) -> list[str]:
-    return [
-        "set",
-        "method",
-        "item",
-        "source",
-        "ratio_db",
-        *swept_columns(manifest),
-        *measure_columns(manifest),
-        "stem",
-        "note",
-        *["words"] * ("wer" in manifest.metrics),
-        # A sweep of the seed has given it a column already.
-        *["seed"] * ("seed" not in swept_columns(manifest)),
-    ]
+    """Return the columns of scores.csv. Each metric's stand together."""
+    columns = ["set", "method", "seed", "item", "source", "ratio_db"]
+    columns += [path for path in swept_columns(manifest) if path != "seed"]
+    for metric in manifest.metrics:
+        columns += _with_gain(metric)
+        if metric == "wer":
+            columns.append("words")
+    return [*columns, "stem", "note"]
 
 
 def summary_columns(manifest: Manifest) -> list[str]:
-    suffixes = ["low", "high", "missing", *(["vs_baseline", "p"] if manifest.baseline else [])]
-    evidence = ["count", "failed", "seed_sd", *["pairs"] * bool(manifest.baseline)]
-    details = [f"{metric}_{suffix}" for metric in manifest.metrics for suffix in suffixes]
-    return [
-        "set",
-        "method",
-        "source",
-        "ratio_db",
-        *swept_columns(manifest),
-        "count",
-        *measure_columns(manifest),
-        *details,
-        # Last, so that a script that takes the others by position still finds them.
-        "clusters",
-        *(f"{metric}_p_holm" for metric in manifest.metrics if manifest.baseline),
-        *["wer_pooled"] * ("wer" in manifest.metrics),
-        "seeds",
-        *(f"{metric}_{suffix}" for metric in manifest.metrics for suffix in evidence),
-    ]
+    """Return the columns of summary.csv. Each metric's stand together."""
+    suffixes = ["low", "high", "seed_sd", "count", "missing", "failed"]
+    if manifest.baseline:
+        suffixes += ["vs_baseline", "p", "p_holm", "pairs"]
+    columns = ["set", "method", "source", "ratio_db", *swept_columns(manifest), "count", "clusters", "seeds"]
+    for metric in manifest.metrics:
+        columns += [*_with_gain(metric), *(f"{metric}_{suffix}" for suffix in suffixes)]
+        if metric == "wer":
+            columns.append("wer_pooled")
+    return columns
+
+
+def _with_gain(metric: str) -> list[str]:
+    return [metric] if metric in _NO_GAIN else [metric, f"{metric}_gain"]
 
 
 def as_text(value: Any) -> Any:
-    """Spreadsheets run a cell that starts like a formula, unless an apostrophe leads."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value

@@ -11,11 +11,12 @@ _ENDS |= dict.fromkeys(("ops", "tps", "ips", "aps"), (0.0, 100.0))
 
 
 def worst_score(metric: str) -> float:
+    """Return what a failure counts as."""
     return _ENDS.get(metric, _DB_ENDS)[0]
 
 
 def counted_scores(scores: Array, failed: Array, metric: str) -> Array:
-    """Of (rival, ...) scores. A failure is no better than any rival's score, and a perfect one no worse."""
+    """Replace failures and perfect scores by numbers, at or beyond any rival's. `scores` is (rival, ...)."""
     worst, best = _ENDS.get(metric, _DB_ENDS)
     sign = np.sign(best - worst)
     upward, finite = sign * scores, np.isfinite(scores)

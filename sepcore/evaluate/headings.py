@@ -47,9 +47,19 @@ _CER = "a recogniser's errors for each character that is spoken; lower is better
 
 
 def described(keys: list[str], counts_characters: bool = False) -> list[Metric]:
-    """The metric to rank by comes first."""
+    """Describe the metrics of these keys, with the one to rank by first."""
     return [
         replace(metric, label="CER", meaning=_CER) if metric.key == "wer" and counts_characters else metric
         for metric in _METRICS
         if metric.key in keys
     ]
+
+
+def signed(value: float) -> str:
+    """Write a number briefly, with a true minus sign."""
+    return f"{value:zg}".replace("-", "−")
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, as in "1 mixture" or "1,200 mixtures"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

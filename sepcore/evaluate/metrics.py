@@ -21,11 +21,12 @@ _PESQ_LONGEST_SECONDS = 18
 
 
 def snr(reference: Array, estimate: Array) -> float:
+    """Measure the signal-to-noise ratio in dB."""
     return _ratio_db(reference, estimate - reference)
 
 
 def si_sdr(reference: Array, estimate: Array) -> float:
-    """The SNR against the reference at the scale that fits the estimate best."""
+    """Measure the scale-invariant SDR: the SNR against the reference at the scale that fits the estimate best."""
     return snr(reference * ((reference @ estimate) / (reference @ reference)), estimate)
 
 
@@ -35,7 +36,7 @@ def _ratio_db(signal: Array, error: Array) -> float:
 
 
 def stoi(reference: Array, estimate: Array, rate: int, extended: bool = False) -> float:
-    """Short-time objective intelligibility, up to 1. NaN if too little of the reference is sound."""
+    """Measure short-time objective intelligibility, up to 1. NaN if too little of the reference is sound."""
     import pystoi
 
     if len(reference) < SHORTEST_SECONDS * rate:
@@ -61,42 +62,33 @@ def _fixed_global_seed() -> Iterator[None]:
 
 
 def pesq(reference: Array, estimate: Array, rate: int) -> float:
-    """Wide-band PESQ, about 1 to 4.64; of long audio, the mean over equal pieces.
+    """Measure wide-band PESQ, about 1 to 4.64. Long audio gets the mean over equal pieces.
 
     NaN if the reference has no speech. A piece in which only the estimate has none gets the worst score.
     """
-    try:
-        from pesq import PesqError
-        from pesq import pesq as measure
-    except ImportError as error:
-        raise SepcoreError(
-            "the metric pesq needs an optional extra: run `pip install '.[pesq]'` in sepcore's folder, or leave it out"
-        ) from error
+    from pesq import PesqError
+    from pesq import pesq as measure
+
     if len(reference) < SHORTEST_SECONDS * rate:
         return math.nan
     pair = np.concatenate([*resample([np.stack([reference, estimate], 1).astype(np.float32)], rate, _PESQ_RATE)])
     pieces = np.array_split(pair, math.ceil(len(pair) / (_PESQ_LONGEST_SECONDS * _PESQ_RATE)))
     scores = []
-    for clean, heard in (own.T for own in pieces if own[:, 0].any()):
+    for clean, heard in (piece.T for piece in pieces if piece[:, 0].any()):
         found = measure(_PESQ_RATE, clean, heard, "wb", PesqError.RETURN_VALUES) if heard.any() else math.nan
         if found != PesqError.NO_UTTERANCES_DETECTED and not math.isnan(found):
             scores.append(found)
         elif measure(_PESQ_RATE, clean, clean, "wb", PesqError.RETURN_VALUES) != PesqError.NO_UTTERANCES_DETECTED:
             scores.append(worst_score("pesq"))
-    if failures := [own for own in scores if own < 0]:
+    if failures := [score for score in scores if score < 0]:
         raise SepcoreError(f"pesq failed with its error code {failures[0]}; -3 to -5 mean that memory ran out")
     return float(np.mean(scores)) if scores else math.nan
 
 
 def peass(reference: Array, others: Array, estimate: Array, rate: int) -> dict[str, float]:
-    """The overall, target, interference and artefact scores, 0 to 100. `others` is (source, sample)."""
-    try:
-        from peass import predict_perceptual_evaluation_scores
-    except ImportError as error:
-        raise SepcoreError(
-            f"the metrics {', '.join(PEASS_METRICS)} need python-peass, an optional extra under the GPL: "
-            "run `pip install '.[peass]'` in sepcore's folder, or leave them out"
-        ) from error
+    """Measure the overall, target, interference and artefact scores, 0 to 100. `others` is (source, sample)."""
+    from peass import predict_perceptual_evaluation_scores
+
     if len(reference) < SHORTEST_SECONDS * rate:
         return dict.fromkeys(PEASS_METRICS, math.nan)
     scores = predict_perceptual_evaluation_scores(

@@ -27,16 +27,17 @@ def run(task: Task[MixtureSettings]) -> None:
     with writing_audio(task) as out:
         excerpts, segments = _excerpts(task)
         for item, digests in settings.draws.items():
-            own = [excerpts[item, place] for place in range(len(digests))]
+            signals = [excerpts[item, place] for place in range(len(digests))]
             if rooms := (settings.rooms or {}).get(item):
-                own = [reverberant(dry, _response(task, room)) for dry, room in zip(own, rooms, strict=True)]
-            sources = levelled_sources(own, settings.ratio_db, rate, settings.level)
+                signals = [reverberant(dry, _response(task, room)) for dry, room in zip(signals, rooms, strict=True)]
+            sources = levelled_sources(signals, settings.ratio_db, rate, settings.level)
             parts: list[tuple[int | str, Array]] = [*enumerate(sources), (MIXTURE, sources.sum(0))]
             for part, samples in parts:
                 with out.wav(item, part, rate, 1) as writer:
                     writer.write(samples[:, None])
-            out.items[item] = {"starts": [own[1] for own in segments[item]], "stretches": segments[item]}
-            out.items[item] |= {"rooms": rooms} if rooms else {}
+            out.items[item] = {"starts": [start for _, start, *_ in segments[item]], "stretches": segments[item]}
+            if rooms:
+                out.items[item]["rooms"] = rooms
 
 
 def _response(task: Task[MixtureSettings], digest: str) -> Response:
@@ -75,7 +76,7 @@ def _excerpts(task: Task[MixtureSettings]) -> tuple[dict[tuple[str, int], Array]
 
 
 def loudness_profile(signal: Iterable[Array]) -> tuple[Array, int, int]:
-    """The energy of each short step of the loudest channel, that channel, and the signal's length.
+    """Return the energy of each short step of the loudest channel, that channel, and the signal's length.
 
     One channel is used because a mean of channels in opposite phase is silent.
     """
@@ -92,7 +93,7 @@ def loudness_profile(signal: Iterable[Array]) -> tuple[Array, int, int]:
 
 
 def excerpt_start(profile: Array, length: int, rng: np.random.Generator) -> int:
-    """Where a random excerpt that is not a pause begins."""
+    """Draw the start of an excerpt that is not a pause."""
     steps = -(-length // _STEP)
     if steps >= len(profile) - 1:
         return 0
@@ -102,6 +103,7 @@ def excerpt_start(profile: Array, length: int, rng: np.random.Generator) -> int:
 
 
 def level_db(signal: Array, rate: int, meter: str) -> float:
+    """Measure a level by the `meter`, "rms" or "p56"."""
     rms = float(np.sqrt(np.mean(np.square(signal, dtype=np.float64))))
     if meter == "rms":
         return 20 * float(np.log10(rms))
@@ -111,7 +113,7 @@ def level_db(signal: Array, rate: int, meter: str) -> float:
 
 
 def levelled_sources(excerpts: Sequence[Array], ratio_db: float, rate: int, meter: str) -> Array:
-    """(source, sample): the first source `ratio_db` above the sum of the others, which are equally loud."""
+    """Scale the first source `ratio_db` above the sum of the others, made equally loud. Returns (source, sample)."""
 
     def gain_to(target_db: float, signal: Array) -> float:
         return 10 ** ((target_db - level_db(signal, rate, meter)) / 20) if signal.any() else 1.0
@@ -122,7 +124,7 @@ def levelled_sources(excerpts: Sequence[Array], ratio_db: float, rate: int, mete
 
 
 def run_dataset(task: Task[DatasetSettings]) -> None:
-    """A test set's mixtures and true sources, as they are, in the form of our own."""
+    """Store a dataset's mixtures and true sources, unchanged, in the form of our own."""
     with writing_audio(task) as out:
         for item, (mixture, *sources) in task.settings.items.items():
             assert mixture

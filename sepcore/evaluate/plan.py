@@ -40,7 +40,7 @@ def mixture_shards(
     seed: int,
     shard_seconds: float,
 ) -> list[tuple[float, Shard]]:
-    """Each shard with its ratio. Its items are the mixtures' indices, as text."""
+    """Plan a set's mixtures, and return each shard with its ratio. Its items are the mixtures' indices, as text."""
     draws = _draws(mixtures, test_files, seed, where)
     responses = _responses(rooms, mixtures, seed)
     groups: list[list[int]] = [[]]
@@ -112,8 +112,9 @@ def _pick(choices: Sequence[T], *stream: object) -> T:
 
 
 def require_extras(metrics: Sequence[str]) -> None:
-    for extra, (own, modules) in _EXTRAS.items():
-        if (wanted := [metric for metric in metrics if metric in own]) and not all(map(find_spec, modules)):
+    """Refuse a metric whose optional extra is not installed."""
+    for extra, (provided, modules) in _EXTRAS.items():
+        if (wanted := [metric for metric in metrics if metric in provided]) and not all(map(find_spec, modules)):
             raise SepcoreError(
                 f'metrics: {wanted[0]} needs an optional extra; in the checkout, pip install ".[{extra}]"'
             )
@@ -121,7 +122,7 @@ def require_extras(metrics: Sequence[str]) -> None:
 
 @dataclass
 class Scorer:
-    """`speech` has the config's mark for each true source. `said` has the given transcripts by place and item."""
+    """Plans scores. `speech` says which true sources are speech, and `said` has transcripts by place and item."""
 
     graph: Graph
     metrics: Sequence[str]
@@ -131,12 +132,12 @@ class Scorer:
     said: Mapping[int, Mapping[str, str]] = field(default_factory=dict)
 
     def scores(self, shard: Shard, stems: Node | None, order: list[int], permute: list[int]) -> Node:
-        """With no stems, of the untouched mixtures."""
+        """Plan the scores of a shard's stems, or with none, of its untouched mixtures."""
         inputs = {"truth": [shard.mixtures], "stems": [stems]}
         if "wer" in self.metrics:
             marked = [place for place, mark in enumerate(self.speech) if mark or place in self.said]
             spoken = marked or [place for place, mark in enumerate(self.speech) if mark is None][:1]
-            given = {item: {str(place): own[item] for place, own in self.said.items()} for item in shard.items}
+            given = {item: {str(place): texts[item] for place, texts in self.said.items()} for item in shard.items}
             matched = {*spoken, *(permute if set(spoken) & set(permute) else ())}
             parts = sorted(str(order[place]) for place in matched) if stems else [MIXTURE]
             inputs["said"] = [self._transcripts(shard, shard.mixtures, list(map(str, spoken)), given)]
@@ -157,5 +158,6 @@ class Scorer:
 
 
 def review_nodes(graph: Graph, method: MethodEntry, shards: Sequence[Shard], stems: Sequence[Node]) -> list[Node]:
+    """Plan the quality estimate of each shard of recordings."""
     settings = ReviewSettings(sources=len(method.sources), voices=list(map(method.sources.index, method.voices)))
-    return [graph.node(settings, {"stems": [own]}, shard=shard) for shard, own in zip(shards, stems, strict=True)]
+    return [graph.node(settings, {"stems": [node]}, shard=shard) for shard, node in zip(shards, stems, strict=True)]

@@ -25,31 +25,35 @@ class Stored(NamedTuple):
 
 
 def read_stored(entry: SetEntry, paths: list[str], metrics: list[str]) -> Stored:
+    """Read a run's scores from the artefact of each shard."""
     shards = []
     for path in paths:
         with ArtefactReader(path) as file:
             columns = [file.header["settings"]["metrics"].index(metric) for metric in metrics]
             shards.append((file.items, file.arrays()["scores"][..., columns]))
-    facts = [shards[item.shard][0][item.id] for item in entry.items]
-    scores = np.array([shards[item.shard][1][own["row"]] for item, own in zip(entry.items, facts, strict=True)], float)
-    return Stored(scores.transpose(2, 0, 1), facts)
+    facts, scores = [], []
+    for item in entry.items:
+        items, shard_scores = shards[item.shard]
+        facts.append(items[item.id])
+        scores.append(shard_scores[items[item.id]["row"]])
+    return Stored(np.array(scores, float).transpose(2, 0, 1), facts)
 
 
 def read_excerpts(entry: SetEntry) -> list[Excerpt]:
-    """One for each item."""
+    """Read what each item was cut from."""
     facts = read_stored(entry, entry.floor, []).facts
-    segments = [[FileSegment(*own) for own in item.get("stretches", ())] for item in facts]
+    segments = [[FileSegment(*segment) for segment in item.get("stretches", ())] for item in facts]
     excerpts = excerpts_of([(entry.name, item.id) for item in entry.items], segments)
     # With other impulse responses, the same segments are no copy.
     return [
-        own._replace(identity=(own.identity, *item["rooms"])) if "rooms" in item else own
-        for own, item in zip(excerpts, facts, strict=True)
+        excerpt._replace(identity=(excerpt.identity, *item["rooms"])) if "rooms" in item else excerpt
+        for excerpt, item in zip(excerpts, facts, strict=True)
     ]
 
 
 @dataclass
 class Entrant:
-    """`role` is "method", or "floor" or "ceiling" for what frames the methods and cannot win.
+    """A row of a scoreboard. `role` is "method", or "floor" or "ceiling" for a reference, which cannot win.
 
     `stems` names the stem that matched each source of each item, with the first seed.
     """
@@ -61,7 +65,7 @@ class Entrant:
 
 
 class Tally(NamedTuple):
-    """Each is (entrant, metric). `spread` is the standard deviation of the mean over `seeds`.
+    """Each entrant's means and counts, as (entrant, metric). `spread` is the mean's standard deviation over `seeds`.
 
     Of the `total` scores, some are `finite`, `failed` or `perfect`. The rest are undefined for all, and left out.
     """
@@ -75,15 +79,15 @@ class Tally(NamedTuple):
     perfect: Array
 
     def share(self, entrant: int, metric: int) -> str:
-        """Such as 5/8, of the scores that are finite. Empty if all are, or if the metric does not apply."""
-        own = entrant, metric
-        applies = self.finite[own] or self.failed[own] or self.perfect[own]
-        return f"{self.finite[own]}/{self.total[own]}" if applies and self.finite[own] < self.total[own] else ""
+        """Say how many scores are finite, as "5/8". Empty if all are, or if the metric does not apply."""
+        finite, total = self.finite[entrant, metric], self.total[entrant, metric]
+        applies = finite or self.failed[entrant, metric] or self.perfect[entrant, metric]
+        return f"{finite}/{total}" if applies and finite < total else ""
 
 
 @dataclass
 class Scoreboard:
-    """The untouched mixture is the first entrant, and the first metric ranks.
+    """All scores of a set or pool. The untouched mixture is the first entrant, and the first metric ranks.
 
     `measured`, `counted`, `failed` and `ran` are (entrant, metric, seed, item, source). `counted` has a number in
     place of each failure and perfect score. What ran once is repeated along the seeds, where `ran` is false.
@@ -107,7 +111,13 @@ class Scoreboard:
     def copies(self) -> int:
         """How many items are the same as an earlier one."""
         ratios = map(str, self.ratios)  # As text, since a NaN would equal no other.
-        return len(self.ratios) - len(set(zip(ratios, (own.identity for own in self.excerpts), strict=True)))
+        return len(self.ratios) - len(set(zip(ratios, (excerpt.identity for excerpt in self.excerpts), strict=True)))
+
+    @cached_property
+    def evidence(self) -> tuple[int, int]:
+        """How many excerpts are distinct, and how many clusters they form."""
+        found = self.sample.estimate(np.zeros((len(self.excerpts), 1)))
+        return int(found.size), int(found.clusters)
 
     @property
     def distinct_ratios(self) -> list[float]:
@@ -140,7 +150,7 @@ class Scoreboard:
         return Tally(found, spread, seeds, count(self.ran), count(finite), count(self.failed), count(perfect))
 
     def leads(self, metric: int, entrants: list[int], rival: int) -> Estimate:
-        """Each entrant's paired difference from the rival."""
+        """Estimate each entrant's paired difference from the rival."""
         leads = self.scores[entrants, metric] - self.scores[rival, metric]
         leads[self.unscored[entrants, metric] | self.unscored[rival, metric]] = np.nan
         return self.sample.compare(leads, self._replaced[entrants, metric] | self._replaced[rival, metric])
@@ -168,11 +178,13 @@ _PADDING = {"measured": np.nan, "counted": np.nan, "failed": False, "ran": False
 
 
 def read_scoreboard(entry: SetEntry, metrics: list[Metric]) -> Scoreboard:
+    """Read the scores of the untouched mixture and of every method on a set."""
     keys, roles = [metric.key for metric in metrics], {"ideal": "ceiling", "mixture": "floor"}
     entrants = [Entrant("Untouched mixture", "floor")]
-    entrants += [Entrant("Ideal mask", "ceiling", entry.ceiling)] if entry.ceiling else []
-    entrants += [Entrant(own.name, roles.get(own.kind, "method"), own) for own in entry.methods]
-    seeds = max((len(own.runs) for own in entry.methods), default=1)
+    if entry.ceiling:
+        entrants.append(Entrant("Ideal mask", "ceiling", entry.ceiling))
+    entrants += [Entrant(method.name, roles.get(method.kind, "method"), method) for method in entry.methods]
+    seeds = max((len(method.runs) for method in entry.methods), default=1)
     measured = np.empty((len(entrants), len(keys), seeds, len(entry.items), len(entry.sources)))
     silent, ran = np.zeros((2, *measured.shape), bool)
     words = np.zeros(measured.shape[-2:])
@@ -180,11 +192,11 @@ def read_scoreboard(entry: SetEntry, metrics: list[Metric]) -> Scoreboard:
         for seed, (_, paths) in enumerate(entrant.method.runs if entrant.method else [(None, entry.floor)]):
             scores, facts = read_stored(entry, paths, keys)
             measured[place, :, seed:], ran[place, :, seed] = scores[:, None], True
-            silent[place, :, seed:] = [own.get("silent") or [False] * len(entry.sources) for own in facts]
-            words = np.maximum(words, [own.get("words") or [0] * len(entry.sources) for own in facts])
-            entrant.stems = entrant.stems or [[entry.sources[stem] for stem in own["matched"]] for own in facts]
+            silent[place, :, seed:] = [item.get("silent") or [False] * len(entry.sources) for item in facts]
+            words = np.maximum(words, [item.get("words") or [0] * len(entry.sources) for item in facts])
+            entrant.stems = entrant.stems or [[entry.sources[stem] for stem in item["matched"]] for item in facts]
     # The ceiling exists only with the report, which must change no other's score.
-    rivals = np.array([not own.method or own.method is not entry.ceiling for own in entrants])
+    rivals = np.array([not entrant.method or entrant.method is not entry.ceiling for entrant in entrants])
     has_score = (~np.isnan(measured[rivals])).any((0, 2), keepdims=True)
     failed = has_score & (silent | ~(measured > -np.inf))
     no_gain = [key not in gain_metrics(keys) for key in keys]
@@ -200,22 +212,25 @@ def read_scoreboard(entry: SetEntry, metrics: list[Metric]) -> Scoreboard:
 def _counted(measured: Array, failed: Array, keys: list[str]) -> Array:
     counted, runs = np.empty_like(measured), (-1, *measured.shape[-2:])
     for column, key in enumerate(keys):
-        own = counted_scores(measured[:, column].reshape(runs), failed[:, column].reshape(runs), key)
-        counted[:, column] = own.reshape(counted[:, column].shape)
+        replaced = counted_scores(measured[:, column].reshape(runs), failed[:, column].reshape(runs), key)
+        counted[:, column] = replaced.reshape(counted[:, column].shape)
     return counted
 
 
 def pooled(name: str, boards: list[Scoreboard], shared_only: bool = True) -> Scoreboard:
-    """The sets end to end. Unless `shared_only`, it also has the methods that ran on only some of them."""
-    places = [{(own.name, own.role): place for place, own in enumerate(board.entrants)} for board in boards]
-    known = {(own.name, own.role): own for board in boards for own in board.entrants}
-    keys = [key for key in known if not shared_only or all(key in own for own in places)]
+    """Join sets end to end. Unless `shared_only`, keep the methods that ran on only some of them too."""
+    places = [{(entrant.name, entrant.role): place for place, entrant in enumerate(board.entrants)} for board in boards]
+    known = {(entrant.name, entrant.role): entrant for board in boards for entrant in board.entrants}
+    keys = [key for key in known if not shared_only or all(key in place_of for place_of in places)]
     ends = np.cumsum([0, *(len(board.ratios) for board in boards)])
     seeds, sources = (max(board.ran.shape[axis] for board in boards) for axis in (2, 4))
     shape = (len(keys), len(boards[0].metrics), seeds, ends[-1], sources)
-    arrays, words = {own: np.full(shape, padding) for own, padding in _PADDING.items()}, np.zeros(shape[-2:])
-    for board, own, start, stop in zip(boards, places, ends, ends[1:], strict=False):
-        rows, theirs = zip(*((row, own[key]) for row, key in enumerate(keys) if key in own), strict=True)
+    arrays, words = (
+        {field_name: np.full(shape, padding) for field_name, padding in _PADDING.items()},
+        np.zeros(shape[-2:]),
+    )
+    for board, place_of, start, stop in zip(boards, places, ends, ends[1:], strict=False):
+        rows, theirs = zip(*((row, place_of[key]) for row, key in enumerate(keys) if key in place_of), strict=True)
         words[start:stop, : len(board.sources)] = board.words
         for field_name, array in arrays.items():
             array[list(rows), ..., start:stop, : len(board.sources)] = getattr(board, field_name)[list(theirs)]
@@ -234,7 +249,7 @@ def pooled(name: str, boards: list[Scoreboard], shared_only: bool = True) -> Sco
 
 
 def all_scoreboards(sets: list[SetEntry], metrics: list[Metric], shared_only: bool = True) -> Iterator[Scoreboard]:
-    """One for each set with scores, and then for each pool. None has the report's ceiling."""
+    """Yield a scoreboard for each set with scores, and then for each pool. None has the report's ceiling."""
     pools = defaultdict(list)
     for entry in (entry for entry in sets if entry.floor):
         yield (board := read_scoreboard(replace(entry, ceiling=None), metrics))

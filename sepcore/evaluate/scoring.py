@@ -9,10 +9,8 @@ import numpy as np
 
 from sepcore.audio.reading import probe, read_whole
 from sepcore.dsp.blocks import Array
-from sepcore.errors import SepcoreError
-from sepcore.evaluate import metrics as perceptual
-from sepcore.evaluate import metrics as ratios
 from sepcore.evaluate.failures import counted_scores
+from sepcore.evaluate.metrics import PEASS_METRICS, peass, pesq, si_sdr, snr, stoi
 from sepcore.evaluate.settings import ScoreSettings
 from sepcore.stage.task import Task
 from sepcore.store.artefact import Item
@@ -21,7 +19,6 @@ from sepcore.store.files import read_json
 
 _UNITS = "dB, but 0 to 1 for STOI and ESTOI, MOS for PESQ, 0 to 100 for PEASS, and errors for a word for WER"
 _BSS_METRICS = ("sdr", "sir", "sar")
-METRICS = (*_BSS_METRICS, "snr", "si_sdr", "stoi", "estoi", "pesq", *perceptual.PEASS_METRICS)
 # Keeps a perfect or a hopeless pair from making every assignment's total infinite.
 _MATCH_LIMIT_DB = 200
 _OVER_ALL_SAMPLES = ("snr", "si_sdr")
@@ -30,7 +27,7 @@ _SILENT = "the stem is silent"
 
 @dataclass(frozen=True)
 class Scores:
-    """Each list has an entry for each reference."""
+    """An item's scores. Each list has an entry for each reference."""
 
     values: list[dict[str, float]]  # NaN where undefined; a ratio with no error at all is inf.
     notes: list[str]  # The reason for any value that is not finite, else "".
@@ -40,7 +37,7 @@ class Scores:
 def run(task: Task[ScoreSettings]) -> None:
     (truth,), stems, metrics = task.paths("truth"), task.paths("stems"), task.settings.metrics
     made = read_json(stems[0])["items"] if stems else {}
-    if failed := any("error" in own for own in made.values()) or any(map(has_failed, task.paths("heard"))):
+    if failed := any("error" in facts for facts in made.values()) or any(map(has_failed, task.paths("heard"))):
         mark_failed(task.path)
     heard = {name: _transcripts(task, name) for name in ("said", "heard")}
     with task.writing() as out:
@@ -48,7 +45,8 @@ def run(task: Task[ScoreSettings]) -> None:
         for item, facts in read_json(truth)["items"].items():
             places = list(range(len(facts["starts"])))
             out.items[item] = {"row": len(values), "stretches": facts.get("stretches", [])}
-            out.items[item] |= {"rooms": facts["rooms"]} if "rooms" in facts else {}
+            if "rooms" in facts:
+                out.items[item]["rooms"] = facts["rooms"]
             if "error" in made.get(item, ()):
                 scores = Scores([{} for _ in places], ["the method failed"] * len(places), places)
             else:
@@ -57,7 +55,7 @@ def run(task: Task[ScoreSettings]) -> None:
                 if "wer" in metrics:
                     out.items[item]["words"] = _add_wer(task, item, scores, heard["said"][item], heard["heard"][item])
             out.items[item] |= {"notes": scores.notes, "matched": scores.order}
-            values.append([[own.get(metric, math.nan) for metric in metrics] for own in scores.values])
+            values.append([[source.get(metric, math.nan) for metric in metrics] for source in scores.values])
         out.add_array("scores", values, "item, source, metric", _UNITS)
     if not failed:
         unmark(task.path)
@@ -75,11 +73,11 @@ def _measured(task: Task[ScoreSettings], item: str, places: list[int]) -> Scores
 
 
 def _transcripts(task: Task[ScoreSettings], name: str) -> dict[str, Item]:
-    return next((own.items for own in task.readers(name)), {})
+    return next((reader.items for reader in task.readers(name)), {})
 
 
 def _add_wer(task: Task[ScoreSettings], item: str, scores: Scores, said: Item, heard: Item) -> list[int]:
-    """Returns how many words each source says."""
+    """Add the word error rates to `scores`, and return how many words each source says."""
     from sepcore.evaluate.words import error_rate
 
     counts = []
@@ -99,8 +97,6 @@ def score(
     references: Array, estimates: Array, rate: int, metrics: Sequence[str], permute: Sequence[int] = ()
 ) -> Scores:
     """Score (source, sample) estimates. Those at the places in `permute` are matched by best mean SI-SDR."""
-    if unknown := [metric for metric in metrics if metric not in METRICS]:
-        raise SepcoreError(f"unknown metric {unknown[0]!r}; choose from {', '.join(METRICS)}")
     references, estimates = references.astype(np.float64), estimates.astype(np.float64)
     order = np.arange(len(references))
     if places := list(permute):
@@ -139,7 +135,7 @@ def _best_order(references: Array, estimates: Array) -> list[int]:
     from scipy.optimize import linear_sum_assignment
 
     fits = [
-        [-math.inf if _fault(reference, estimate) else ratios.si_sdr(reference, estimate) for estimate in estimates]
+        [-math.inf if _fault(reference, estimate) else si_sdr(reference, estimate) for estimate in estimates]
         for reference in references
     ]
     return linear_sum_assignment(np.clip(fits, -_MATCH_LIMIT_DB, _MATCH_LIMIT_DB), maximize=True)[1].tolist()
@@ -162,24 +158,24 @@ def _measure(
                 measured[source].update(zip(_BSS_METRICS, row.tolist(), strict=True))
     for source in np.flatnonzero(scorable):
         reference, estimate, found = references[source], estimates[source], measured[source]
-        found.update(snr=ratios.snr(reference, estimate), si_sdr=ratios.si_sdr(reference, estimate))
+        found.update(snr=snr(reference, estimate), si_sdr=si_sdr(reference, estimate))
         if "sdr" in metrics and "sdr" not in found:
             found["sdr"] = sdr(reference, estimate)
         if "stoi" in metrics:
-            found["stoi"] = perceptual.stoi(reference, estimate, rate)
+            found["stoi"] = stoi(reference, estimate, rate)
         if "estoi" in metrics:
-            found["estoi"] = perceptual.stoi(reference, estimate, rate, extended=True)
+            found["estoi"] = stoi(reference, estimate, rate, extended=True)
         if "pesq" in metrics:
-            found["pesq"] = perceptual.pesq(reference, estimate, rate)
-        if metrics.intersection(perceptual.PEASS_METRICS):
-            found.update(perceptual.peass(reference, references[sounding[sounding != source]], estimate, rate))
+            found["pesq"] = pesq(reference, estimate, rate)
+        if metrics.intersection(PEASS_METRICS):
+            found.update(peass(reference, references[sounding[sounding != source]], estimate, rate))
     return measured
 
 
 def score_channels(
     references: Array, estimates: Array, rate: int, metrics: Sequence[str], permute: Sequence[int] = ()
 ) -> Scores:
-    """Of (source, sample, channel). SNR and SI-SDR take all samples at once, and the rest are channels' means."""
+    """Score (source, sample, channel) estimates. SNR and SI-SDR take all samples; the rest average the channels."""
     if references.shape[2] == 1:
         return score(references[..., 0], estimates[..., 0], rate, metrics, permute)
     joint = [metric for metric in metrics if metric in _OVER_ALL_SAMPLES]
@@ -189,14 +185,16 @@ def score_channels(
     numbers = range(references.shape[2]) if others else ()
     channels = [score(references[..., n], estimates[whole.order, :, n], rate, others) for n in numbers]
     for place, values in enumerate(whole.values):
-        silent = np.array([own.notes[place] == _SILENT for own in channels])
+        silent = np.array([channel.notes[place] == _SILENT for channel in channels])
         if whole.notes[place] == _SILENT:
             values |= dict.fromkeys(others, math.nan)
             continue
         for metric in others:
-            values[metric] = _channel_mean(np.array([own.values[place][metric] for own in channels]), silent, metric)
+            values[metric] = _channel_mean(
+                np.array([channel.values[place][metric] for channel in channels]), silent, metric
+            )
         if not whole.notes[place] and not all(map(math.isfinite, values.values())):
-            whole.notes[place] = next(own.notes[place] for own in channels if own.notes[place])
+            whole.notes[place] = next(channel.notes[place] for channel in channels if channel.notes[place])
         elif silent.any():
             note = f"channel {silent.argmax() + 1} of the stem is silent, and counts as the worst score"
             whole.notes[place] = "; ".join(filter(None, [whole.notes[place], note]))

@@ -23,9 +23,10 @@ class Estimate(NamedTuple):
 
 
 def estimate(values: ArrayLike, clusterings: Sequence[Array] = ()) -> Estimate:
-    """Along the last axis. Each clustering labels the values, and the one that leaves the most doubt decides.
+    """Estimate the mean along the last axis, leaving out what is not finite.
 
-    With none, the values are independent. One cluster gives no interval and no p-value.
+    Each clustering labels the values, and the one that gives the widest interval decides. With none, the values are
+    independent. One cluster gives no interval and no p-value.
     """
     sample = np.asarray(values, np.float64)
     finite = np.isfinite(sample)
@@ -48,20 +49,14 @@ def estimate(values: ArrayLike, clusterings: Sequence[Array] = ()) -> Estimate:
 
 
 def totals_by(labels: Array, values: Array) -> Array:
-    """Sums along the last axis, one for each distinct label in rising order."""
+    """Sum along the last axis, for each distinct label in rising order."""
     order = np.argsort(labels, kind="stable")
     starts = np.unique(labels[order], return_index=True)[1]
     return np.add.reduceat(values[..., order], starts, axis=-1, dtype=np.float64)
 
 
-def differences(values: ArrayLike, baseline: ArrayLike) -> Array:
-    """Only like is compared with like: where either side is not finite, neither is the difference."""
-    with np.errstate(invalid="ignore"):
-        return np.asarray(values, np.float64) - np.asarray(baseline, np.float64)
-
-
 def holm(p_values: ArrayLike, untested: int = 0) -> Array:
-    """One family's p-values, corrected by Holm's method. A NaN is no test, and stays NaN.
+    """Correct one family's p-values by Holm's method. A NaN is no test, and stays NaN.
 
     `untested` more were lost to methods that failed, and still belong to the family.
     """
@@ -89,11 +84,11 @@ class Excerpt(NamedTuple):
 
 
 def excerpts_of(names: Sequence[Hashable], segments: Sequence[Sequence[FileSegment]]) -> list[Excerpt]:
-    """For the items of one set. One with no segments is known by its name alone, and shares no utterance."""
-    utterances = [_utterances(own, leads=not place) for place, own in enumerate(zip_longest(*segments))]
+    """Describe the items of one set. One with no segments is known by its name alone, and shares no utterance."""
+    utterances = [_utterances(source, leads=not place) for place, source in enumerate(zip_longest(*segments))]
     return [
-        Excerpt(tuple(own) or name, tuple(source[row] for source in utterances))
-        for row, (name, own) in enumerate(zip(names, segments, strict=True))
+        Excerpt(tuple(parts) or name, tuple(source[row] for source in utterances))
+        for row, (name, parts) in enumerate(zip(names, segments, strict=True))
     ]
 
 
@@ -102,9 +97,13 @@ def _utterances(segments: Sequence[FileSegment | None], leads: bool) -> Sequence
     if leads:
         return segments
     # A file that is in every mixture is a fixed condition of the set, not something that was sampled.
-    varies = len({own.file for own in segments if own}) > 1
-    short = {own.file for own in segments if own and varies and 2 * (own.stop - own.start) > own.file_length}
-    return [own._replace(start=0, stop=own.file_length) if own and own.file in short else None for own in segments]
+    present = list(filter(None, segments))
+    varies = len({segment.file for segment in present}) > 1
+    short = {segment.file for segment in present if varies and 2 * (segment.stop - segment.start) > segment.file_length}
+    return [
+        segment._replace(start=0, stop=segment.file_length) if segment and segment.file in short else None
+        for segment in segments
+    ]
 
 
 class Sample:
@@ -115,18 +114,18 @@ class Sample:
         places = {identity: place for place, identity in enumerate(distinct)}
         self._excerpts = np.array([places[item.identity] for item in items])
         # A clustering for each source. Joined, they would chain every mixture to every other.
-        sources = [_clusters(own) for own in zip_longest(*(item.utterances for item in distinct.values()))]
+        sources = list(map(_clusters, zip_longest(*(item.utterances for item in distinct.values()))))
         self._clusterings = sources[:1] + [labels for labels in sources[1:] if labels.max() + 1 < len(labels)]
 
     def estimate(self, scores: Array) -> Estimate:
-        """Of (..., item, source) scores, in which an excerpt is the mean of its ratios, copies and sources."""
+        """Estimate the mean of (..., item, source) scores. An excerpt is the mean of its ratios, copies and sources."""
         finite = np.isfinite(scores)
         totals = totals_by(self._excerpts, np.where(finite, scores, 0).sum(-1))
         with np.errstate(invalid="ignore"):
             return estimate(totals / totals_by(self._excerpts, finite.sum(-1)), self._clusterings)
 
     def compare(self, leads: Array, replaced: Array) -> Estimate:
-        """Of (..., item, source) differences, some with a failure or a perfect score `replaced` by a number.
+        """Test (..., item, source) differences, some with a failure or a perfect score `replaced` by a number.
 
         Such a number lies far out, and its variance could hide the very lead that it adds to. So the test is also
         made without those that add to the lead. If the lead is still there, the smaller p-value holds.
@@ -143,8 +142,9 @@ def _clusters(utterances: Sequence[FileSegment | None]) -> Array:
     """The earliest segment of a file takes all that overlap it, and so on: overlaps do not chain along a file."""
     labels: dict[FileSegment, int] = {}
     count, earliest = 0, None
-    for own in sorted(set(filter(None, utterances))):
-        if earliest is None or own.file != earliest.file or own.start >= earliest.stop:
-            count, earliest = count + 1, own
-        labels[own] = count
-    return np.unique([labels[own] if own else -row for row, own in enumerate(utterances)], return_inverse=True)[1]
+    for segment in sorted(set(filter(None, utterances))):
+        if earliest is None or segment.file != earliest.file or segment.start >= earliest.stop:
+            count, earliest = count + 1, segment
+        labels[segment] = count
+    by_item = [labels[segment] if segment else -row for row, segment in enumerate(utterances)]
+    return np.unique(by_item, return_inverse=True)[1]

@@ -19,6 +19,7 @@ Row = dict[str, Any]
 
 
 def score_rows(manifest: Manifest) -> Iterator[Row]:
+    """Yield the rows of scores.csv."""
     for entry in (entry for entry in manifest.sets if entry.floor):
         floor = read_stored(entry, entry.floor, manifest.metrics)
         for method in entry.methods:
@@ -29,27 +30,27 @@ def score_rows(manifest: Manifest) -> Iterator[Row]:
 
 
 def _item_rows(entry: SetEntry, stored: Stored, floor: Stored, metrics: list[str]) -> Iterator[Row]:
-    scores, floors = (own.scores.transpose(1, 2, 0).tolist() for own in (stored, floor))
+    scores, floors = (run.scores.transpose(1, 2, 0).tolist() for run in (stored, floor))
     for row, (item, facts) in enumerate(zip(entry.items, stored.facts, strict=True)):
         for place, source in enumerate(entry.sources):
-            own, untouched = (dict(zip(metrics, values[row][place], strict=True)) for values in (scores, floors))
+            measured, untouched = (dict(zip(metrics, values[row][place], strict=True)) for values in (scores, floors))
             names = {"item": item.name, "source": source, "ratio_db": item.ratio_db}
             names |= {"stem": entry.sources[facts["matched"][place]]}
             names |= {"words": facts["words"][place] if "words" in facts else 0}
-            yield names | own | _gains(own, untouched, facts["notes"][place])
+            yield names | measured | _gains(measured, untouched, facts["notes"][place])
 
 
-def _gains(own: dict[str, float], untouched: dict[str, float], note: str) -> Row:
+def _gains(measured: dict[str, float], untouched: dict[str, float], note: str) -> Row:
     """Only between finite scores. The note is extended where the mixture's score is what is lacking."""
-    scored = [metric for metric in gain_metrics(list(own)) if math.isfinite(own[metric])]
+    scored = [metric for metric in gain_metrics(list(measured)) if math.isfinite(measured[metric])]
     lacking = [metric for metric in scored if not math.isfinite(untouched[metric])]
     notes = [note, f"the untouched mixture has no finite {', '.join(lacking)}" if lacking else ""]
-    gains = {f"{metric}_gain": own[metric] - untouched[metric] for metric in scored if metric not in lacking}
+    gains = {f"{metric}_gain": measured[metric] - untouched[metric] for metric in scored if metric not in lacking}
     return gains | {"note": "; ".join(filter(None, notes))}
 
 
 def summarise(manifest: Manifest) -> tuple[list[Row], list[str]]:
-    """A row for each set, method, source and ratio, and with `ratio_db` empty, for all ratios; and warnings.
+    """Return the rows of summary.csv, and warnings. A row with no `ratio_db` covers all ratios.
 
     A pool of sets also gets rows, with its sources together under `ALL_SOURCES`.
     """
@@ -60,7 +61,8 @@ def summarise(manifest: Manifest) -> tuple[list[Row], list[str]]:
     warnings: list[str] = []
     for board in all_scoreboards(manifest.sets, described(manifest.metrics), shared_only=False):
         rows += sorted(_board_rows(board, manifest.baseline), key=lambda row: order[row["method"]])
-        warnings += () if board.pooled else _warnings(entries[board.name], board)
+        if not board.pooled:
+            warnings += _warnings(entries[board.name], board)
     return rows, warnings
 
 
@@ -69,7 +71,8 @@ def _board_rows(board: Scoreboard, baseline: str | None) -> Iterator[Row]:
     for place, source in enumerate([ALL_SOURCES] if board.pooled else board.sources):
         whole = board.of_source(place)
         parts: list[tuple[float | None, Scoreboard]] = [(ratio, whole.at_ratio(ratio)) for ratio in ratios]
-        parts += [(None, whole)] * bool(len(ratios) != 1 or np.isnan(board.ratios).any())
+        if len(ratios) != 1 or np.isnan(board.ratios).any():
+            parts.append((None, whole))
         for ratio, part in parts:
             names = {"set": board.name, "source": source, "ratio_db": ratio}
             yield from (names | row for row in _method_rows(part, baseline))
@@ -84,7 +87,9 @@ def _method_rows(board: Scoreboard, baseline: str | None) -> Iterator[Row]:
     by_suffix |= {"_count": found.size, "_failed": tally.failed, "_seed_sd": tally.spread}
     columns = {"count": evidence.size, "clusters": evidence.clusters, "seeds": tally.seeds[:, 0]}
     # In a pool, a method may have run at some ratios only.
-    methods = {place: own.method for place, own in enumerate(board.entrants) if own.method and evidence.size[place]}
+    methods = {
+        place: entrant.method for place, entrant in enumerate(board.entrants) if entrant.method and evidence.size[place]
+    }
     rival = next((place for place, method in methods.items() if method.name == baseline), None)
     for column, metric in enumerate(board.metrics):
         columns |= {metric.key + suffix: values[:, column] for suffix, values in by_suffix.items()}
@@ -94,7 +99,7 @@ def _method_rows(board: Scoreboard, baseline: str | None) -> Iterator[Row]:
         if metric.key == "wer":
             columns["wer_pooled"] = np.where(board.unscored[:, column], np.nan, _pooled_errors(board, column))
     for place, method in methods.items():
-        yield {"method": method.name} | method.swept | {name: own[place].item() for name, own in columns.items()}
+        yield {"method": method.name} | method.swept | {name: values[place].item() for name, values in columns.items()}
 
 
 def _tests(board: Scoreboard, column: int, methods: list[int], rival: int) -> dict[str, Array]:
@@ -120,19 +125,19 @@ def _warnings(entry: SetEntry, board: Scoreboard) -> Iterator[str]:
     failed, total = (board.failed & board.ran).any(1).sum((1, 2, 3)), board.ran[:, 0].sum((1, 2, 3))
     # A method with no score at all has had its own error.
     partly = np.flatnonzero((failed > 0) & ~board.unscored.all(1))
-    if names := [f"{board.entrants[own].name} ({failed[own]:,} of {total[own]:,})" for own in partly if own]:
+    if names := [f"{board.entrants[place].name} ({failed[place]:,} of {total[place]:,})" for place in partly if place]:
         yield f"{where}: failed stems count as the worst score: {listed(names)}; scores.csv has a note on each"
-    found = board.sample.estimate(np.zeros((len(entry.items), 1)))
+    distinct, clusters = board.evidence
     if entry.is_dataset:
-        if found.size < len(entry.items):
-            yield f"{where}: {len(entry.items) - found.size} item(s) are copies, and count once"
+        if distinct < len(entry.items):
+            yield f"{where}: {len(entry.items) - distinct} item(s) are copies, and count once"
         return
-    if found.size < (count := len({item.id for item in entry.items})):
+    if distinct < (count := len({item.id for item in entry.items})):
         yield (
-            f"{where}: its {count} mixtures are copies of only {found.size}, and identical ones count once; "
+            f"{where}: its {count} mixtures are copies of only {distinct}, and identical ones count once; "
             "add test audio, or lower `count`"
         )
-    if found.clusters == 1 < found.size:
+    if clusters == 1 < distinct:
         yield (
             f"{where}: all its mixtures share one utterance, so there are no intervals or p-values; "
             f"add test audio of {entry.sources[0]}, or cut it into shorter excerpts with `seconds`"

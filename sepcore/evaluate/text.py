@@ -11,7 +11,7 @@ _ASIDE = re.compile(r"[<\[][^>\]]*[>\]]|\([^)]+\)")
 
 
 def language_key(language: str) -> str:
-    """A code or a name in lower case, without a region such as that of `en-GB`."""
+    """Return a language's code or name in lower case, without a region such as that of `en-GB`."""
     key = re.split("[-_]", language.strip("<|> ").lower())[0]
     return "en" if key == "english" else key
 
@@ -21,7 +21,7 @@ def counts_characters(language: str) -> bool:
 
 
 def normalised(text: str, language: str) -> str:
-    """In lower case with no punctuation, and with a space between the words, or else the characters, that count.
+    """Return text in lower case with no punctuation, and a space between the words or characters that count.
 
     Combining marks stay: they are the vowels of Hindi and the tones of Thai.
     """

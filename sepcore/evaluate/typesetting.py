@@ -34,7 +34,7 @@ _NO_TABLES = "No set has scores for this table."
 
 @dataclass(frozen=True)
 class Cell:
-    """Each text is empty where there is none.
+    """A mean with its marks, as text. Each is empty where there is none.
 
     `reach` is half the interval, `spread` is over seeds, and `share` says how many scores are finite, if not all.
     """
@@ -47,8 +47,8 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Label:
-    """A `reference` frames the methods, and cannot be the best."""
+class Heading:
+    """The name of a row or column. A `reference` frames the methods, and cannot be the best."""
 
     text: str
     reference: bool = False
@@ -56,7 +56,7 @@ class Label:
 
 @dataclass(frozen=True)
 class Row:
-    labels: list[Label]
+    labels: list[Heading]
     cells: list[Cell]
 
 
@@ -64,7 +64,7 @@ class Row:
 class Table:
     name: str
     caption: str
-    headings: list[Label]
+    headings: list[Heading]
     groups: list[list[Row]]
     starts_page: bool = False
 
@@ -78,8 +78,8 @@ def latex(tables: list[Table]) -> str:
 
 
 def _latex_table(table: Table) -> str:
-    lines = [
-        *[r"\clearpage"] * table.starts_page,
+    lines = [r"\clearpage"] if table.starts_page else []
+    lines += [
         r"\begin{table}[htbp]",
         r"\centering\small",
         rf"\caption{{{_latex_text(table.name)}. {_latex_text(table.caption)}}}",
@@ -100,17 +100,20 @@ def _latex_line(cells: list[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
-def _latex_label(label: Label) -> str:
+def _latex_label(label: Heading) -> str:
     return rf"\textit{{{_latex_text(label.text)}}}" if label.reference else _latex_text(label.text)
 
 
 def _latex_cell(cell: Cell) -> str:
-    mark = rf"^{{\dagger\,{cell.share}}}" * bool(cell.share)
+    mark = rf"^{{\dagger\,{cell.share}}}" if cell.share else ""
     if not cell.mean:
-        return "n/a" + f"${mark}$" * bool(mark)
-    mean = rf"\mathbf{{{cell.mean}}}" if cell.best else cell.mean
-    doubt = rf" \pm {cell.reach}" * bool(cell.reach) + rf"\ ({cell.spread})" * bool(cell.spread)
-    return f"${mean}{doubt}{mark}$"
+        return f"n/a${mark}$" if mark else "n/a"
+    text = rf"\mathbf{{{cell.mean}}}" if cell.best else cell.mean
+    if cell.reach:
+        text += rf" \pm {cell.reach}"
+    if cell.spread:
+        text += rf"\ ({cell.spread})"
+    return f"${text}{mark}$"
 
 
 def _latex_text(name: str) -> str:
@@ -131,18 +134,20 @@ def _markdown_table(table: Table) -> str:
     )
 
 
-def _markdown_label(label: Label) -> str:
+def _markdown_label(label: Heading) -> str:
     return f"*{_markdown_text(label.text)}*" if label.reference else _markdown_text(label.text)
 
 
 def _markdown_cell(cell: Cell) -> str:
     mean = cell.mean.replace("-", "−") or "n/a"
-    return (
-        (f"**{mean}**" if cell.best else mean)
-        + f" ± {cell.reach}" * bool(cell.reach)
-        + f" ({cell.spread})" * bool(cell.spread)
-        + f" {INCOMPLETE} {cell.share}" * bool(cell.share)
-    )
+    text = f"**{mean}**" if cell.best else mean
+    if cell.reach:
+        text += f" ± {cell.reach}"
+    if cell.spread:
+        text += f" ({cell.spread})"
+    if cell.share:
+        text += f" {INCOMPLETE} {cell.share}"
+    return text
 
 
 def _markdown_text(name: str) -> str:

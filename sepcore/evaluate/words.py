@@ -60,7 +60,7 @@ class Recogniser:
         return self._processor.tokenizer.normalize(text) if self._language == "en" else normalised(text, self._language)
 
     def transcript(self, samples: Array) -> str:
-        """Of a (sample,) signal at `RATE`, at any level."""
+        """Transcribe a (sample,) signal at `RATE`, at any level."""
         return self.normalised(self._text(samples))
 
     def _text(self, samples: Array) -> str:
@@ -108,7 +108,7 @@ _recogniser = lru_cache(maxsize=1)(Recogniser)
 def run(task: Task[TranscriptSettings]) -> None:
     (index,), settings = task.paths("audio"), task.settings
     items = read_json(index)["items"]
-    if failed := any("error" in own for own in items.values()):
+    if failed := any("error" in facts for facts in items.values()):
         mark_failed(task.path)
     recogniser = _recogniser(settings.model, settings.revision, settings.language)
     with task.writing() as out:

@@ -31,7 +31,7 @@ def _convenience(function: Callable[..., None]) -> Callable[..., None]:
 
 
 class Engine:
-    """Made while the workflow is read. What was asked of Snakemake is known only once it builds its graph."""
+    """Snakemake's workflow, as sepcore uses it. What a run was asked to do is known only once the graph is built."""
 
     def __init__(self, workflow: Any) -> None:
         self._workflow = workflow
@@ -86,7 +86,7 @@ class Engine:
         return self._workflow.executor_settings
 
     def config_sources(self) -> tuple[list[Path], dict[str, Any]]:
-        """The files of `--configfile`, or else of `configfile:` if they name any audio; and `--config`."""
+        """Return the config files and `--config`. A `configfile:` counts only if it names any audio."""
         workflow, given = self._workflow, self._workflow.config_settings
         declared = workflow.configfiles if {"recordings", "mixtures", "datasets"} & workflow.config.keys() else []
         return [Path(file) for file in given.configfiles or declared], dict(given.config)
@@ -96,7 +96,7 @@ class Engine:
         self._workflow.register_envvars(name)
 
     def made_by_rules(self, paths: Iterable[str]) -> list[str]:
-        """The outputs of the user's rules among `paths`, or among the folders that hold them."""
+        """Find the outputs of the user's rules among `paths`, or among the folders that hold them."""
         rules = [rule for rule in self._workflow.rules if not _is_our_rule(rule)]
         files = [output for rule in rules for output in rule.output]
         folders = [output for output in files if is_flagged(output, "directory")]
@@ -108,13 +108,14 @@ class Engine:
         return list(filter(None, dict.fromkeys(made)))
 
     def forced(self, rules: Iterable[str]) -> tuple[set[str], set[str]]:
-        """Which of our `rules`, and which files, the user has forced."""
+        """Return which of our `rules`, and which files, the user has forced."""
         dag = self._workflow.dag
         names = {rule.name for rule in getattr(dag, "forcerules", ())}
         return {rule for rule in rules if self._renamed(rule) in names}, set(map(str, getattr(dag, "forcefiles", ())))
 
     @_convenience
     def files_changed(self) -> None:
+        """Make Snakemake look at the file system again."""
         cache = self._workflow.iocache
         # Its own `clear` leaves the list of folders that it has read, whose files would then all seem to be missing.
         cache.exists_local.has_inventory.clear()
@@ -147,7 +148,7 @@ class Engine:
 
     @_convenience
     def explain(self, rules: Iterable[str]) -> None:
-        """Snakemake's reasons for our jobs would be lists of keys."""
+        """Shorten Snakemake's reasons for our jobs, which would be lists of keys."""
         ours = set(map(self._renamed, rules))
 
         def reworded(record: logging.LogRecord) -> bool:
@@ -160,7 +161,7 @@ class Engine:
 
     @_convenience
     def on_list_changes(self, changed: Callable[[str], Iterable[str]]) -> None:
-        """`changed` takes "code", "input" or "params" to our outputs."""
+        """Extend `--list-changes`. `changed` maps "code", "input" or "params" to our outputs."""
         dag = self._workflow.dag
         theirs = dag.get_outputs_with_changes
 
@@ -171,7 +172,7 @@ class Engine:
 
     @_convenience
     def on_delete_all_output(self, delete: Callable[[bool], None]) -> None:
-        """`delete` is told whether this is a dry run. Snakemake knows only those stems that rules ask for."""
+        """Extend `--delete-all-output`, which knows only the stems that rules name. `delete` is told of a dry run."""
         dag = self._workflow.dag
         theirs = dag.clean
 
@@ -187,8 +188,8 @@ class Engine:
         settings = self._workflow.resource_settings
         for given in (settings._parsed_overwrite_resources, settings._parsed_overwrite_threads):
             for stage in (stage for stage in STAGES if self._renamed(stage) in given):
-                rule, own = self._renamed(f"compute_{stage}"), given[self._renamed(stage)]
-                if given.setdefault(rule, own) is not own and self.plans:
+                rule, resources = self._renamed(f"compute_{stage}"), given[self._renamed(stage)]
+                if given.setdefault(rule, resources) is not resources and self.plans:
                     raise SepcoreError(f"--set-resources, --set-threads: {stage} and {rule} are one rule; use one name")
 
     @_convenience
@@ -217,13 +218,13 @@ def _unless_ours(trigger: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def final_state(state: str, requeued: bool) -> str:
-    """A state that the executor knows. sacct says "CANCELLED by 1000", and only a requeue brings a job back."""
+    """Translate a job's state for the executor. sacct says "CANCELLED by 1000"; only a requeue brings a job back."""
     word = state.partition(" ")[0]
     return "CANCELLED" if word == "CANCELLED" or (word == "PREEMPTED" and not requeued) else state
 
 
 def notice_ended_jobs(executor_settings: Any) -> None:
-    """The Slurm executor (2.8) takes two ways for a job to end for "still running", for ever.
+    """Make the Slurm executor (2.8) notice cancelled and preempted jobs, for which it would wait for ever.
 
     It has no setting for this, so its query's answers are translated. Other executors are untouched.
     """

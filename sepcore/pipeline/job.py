@@ -39,7 +39,7 @@ def compute_all(
     forced: Collection[str] = (),
     owns_process: bool = False,
 ) -> None:
-    """Each in turn, from what `Node.task` gives. Jobs, the command and the API all come here.
+    """Compute each of the tasks that `Node.task` gives, in turn. Jobs, the command and the API all come here.
 
     If it `owns_process`, it may change how that handles signals and memory.
     """
@@ -84,7 +84,7 @@ def _compute(planned: dict[str, Any], kind: type, threads: int, on_progress: Cal
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """For a process that may have loaded BLAS already. Each of our threads takes a block, and it must add no more."""
+    """Keep a BLAS that is already loaded to one thread. Each of our threads takes a block, and it must add no more."""
     import numpy  # noqa: F401 - only a library that is loaded can be limited
     from threadpoolctl import threadpool_limits
 
@@ -94,6 +94,7 @@ def one_blas_thread() -> Iterator[None]:
 
 @contextmanager
 def guarded(work: str) -> Iterator[None]:
+    """Turn SIGTERM into an exit that cleans up, and running out of memory into a plain error."""
     with ExitStack() as restoring:
         if threading.current_thread() is threading.main_thread():
             # Unwinding removes partial files.
@@ -106,6 +107,7 @@ def guarded(work: str) -> Iterator[None]:
 
 
 def run_job(run: Path, output: Path, threads: int) -> None:
+    """Compute the artefacts of a job's spec, link its output, and leave a receipt."""
     started = written = time.monotonic()
     receipt = job_file(run, output.parent.name, output.stem, "done")
 

@@ -34,7 +34,7 @@ _NO_SUCH_OUTPUT = "(the config has no such output)"
 
 
 class JobGraph:
-    """`run` is the folder for the jobs' specs, or None if nothing will be executed.
+    """The jobs of a run. `run` is the folder for their specs, or None if nothing will be executed.
 
     The jobs of an `earlier` graph of this run that Snakemake has been told of stay as they are.
     """
@@ -58,13 +58,13 @@ class JobGraph:
         engine.files_changed()
 
     def facts(self, key: str) -> dict[str, Any]:
-        """Of the job that makes an artefact: its inputs by stage, and its resources."""
+        """Return the inputs by stage, and the resources, of the job that makes an artefact."""
         if key not in self._facts:
             self._facts[key] = self._facts_of(self._nodes.get(key))
         return self._facts[key]
 
     def inputs_of(self, path: str) -> list[str]:
-        """Of a named output, or of the receipt of several."""
+        """Return the inputs of a named output, or of the receipt of several."""
         work = self._work
         if path in work.receipts:
             outputs, outdated = work.receipts[path], path in work.outdated
@@ -77,11 +77,11 @@ class JobGraph:
             raise SepcoreError(f"{path}: is from an earlier config, and this one has no such output")
         else:
             return [_NO_SUCH_OUTPUT]
-        due = [own for own in outputs if own.path in work.outdated or (outdated and not own.receipt)]
-        needed = self._inputs((read for own in due for read in own.reads), needed=True)
-        in_place = self._inputs((read for own in outputs for read in own.reads), needed=False)
+        due = [named for named in outputs if named.path in work.outdated or (outdated and not named.receipt)]
+        needed = self._inputs((read for named in due for read in named.reads), needed=True)
+        in_place = self._inputs((read for named in outputs for read in named.reads), needed=False)
         if outdated and path not in work.receipts and outputs[0].sums_up:
-            needed += [own for own in work.named.receipts_of_recordings if own in work.outdated]
+            needed += [receipt for receipt in work.named.receipts_of_recordings if receipt in work.outdated]
         return list(dict.fromkeys([*needed, *in_place, *(self.stamped(path) if outdated else ())]))
 
     def reads_of(self, path: str) -> list[str]:
@@ -97,14 +97,15 @@ class JobGraph:
         work, outputs = self._work, self._work.named.outputs.values()
         paths = [*work.receipts, *(output.path for output in outputs if not output.receipt)]
         if len(outputs) <= _MOST_FILES_SHOWN:
-            in_place = (own for own in outputs if own.receipt and own.receipt not in work.outdated)
-            paths += [o.path for o in in_place if can_be_input(o.path) and not o.handed_over and os.path.exists(o.path)]
-        own = [keyed_link(node.path) for node in (*(job.nodes[0] for job in self.jobs), *self._shown)]
+            for output in outputs:
+                is_in_place = output.receipt and output.receipt not in work.outdated and os.path.exists(output.path)
+                if is_in_place and can_be_input(output.path) and not output.handed_over:
+                    paths.append(output.path)
+        artefacts = [keyed_link(node.path) for node in (*(job.nodes[0] for job in self.jobs), *self._shown)]
         reached = {link for path in paths for link in self.inputs_of(path)}
-        reached.update(
-            link for path in own for links in self.facts(Path(path).stem)["inputs"].values() for link in links
-        )
-        others = (link for link in own if link not in reached)
+        for path in artefacts:
+            reached.update(*self.facts(Path(path).stem)["inputs"].values())
+        others = (link for link in artefacts if link not in reached)
         return [
             *(self.stamped(str(LAST_RUN)) if str(LAST_RUN) in work.outdated else ()),
             *(path if path in work.outdated else ancient(path) for path in paths),
@@ -115,7 +116,7 @@ class JobGraph:
         if node is None:
             return {"inputs": {"other": [_NO_SUCH_OUTPUT]}, "threads": 1, "mem_mb": 1, "minutes": 1, "about": ""}
         job, due = self._job(node) or Job([node]), not self._work.is_whole(node)
-        parents = [parent.path for own in job.nodes for parent in own.upstream()]
+        parents = [parent.path for member in job.nodes for parent in member.upstream()]
         if only_links := job.nodes[0].key != node.key:
             # Asked for by its own path, though another job computes it: only its link is left to make.
             job, parents = Job([node]), [job.nodes[0].path]
@@ -137,8 +138,8 @@ class JobGraph:
         if due and self._run:
             spec = {
                 "rule": facts,
-                "forced": [own.key for own in job.nodes if own.key in self._work.forced and not only_links],
-                "tasks": [own.task() for own in job.nodes],
+                "forced": [member.key for member in job.nodes if member.key in self._work.forced and not only_links],
+                "tasks": [member.task() for member in job.nodes],
             }
             write_json(job_file(self._run, node.stage, node.key, "json"), spec)
         return facts
@@ -154,7 +155,8 @@ class JobGraph:
         links: dict[str, None] = {}
         for node in filter(None, map(self._work.by_path.get, dict.fromkeys(paths))):
             if self._work.is_whole(node):
-                links |= {ancient(keyed_link(node.path)): None} if self._shows_finished else {}
+                if self._shows_finished:
+                    links[ancient(keyed_link(node.path))] = None
             elif needed and (job := self._job(node)):
                 links[keyed_link(job.nodes[0].path)] = None
         return list(links)
@@ -179,7 +181,7 @@ class JobGraph:
         return stamp
 
     def stamped(self, output: str) -> list[str]:
-        """The input that has an output made again."""
+        """Return the input that makes Snakemake write `output` again."""
         if self._engine.touches:
             raise SepcoreError(
                 f"--touch: cannot mark {output} as up to date, since keys decide that and not times; "

@@ -27,7 +27,7 @@ _RUNS_KEPT = 5
 
 @dataclass
 class RunRecord:
-    """`forced` are named outputs, `keys` all the artefacts, and `dropped` those to remove at the end.
+    """What jobs know of a run. `forced` are named outputs, `keys` all artefacts, and `dropped` those to remove.
 
     `problems` are the errors of recordings that the plan could not read.
     """
@@ -52,7 +52,7 @@ class RunRecord:
 
 
 def new_run() -> Path:
-    """Sorts by time, and ends in the id of the Snakemake process, by which the command line finds it."""
+    """Name a run's folder. It sorts by time, and ends in the process id, by which the command line finds it."""
     return RUNS / f"{datetime.now(UTC):%Y%m%d-%H%M%S%f}-{os.getpid()}"
 
 
@@ -66,7 +66,7 @@ def job_file(run: Path, stage: str, key: str, suffix: str) -> Path:
 
 
 def messages_in(run: Path, pattern: str = "*/*.messages") -> list[Message]:
-    """What the jobs had to tell the user."""
+    """Read what the jobs had to tell the user."""
     messages = []
     for path in sorted(run.glob(pattern)):
         with path.open("rb") as file:

@@ -43,9 +43,9 @@ class Job:
     def about(self) -> str:
         """Its sets, methods and sources, for the log."""
         columns = zip(*(user for node in self.nodes for user in node.users), strict=True)
-        names = (list(filter(None, dict.fromkeys(column))) for column in columns)
-        kinds = zip(("set", "method", "source"), names, strict=True)
-        return "; ".join(f"{kind} {listed(own)}" for kind, own in kinds if own)
+        distinct = (list(filter(None, dict.fromkeys(column))) for column in columns)
+        kinds = zip(("set", "method", "source"), distinct, strict=True)
+        return "; ".join(f"{kind} {listed(names)}" for kind, names in kinds if names)
 
     @property
     def memory_mb(self) -> int:
@@ -58,7 +58,7 @@ class Job:
 
 
 def forced_keys(graph: Graph, is_forced: Callable[[Node], bool]) -> set[str]:
-    """Forcing an artefact forces what follows from it."""
+    """Return the keys of the forced artefacts, and of all that follow from them."""
     keys: set[str] = set()
     for node in graph.nodes.values():
         if is_forced(node) or (keys and any(parent.key in keys for parent in node.upstream())):
@@ -67,7 +67,7 @@ def forced_keys(graph: Graph, is_forced: Callable[[Node], bool]) -> set[str]:
 
 
 def pending_nodes(graph: Graph, dropped: Collection[str], forced: Collection[str], read: Collection[str]) -> list[Node]:
-    """What is missing, damaged or among the `forced` keys, inputs first.
+    """List what is missing, damaged or among the `forced` keys, inputs first.
 
     A `dropped` key is rebuilt only for what needs it: other artefacts, or named outputs, which `read` these paths.
     """
@@ -86,7 +86,7 @@ def pending_nodes(graph: Graph, dropped: Collection[str], forced: Collection[str
 
 
 def jobs_for(nodes: Sequence[Node], slots: int, length: JobLength, by_owner: bool = False) -> list[Job]:
-    """Enough jobs to fill `slots` cores, but none so short that starting it costs more than its work.
+    """Group nodes into enough jobs to fill `slots` cores, but none so short that starting it costs more than its work.
 
     `by_owner` keeps methods and sets apart, so that the failure of one holds back no other.
     """
@@ -105,7 +105,7 @@ def jobs_for(nodes: Sequence[Node], slots: int, length: JobLength, by_owner: boo
 
 
 def is_one_chain(nodes: Sequence[Node], cores: int) -> bool:
-    """Whether jobs would take turns anyway, each on all cores, as those of one recording with a saved model do."""
+    """Tell whether jobs would take turns anyway, each on all cores, as those of one recording with a saved model do."""
     alone = len({node.stage for node in nodes}) == len(nodes)
     return alone and cores <= _MOST_THREADS and all(node.settings.uses_threads for node in nodes)
 
@@ -121,14 +121,14 @@ def _waves(nodes: Sequence[Node], slots: int, by_owner: bool) -> list[list[Node]
     waves = defaultdict(list)
     # Artefacts of one shard stay together, so that a later job waits for few earlier ones.
     for node in sorted(nodes, key=lambda n: (depth[n.key], n.shard.key if n.shard else "", n.key)):
-        waves[node.settings.stage.order, depth[node.key] * (slots > 1), next(iter(node.users))[:2] * by_owner].append(
-            node
-        )
+        step = depth[node.key] if slots > 1 else 0
+        set_and_method = next(iter(node.users))[:2] if by_owner else ()
+        waves[node.settings.stage.order, step, set_and_method].append(node)
     return [waves[place] for place in sorted(waves)]
 
 
 class Work:
-    """`rules` and `files` are those that the user has forced. `receipts` has the outputs that are written together."""
+    """What is out of date. The user has forced `rules` and `files`. `receipts` groups the outputs of one job."""
 
     def __init__(self, plan: Plan, named: Named, rules: Collection[str] = (), files: Collection[str] = ()) -> None:
         for problem in plan.graph.problems:
@@ -139,18 +139,16 @@ class Work:
         self.forced = forced_keys(plan.graph, self._is_named) if rules or files else set()
         outputs = named.outputs.values()
         self.outdated = {output.path for output in outputs if self.is_outdated(output)}
-        read = {path for own in self.outdated for path in named.outputs[own].reads}
+        read = {artefact for path in self.outdated for artefact in named.outputs[path].reads}
         self.pending = pending_nodes(plan.graph, plan.dropped, self.forced, read)
         self._whole = {node.key: False for node in self.pending}
         self.receipts: dict[str, list[Output]] = defaultdict(list)
         for output in outputs:
             if output.receipt:
                 self.receipts[output.receipt].append(output)
-        self.outdated |= {
-            receipt
-            for receipt, own in self.receipts.items()
-            if receipt in files or not os.path.exists(receipt) or any(output.path in self.outdated for output in own)
-        }
+        for receipt, together in self.receipts.items():
+            if receipt in files or not os.path.exists(receipt) or any(one.path in self.outdated for one in together):
+                self.outdated.add(receipt)
         self.messages = [
             *(Message(ERROR, problem) for problem in plan.audio.problems),
             *self.ledger.messages(named.of_recordings()),
@@ -159,13 +157,13 @@ class Work:
             self.outdated.add(str(LAST_RUN))
 
     def is_whole(self, node: Node) -> bool:
-        """False too for what is forced."""
+        """Tell whether an artefact is in the cache, and not forced."""
         if node.key not in self._whole:
             self._whole[node.key] = node.key not in self.plan.dropped or is_whole(node.path)
         return self._whole[node.key]
 
     def linked(self) -> list[Node]:
-        """The artefacts that users' rules have asked for."""
+        """Return the artefacts that users' rules have asked for."""
         paths = (record["origin"] for record in self.ledger.records.values() if "link" in record)
         return [self.by_path[path] for path in paths if path in self.by_path]
 

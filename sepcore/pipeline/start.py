@@ -16,7 +16,7 @@ from sepcore.store.sharing import locked, refer_to
 
 
 def take_project(plan: Plan) -> IO[bytes]:
-    """Returns the project's lock. It must be held before the cache is looked at."""
+    """Lock the project and claim the plan's artefacts. Hold the returned lock before looking at the cache."""
     lock = locked(STATE / "lock", "another run in this folder")
     try:
         claim(plan)
@@ -27,6 +27,7 @@ def take_project(plan: Plan) -> IO[bytes]:
 
 
 def claim(plan: Plan) -> None:
+    """Check where the outputs go, and keep other projects from removing the plan's artefacts."""
     check_destinations(plan.manifest)
     refer_to(Path(plan.config.cache), plan.graph.nodes)
     plan.audio.inventory.save()
@@ -34,6 +35,7 @@ def claim(plan: Plan) -> None:
 
 
 def record_run(work: Work, folder: Path, on_cluster: bool = False) -> RunRecord:
+    """Write what the jobs need to know of this run in its `folder`."""
     plan, config, outputs = work.plan, work.plan.config, work.named.outputs
     inputs = set(plan.manifest.inputs)
     for path in outputs.keys() & work.outdated if inputs else ():
@@ -52,7 +54,7 @@ def record_run(work: Work, folder: Path, on_cluster: bool = False) -> RunRecord:
 
 
 def start_run(work: Work, folder: Path, on_cluster: bool = False) -> RunRecord:
-    """With the whole plan."""
+    """Record a run that is wholly planned. If it has nothing to do, finish it too."""
     plan, record = work.plan, record_run(work, folder, on_cluster)
     if str(LAST_RUN) in work.outdated:
         UNFINISHED.touch()
@@ -63,5 +65,5 @@ def start_run(work: Work, folder: Path, on_cluster: bool = False) -> RunRecord:
     if read_json(LAST_RUN) != (now := snapshot(plan)):
         write_json(LAST_RUN, now)
     if plan.dropped:
-        refer_to(Path(record.cache), set(record.keys) - plan.dropped | {own.key for own in work.linked()})
+        refer_to(Path(record.cache), set(record.keys) - plan.dropped | {node.key for node in work.linked()})
     return record

@@ -45,7 +45,7 @@ class Shard:
         return Shard(digest_of([self.key, "apart"]), [file.digest for file in files], seconds, files, track=self.track)
 
     def subjects(self) -> dict[str, str]:
-        """What messages call each item."""
+        """Return what messages call each item."""
         return self.names | {file.digest: file.path + file.segment for file in self.files}
 
     def clips(self) -> dict[str, Clip]:
@@ -97,13 +97,14 @@ class Node:
         return self.settings.work(self.load)
 
     def upstream(self) -> Iterator["Node"]:
+        """Yield the nodes that this one reads."""
         for parts in self.inputs.values():
             yield from (part for part in parts if isinstance(part, Node))
         if self.reads_audio and self.shard and self.shard.mixtures:
             yield self.shard.mixtures
 
     def task(self) -> dict[str, Any]:
-        """All that a job needs to compute this artefact; see `task.Task`."""
+        """Return all that a job needs to compute this artefact; see `task.Task`."""
         read = self.shard if self.reads_audio else None
         # Training has no shard of its own, but names the examples in its messages.
         named = list(filter(None, [read] if self.shard else [parent.shard for parent in self.upstream()]))
@@ -116,7 +117,7 @@ class Node:
             "path": self.path,
             "label": self.label,
             "settings": plain(self.settings),
-            "inputs": {name: [own and own.part for own in parts] for name, parts in self.inputs.items()},
+            "inputs": {name: [node and node.part for node in nodes] for name, nodes in self.inputs.items()},
             "clips": {file.digest: file.clip for file in self.files}
             | {item: clip for shard in named for item, clip in shard.clips().items()},
             "names": {file.digest: file.path + file.segment for file in files},
@@ -146,6 +147,7 @@ class Graph:
 
     @contextmanager
     def used_by(self, set: str = "", method: str = "", source: str = "") -> Iterator[None]:
+        """Note the set, method or source that needs the nodes made within this block."""
         before = self._user
         self._user = (set or before[0], method or before[1], source or before[2])
         try:
@@ -164,7 +166,7 @@ class Graph:
 
     @contextmanager
     def aside(self) -> Iterator[None]:
-        """The nodes that are made within this are only for their keys, and are not kept."""
+        """Discard the nodes that are made within this block, which are wanted only for their keys."""
         kept, self.nodes = self.nodes, {}
         try:
             yield
@@ -184,9 +186,9 @@ class Graph:
         whole_values: float = 0,
         label: str = "",
     ) -> Node:
-        """`seconds` is of the audio that a node with no shard works on."""
+        """Add an artefact, or return the one that has its key. `seconds` is the audio of a node with no shard."""
         inputs = inputs or {}
-        keys = {name: [own and own.part.key for own in parts] for name, parts in inputs.items()}
+        keys = {name: [node and node.part.key for node in nodes] for name, nodes in inputs.items()}
         key = digest_of(
             [
                 settings.runs,
@@ -206,7 +208,7 @@ class Graph:
 
 
 def shards_of(files: Sequence[InputFile], most_seconds: float, track: int | None = None) -> list[Shard]:
-    """Split by the leading bits of the digests until each part is short enough.
+    """Group files into shards, split by the leading bits of their digests until each is short enough.
 
     Adding, changing or removing a file then disturbs only the shard that it falls in.
     """
@@ -225,7 +227,7 @@ def shards_of(files: Sequence[InputFile], most_seconds: float, track: int | None
 
 
 def paths_by_stage(last: Sequence[Node]) -> dict[str, dict[str, str]]:
-    """The paths of the shards' artefacts that lead to `last`, by number."""
+    """Return the paths of the shards' artefacts that lead to `last`, by stage and number."""
     found: dict[str, dict[str, None]] = defaultdict(dict)
 
     def add(node: Node) -> None:
@@ -241,11 +243,11 @@ def paths_by_stage(last: Sequence[Node]) -> dict[str, dict[str, str]]:
 
 
 def lineage(last: Sequence[Node]) -> list[str]:
-    """The paths of all the artefacts that lead to `last`, but for test mixtures."""
+    """Return the paths of all the artefacts that lead to `last`, but for test mixtures."""
     found: dict[str, None] = {}
     waiting = list(last)
     while waiting:
         if (node := waiting.pop()).path not in found:
             found[node.path] = None
-            waiting += (own for own in node.upstream() if not (node.shard and own is node.shard.mixtures))
+            waiting += (parent for parent in node.upstream() if not (node.shard and parent is node.shard.mixtures))
     return list(found)

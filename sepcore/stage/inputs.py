@@ -18,7 +18,7 @@ _BEFORE_TRACK = "\0"  # no path holds it
 
 @dataclass(slots=True)
 class InputFile:
-    """`seconds` comes from the header, and may be an estimate.
+    """A file of the user's, or a segment of one. `seconds` comes from the header, and may be an estimate.
 
     A segment has a `digest` of its own and the file as its `whole`. See `ItemEntry` for its times.
     """
@@ -42,6 +42,8 @@ class InputFile:
 
 
 class Inventory:
+    """The digest and format of each input file, remembered in `record` for as long as its stamp stays."""
+
     def __init__(self, record: Path) -> None:
         self._record = record
         self._known: dict[str, list] = read_json(record, {})
@@ -61,7 +63,7 @@ class Inventory:
         return self._examined_tracks[key]
 
     def fact(self, file: InputFile, topic: str, find_out: Callable[[], Any]) -> Any:
-        """Something more about a file, remembered for as long as its content stays."""
+        """Call `find_out`, or return its earlier answer if the file's content is the same."""
         key = _BEFORE_TRACK.join([file.path, str(file.track), topic])
         digest = (file.whole or file).digest
         if self._known.get(key, [None])[0] != digest:
@@ -69,7 +71,7 @@ class Inventory:
         return self._known[key][1]
 
     def samples(self, file: InputFile) -> int:
-        """By decoding it."""
+        """Count a file's samples by decoding it."""
 
         def count() -> int:
             from sepcore.audio.reading import read_unchecked
@@ -79,7 +81,7 @@ class Inventory:
         return self.fact(file, "samples", count)
 
     def seconds_up_to(self, file: InputFile, wanted: float) -> float:
-        """The file's length. If the header's falls short of `wanted`, it is not trusted."""
+        """Return the file's length. If the header's falls short of `wanted`, it is not trusted."""
         return file.seconds if wanted <= file.seconds else self.samples(file) / file.rate
 
     def _examined(self, key: str, path: str, is_audio: bool, track: int | None) -> InputFile:
@@ -195,7 +197,7 @@ def _is_audio(path: str) -> bool:
 
 
 def cut(file: InputFile, segment: Segment, inventory: Inventory) -> InputFile:
-    """The segment as an input of its own."""
+    """Return a segment of a file as an input of its own."""
     start, stop = round(segment.start * file.rate), None if segment.stop is None else round(segment.stop * file.rate)
     length = file.seconds
     if stop is not None and stop <= start:

@@ -56,15 +56,15 @@ class Settings:
             cls.declared.add(stage)
 
     def modules(self) -> list[str]:
-        """Those whose code, with all that they import, is in the key."""
+        """Return the modules whose code, with all that they import, is in the key."""
         return [self.runs.partition(":")[0]]
 
     def work(self, load: Load) -> float:
-        """Seconds on one core, to within a factor of a few."""
+        """Estimate the seconds on one core, to within a factor of a few."""
         return self.pace * load.seconds
 
     def further_mb(self, load: Load) -> float:
-        """Memory beyond what any job gets. Most stages stream their audio, so only the bases grow."""
+        """Estimate the memory beyond what any job gets. Most stages stream their audio, so only the bases grow."""
         # A function gets a copy of its input, and makes a few arrays of that size.
         return load.basis_values / 5000 + load.whole_values * 32e-6
 

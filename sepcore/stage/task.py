@@ -23,14 +23,15 @@ from sepcore.store.files import file_digest, replacing, stamp
 
 if TYPE_CHECKING:
     from sepcore.audio.clips import ClipReader
-Own = TypeVar("Own", bound=Settings, covariant=True)
+StageSettings = TypeVar("StageSettings", bound=Settings, covariant=True)
 
 
 @dataclass
-class Task(Generic[Own]):
-    """`clips` has what to read of each item, through `audio`, and `names` what messages call those of the user's.
+class Task(Generic[StageSettings]):
+    """What a stage's `run` gets: its settings, its inputs, and the means to write its artefact.
 
-    `subjects` has the same for every item of the shard. `files` has the path and stamp of each user's file, by digest.
+    `clips` has what to read of each item, through `audio`. `names` has what messages call the user's files, and
+    `subjects` every item of the shard. `files` has the path and stamp of each of the user's files, by digest.
     """
 
     key: str
@@ -38,7 +39,7 @@ class Task(Generic[Own]):
     libraries: dict[str, str]
     path: str
     label: str
-    settings: Own
+    settings: StageSettings
     inputs: dict[str, list[Part | None]]
     clips: dict[str, Clip]
     names: dict[str, str]
@@ -72,7 +73,7 @@ class Task(Generic[Own]):
         return time.perf_counter() - self._started
 
     def cpu_time(self) -> tuple[float, CpuLineage]:
-        """This artefact's own seconds, and those of all that it took."""
+        """Return this artefact's CPU seconds, and those of all that it was made from."""
         seconds = cpu_clock() - self._cpu_started
         artefacts = {part.path for parts in self.inputs.values() for part in parts if part and part.group == "arrays"}
         # Test mixtures are no method's work.
@@ -83,7 +84,7 @@ class Task(Generic[Own]):
         return [part.path for part in self.inputs.get(name, ()) if part]
 
     def readers(self, name: str) -> list[ArtefactReader]:
-        """They stay open until `close`."""
+        """Open the artefacts of an input. They stay open until `close`."""
         self._readers |= {path: ArtefactReader(path) for path in self.paths(name) if path not in self._readers}
         return [self._readers[path] for path in self.paths(name)]
 
@@ -92,13 +93,16 @@ class Task(Generic[Own]):
             self._readers.popitem()[1].file.close()
 
     def trained(self, name: str) -> list[dict[str, Array]]:
-        """The arrays of each trained part, from an artefact or a model; none where there is no such part."""
+        """Read the arrays of each trained part, from an artefact or a model. A missing part has none."""
         parts = self.inputs.get(name, ())
-        self._trained |= {own: read_part(own.path, own.group) for own in parts if own and own not in self._trained}
-        return [self._trained[own] if own else {} for own in parts]
+        for part in parts:
+            if part and part not in self._trained:
+                self._trained[part] = read_part(part.path, part.group)
+        return [self._trained[part] if part else {} for part in parts]
 
     @contextmanager
     def writing(self) -> Iterator[ArtefactWriter]:
+        """Yield the artefact's writer. The file takes its name only if the block succeeds."""
         with (
             replacing(Path(self.path)) as partial,
             self.files_unchanged(),
@@ -142,11 +146,12 @@ def usable_items(earlier: ArtefactReader, items: dict[str, dict[str, Any]]) -> l
 
 
 def signal_at(rate: int, path: str) -> Iterator[Array]:
-    """A whole file of our own."""
+    """Read a whole file of the cache in blocks, resampled to `rate`."""
     return resample(read_blocks(Path(path), lambda _: None), probe(Path(path)).rate, rate)
 
 
 def item_signal(task: Task, item: str, warn: Callable[[str], None] = lambda _: None) -> Iterator[Array]:
+    """Read an item in blocks, resampled to the stage's rate."""
     clip = task.clips[item]
     return resample(task.audio.blocks(clip, warn), task.audio.info(clip).rate, task.settings.sample_rate)
 
@@ -158,7 +163,7 @@ def analyse_items(
     units: str = "magnitude",
     **arrays: Any,
 ) -> None:
-    """Audio that turns out to be unreadable is recorded as such, so that the rest of its shard goes on."""
+    """Store each item's frames. Unreadable audio is recorded as such, so that the rest of its shard goes on."""
     with task.writing() as out:
         for name, values in arrays.items():
             out.add_array(name, values)

@@ -31,6 +31,7 @@ class AudioWriter:
 
 @contextmanager
 def writing_audio(task: Task) -> Iterator[AudioWriter]:
+    """Yield a writer of the task's WAV files, and then write their index."""
     # No file takes its name until the inputs are known to have stayed as planned.
     with ExitStack() as renames, task.files_unchanged():
         out = AudioWriter(task.path, renames)

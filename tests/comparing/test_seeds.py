@@ -21,7 +21,7 @@ def test_only_methods_with_randomness_and_no_seed_of_their_own_are_repeated_on_t
         for seed in (1, 2, 3):
             write(f"{name}{seed}.wav", melody(name, 1, seed))
     scores = run_here(CONFIG | {"seeds": [5, 6]})
-    assert list(scores)[-3:] == ["stem", "note", "seed"]
+    assert list(scores)[:3] == ["set", "method", "seed"]
     runs = scores.groupby(["method", "seed"])["si_sdr"].agg(list).to_dict()
     assert list(runs) == [("fixed", 6), ("ideal", 5), ("mine", 5), ("mine", 6)]
     assert runs["mine", 5] != runs["mine", 6] == runs["fixed", 6]

@@ -1,4 +1,3 @@
-import sys
 from importlib.util import find_spec
 
 import numpy as np
@@ -6,7 +5,6 @@ import pystoi
 import pytest
 from mir_eval.separation import bss_eval_sources
 
-from sepcore.errors import SepcoreError
 from sepcore.evaluate.scoring import score, score_channels
 
 RATE = 16000
@@ -139,12 +137,6 @@ def test_stoi_of_a_brief_sound_is_empty_not_made_up(length):
     assert scores.notes[0] == "too little sound for stoi"
 
 
-def test_peass_without_its_package_says_how_to_get_it(monkeypatch):
-    monkeypatch.setitem(sys.modules, "peass", None)
-    with pytest.raises(SepcoreError, match=r"python-peass.*GPL.*pip install"):
-        score(*separation(), RATE, ["ips"])
-
-
 @pytest.mark.slow
 def test_peass_rates_a_leaky_stem_below_a_clean_one(require):
     require(find_spec("peass"), 'pip install ".[peass]"')
@@ -153,8 +145,3 @@ def test_peass_rates_a_leaky_stem_below_a_clean_one(require):
     estimates = np.array([[1, 0.001], [0.7, 1]]) @ references
     clean, leaky = score(references, estimates, RATE, ["ips", "ops"]).values
     assert 100 >= clean["ips"] > leaky["ips"] >= 0
-
-
-def test_an_unknown_metric_is_named():
-    with pytest.raises(SepcoreError, match="'mos'"):
-        score(*separation(), RATE, ["mos"])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sepcore.evaluate.statistics import differences, estimate, holm
+from sepcore.evaluate.statistics import estimate, holm
 
 
 def mean_interval(values):
@@ -10,7 +10,7 @@ def mean_interval(values):
 
 
 def paired_test(values, baseline):
-    return estimate(differences(values, baseline)).p
+    return estimate(np.subtract(values, baseline)).p
 
 
 @pytest.mark.parametrize("count", [2, 5, 200])

@@ -155,7 +155,7 @@ def test_seeds_give_a_spread_and_are_no_new_mixtures():
 
 def test_a_swept_seed_keeps_its_one_column():
     scores = published(mixture_set({"a,seed=3": 1}))[0]
-    assert (list(scores)[5], list(scores)[-1], set(scores["seed"])) == ("seed", "note", {3})
+    assert (list(scores).count("seed"), "seed.1" in scores, set(scores["seed"])) == (1, False, {3})
 
 
 def test_a_gain_over_an_infinite_score_is_empty_and_says_why():

@@ -43,7 +43,7 @@ def study(tmp_path_factory):
 @pytest.mark.xdist_group("study")
 def test_scores_have_a_row_for_each_method_item_and_source_between_floor_and_ceiling(study):
     scores = pd.read_csv(study.folder / "results/scores.csv")
-    assert list(scores)[:8] == ["set", "method", "item", "source", "ratio_db", "mask.power", "snr", "si_sdr"]
+    assert list(scores)[:9] == ["set", "method", "seed", "item", "source", "ratio_db", "mask.power", "snr", "snr_gain"]
     assert len(scores.drop_duplicates(["method", "item", "source"])) == len(scores) == 4 * 6 * 3
     assert {"-5dB_002", "5dB_000"} < set(scores["item"])
     floor = scores[(scores["method"] == "'-floor") & (scores["source"] == "low")]

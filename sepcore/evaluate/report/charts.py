@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from sepcore.evaluate.headings import signed
 from sepcore.evaluate.report.ranking import Ranking, Standing
 
 # As many as there are colours and marker shapes.
@@ -39,17 +40,17 @@ class Chart:
         self._ticks = round_ticks(min(values), max(values))
 
     def x_ticks(self) -> list[tuple[float, str]]:
-        """Labels are thinned, then shortened, until they fit."""
+        """Return each tick's position and label. Labels are thinned, then shortened, until they fit."""
         step = math.ceil(len(self.xs) / _MAX_X_LABELS)
         room = _LABEL_ROOM // len(self.xs[::step])
         ticks = list(zip(self.xs, self.labels, strict=True))[::step]
         return [(self._x(x), label if len(label) <= room else f"…{label[1 - room :]}") for x, label in ticks]
 
     def y_ticks(self) -> list[tuple[float, str]]:
-        return [(self._y(tick), _signed(tick)) for tick in self._ticks]
+        return [(self._y(tick), signed(tick)) for tick in self._ticks]
 
     def points(self, line: Line) -> list[tuple[float, float, str, float]]:
-        """Each point's position, its label on the x axis, and its value."""
+        """Return each point's position, its label on the x axis, and its value."""
         points = zip(self.xs, self.labels, line.values, strict=True)
         return [(self._x(x), self._y(value), label, value) for x, label, value in points if math.isfinite(value)]
 
@@ -63,7 +64,7 @@ class Chart:
 
 
 def round_ticks(low: float, high: float) -> list[float]:
-    """A few multiples of 1, 2 or 5 times a power of ten, which enclose `low` to `high`."""
+    """Choose a few multiples of 1, 2 or 5 times a power of ten, which enclose `low` to `high`."""
     if high - low < 0.01:
         low, high = low - 0.01, high + 0.01
     power = 10.0 ** math.floor(math.log10((high - low) / 5))
@@ -72,7 +73,7 @@ def round_ticks(low: float, high: float) -> list[float]:
 
 
 def ratio_charts(ranking: Ranking) -> Iterator[Chart]:
-    """A chart for each source, if there is more than one ratio."""
+    """Yield a chart of scores against ratio for each source, if there is more than one ratio."""
     board = ranking.board
     ratios = board.distinct_ratios
     styled: list[tuple[int | str, Standing | None]] = [("ceiling", ranking.ceiling)]
@@ -83,31 +84,29 @@ def ratio_charts(ranking: Ranking) -> Iterator[Chart]:
         parts = [board.of_source(place).at_ratio(ratio) for ratio in ratios]
         # Not the tally's means, which would leave out a ratio at which a method always fails.
         means = [part.sample.estimate(part.scores[:, 0]).mean.tolist() for part in parts]
-        drawn = ((style, own) for style, own in styled if own)
-        lines = [
-            Line(own.entrant.name, style, [math.nan if math.isnan(own.mean) else mean[own.place] for mean in means])
-            for style, own in drawn
-        ]
-        yield Chart(source, x_title, ratios, [_signed(ratio) for ratio in ratios], lines)
+        lines = []
+        for style, standing in styled:
+            if standing:
+                values = [math.nan if math.isnan(standing.mean) else mean[standing.place] for mean in means]
+                lines.append(Line(standing.entrant.name, style, values))
+        yield Chart(source, x_title, ratios, [signed(ratio) for ratio in ratios], lines)
 
 
 def sweep_charts(ranking: Ranking) -> Iterator[Chart]:
-    """A chart for each swept setting of each method, with a line for each choice of its other swept settings."""
+    """Yield a chart for each swept setting of each method, with a line for each choice of its other swept settings."""
     sweeps: dict[tuple[str, str], dict[str, dict[Any, float]]] = defaultdict(lambda: defaultdict(dict))
-    for own in [*ranking.methods, *ranking.others]:
-        if method := own.entrant.method:
+    for standing in [*ranking.methods, *ranking.others]:
+        if method := standing.entrant.method:
             for path, value in method.swept.items():
                 rest = ", ".join(f"{other}={label}" for other, label in method.swept.items() if other != path)
-                sweeps[method.family, path][rest or method.family][value] = own.mean
+                sweeps[method.family, path][rest or method.family][value] = standing.mean
     for (family, path), curves in sorted(sweeps.items()):
         values = sorted({value for curve in curves.values() for value in curve}, key=lambda v: (isinstance(v, str), v))
         lines = [
             Line(name, style, [curve.get(value, math.nan) for value in values])
             for style, (name, curve) in enumerate(list(curves.items())[:MAX_LINES])
         ]
-        note = f"The best {MAX_LINES} of {len(curves)} choices of the other settings." * (len(curves) > MAX_LINES)
+        note = (
+            f"The best {MAX_LINES} of {len(curves)} choices of the other settings." if len(curves) > MAX_LINES else ""
+        )
         yield Chart(f"{family}: {path}", path, range(len(values)), [str(value) for value in values], lines, note)
-
-
-def _signed(value: float) -> str:
-    return f"{value:zg}".replace("-", "−")

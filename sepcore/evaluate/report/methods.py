@@ -74,7 +74,7 @@ def method_cards(manifest: Manifest) -> list[MethodCard]:
 
 
 def bases_cards(manifest: Manifest, first: list[str], assets: Assets) -> list[BasesCard]:
-    """Make a card for each distinct dictionary. Those of the methods named in `first` lead."""
+    """Make a card for each distinct set of bases. Those of the methods named in `first` lead."""
     places = {name: place for place, name in enumerate(dict.fromkeys(first))}
     methods = [method for entry in manifest.sets for method in entry.methods]
     cards: dict[str, BasesCard] = {}

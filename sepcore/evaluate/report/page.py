@@ -1,11 +1,8 @@
 """The whole page, from a manifest."""
 
 import math
-import pickle
 import shutil
-import sys
 from collections import defaultdict
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -14,7 +11,7 @@ import jinja2
 
 from sepcore import __version__
 from sepcore.evaluate.failures import worst_score
-from sepcore.evaluate.headings import described
+from sepcore.evaluate.headings import counted, described
 from sepcore.evaluate.metrics import PEASS_METRICS
 from sepcore.evaluate.outputs import table_outputs
 from sepcore.evaluate.recordings import Row, StemOutputs, sources_in
@@ -32,7 +29,6 @@ from sepcore.evaluate.report.players import (
 from sepcore.evaluate.report.ranking import Ranking, rank
 from sepcore.evaluate.scoreboard import Scoreboard, pooled, read_scoreboard
 from sepcore.paths import RESULTS
-from sepcore.store.files import file_digest
 from sepcore.store.ledger import Ledger, Output
 from sepcore.store.manifest import Manifest, SetEntry
 
@@ -121,41 +117,19 @@ def _scored(ranking: Ranking, entry: SetEntry | None = None, listening: Listenin
     return Section(ranking.board.name, entry, ranking, *charts, listening)
 
 
-class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
-    """Kept as Python keeps its own bytecode, where it can. Compiling takes longer than all the rest of a page."""
-
-    def load_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
-        with suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
-            super().load_bytecode(bucket)
-
-    def dump_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
-        if not sys.dont_write_bytecode:
-            with suppress(OSError):
-                Path(self.directory).mkdir(exist_ok=True)
-                super().dump_bytecode(bucket)
-
-
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_TEMPLATES),
-        # The options below are compiled in too.
-        bytecode_cache=_CompiledTemplates(
-            str(_TEMPLATES / "__pycache__"), f"%s.{jinja2.__version__}.{file_digest(__file__)[:8]}.jinja"
-        ),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(counted=_counted, clock=_clock, duration=_duration, p_value=_p_value)
+    environment.filters.update(counted=counted, clock=_clock, duration=_duration, p_value=_p_value)
     environment.tests["finite"] = math.isfinite
     environment.globals.update(version=__version__, range_db=RANGE_DB, frequency_ticks=frequency_ticks)
     environment.globals.update(worst_score=worst_score, sources_in=sources_in, gap_seconds=GAP_SECONDS)
     return environment
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _clock(seconds: float) -> str:

@@ -133,15 +133,14 @@ def recording_players(entry: SetEntry, rows: list[Row], track_limit: int, assets
     sources = list(filter(entry.writes, dict.fromkeys(sources)))
     separated: dict[str, list[Row]] = {}
     for row in rows:
-        if row.stems:
+        if row.worst:
             separated.setdefault(row.name, []).append(row)
-        elif row.item:
+        elif row.item and row.error:
             listening.failures.setdefault(row.name, f"{row.recording}: {row.error}")
     count = min(_MAX_RECORDINGS, _room(track_limit, len(listening.methods), sources))
     for item_rows in list(separated.values())[:count]:
-        # With `only`, a recording may have no stem to play, as when it lacks that speaker.
-        if found := [source for source in sources if any(source in row.stems for row in item_rows)]:
-            listening.players.append(_recording_player(entry, item_rows, found, assets))
+        found = [source for source in sources if any(source in row.stems for row in item_rows)]
+        listening.players.append(_recording_player(entry, item_rows, found, assets))
     return listening
 
 

@@ -14,7 +14,7 @@ _SIGNIFICANCE = 0.05
 
 @dataclass
 class Standing:
-    """Of the entrant at `place` on the board, by the ranking metric; see `Tally`. `count` is of excerpts.
+    """The result of the entrant at `place` on the board, by the ranking metric; see `Tally`. `count` is of excerpts.
 
     `by_source` has the whole tally of each source.
     """
@@ -32,6 +32,10 @@ class Standing:
     perfect: int
     undefined: int
     by_source: list[Tally]
+
+    @property
+    def has_mean(self) -> bool:
+        return not math.isnan(self.mean)
 
     def mean_of(self, source: int, metric: int = 0) -> float:
         return float(self.by_source[source].estimate.mean[self.place, metric])
@@ -66,7 +70,7 @@ class Lead:
 
 @dataclass
 class Ranking:
-    """Each list is best first. `others` are the user's own ideal and untouched methods, which cannot win."""
+    """Standings, each list best first. `others` are the user's ideal and untouched methods, which cannot win."""
 
     board: Scoreboard
     methods: list[Standing]
@@ -81,7 +85,7 @@ class Ranking:
 
     @property
     def winner(self) -> Standing | None:
-        return next((own for own in self.methods if not math.isnan(own.mean)), None)
+        return next((standing for standing in self.methods if standing.has_mean), None)
 
     @property
     def over_runner_up(self) -> Lead | None:
@@ -96,19 +100,19 @@ class Ranking:
         """The sources on which another method beats the winner, and that method."""
         found = {}
         for place, source in enumerate(self.board.sources if self.winner else ()):
-            means = np.nan_to_num([self.sign * own.mean_of(place) for own in self.methods], nan=-np.inf)
+            means = np.nan_to_num([self.sign * standing.mean_of(place) for standing in self.methods], nan=-np.inf)
             if best := int(means.argmax()):
                 found[source] = self.methods[best].entrant.name
         return found
 
     @property
     def failing(self) -> list[Standing]:
-        return [own for own in self.methods if own.failed]
+        return [standing for standing in self.methods if standing.failed]
 
     def featured(self, limit: int) -> list[Standing]:
-        """Best first. The top two, the baseline and each family's best go in before the rest of a sweep."""
-        family_best = {own.entrant.method.family: own for own in reversed(self.methods) if own.entrant.method}
-        favoured = {own.entrant.name for own in family_best.values()}
+        """Choose `limit` methods, best first. The top two, the baseline and each family's best are chosen first."""
+        entrants = [standing.entrant for standing in reversed(self.methods)]
+        favoured = {entrant.method.family: entrant.name for entrant in entrants if entrant.method}.values()
 
         def priority(place: int) -> tuple[bool, bool]:
             name = self.methods[place].entrant.name
@@ -117,52 +121,55 @@ class Ranking:
         return [self.methods[place] for place in sorted(sorted(range(len(self.methods)), key=priority)[:limit])]
 
     def share(self, value: float) -> float:
-        """Where a score lies on the scale that all bars share, in percent."""
+        """Return where a score lies on the scale that all bars share, in percent."""
         low, high = self.span
         return round(100 * (value - low) / (high - low), 1)
 
     @cached_property
     def span(self) -> tuple[float, float]:
-        standings = [*self.methods, *self.others, self.floor, self.ceiling]
-        ends = [end for own in standings if own for end in (own.low, own.mean, own.high) if math.isfinite(end)] or [0]
+        standings = filter(None, [*self.methods, *self.others, self.floor, self.ceiling])
+        ends = [end for standing in standings for end in (standing.low, standing.mean, standing.high)]
+        ends = list(filter(math.isfinite, ends)) or [0]
         return min(ends), max(max(ends), min(ends) + 1e-3)
 
     @cached_property
     def _leads(self) -> list[Lead]:
         """Over each rival, best first. With one method, the rival is the untouched mixture."""
-        field = self.methods + [self.floor] * (sum(not math.isnan(own.mean) for own in self.methods) < 2)
-        field += [own for own in self.others if own.entrant.name == self.baseline]
-        field = [own for own in field if not math.isnan(own.mean)]
+        field = [standing for standing in self.methods if standing.has_mean]
+        references = [self.floor] if len(field) < 2 else []
+        references += [standing for standing in self.others if standing.entrant.name == self.baseline]
+        field += [standing for standing in references if standing.has_mean]
         if not self.winner or len(field) < 2:
             return []
-        places = [own.place for own in field]
+        places = [standing.place for standing in field]
         # The scores chose the winner and the runner-up, so any pair might have been the one that is shown.
         pairs = [self.board.leads(0, places[n + 1 :], places[n]) for n in range(len(field) - 1)]
         untested = max(math.comb(len(self.methods), 2) - math.comb(len(field), 2), 0)
-        corrected = holm(np.concatenate([own.p for own in pairs]), untested)
+        corrected = holm(np.concatenate([pair.p for pair in pairs]), untested)
         tests = int(np.isfinite(corrected).sum()) + untested
         leads = []
         for n, rival in enumerate(field[1:]):
             mean, *ends, p, count, clusters = (column[n].item() for column in pairs[0])
             # The board has each rival's lead over the winner.
             mean, (low, high) = -self.sign * mean, sorted(-self.sign * end for end in ends)
-            measured = not any(own.failed or own.perfect for own in (field[0], rival))
+            measured = not any(standing.failed or standing.perfect for standing in (field[0], rival))
             leads.append(Lead(rival.entrant.name, mean, low, high, p, corrected[n], tests, count, clusters, measured))
         return leads
 
 
 def rank(board: Scoreboard, baseline: str | None) -> Ranking:
+    """Rank a scoreboard's methods by its first metric."""
     by_source = [board.of_source(place).tally for place in range(len(board.sources))]
     floor, *rest = (_standing(board, place, by_source) for place in range(len(board.entrants)))
     ceiling = rest.pop(0) if rest and rest[0].entrant.role == "ceiling" else None
-    rest.sort(key=lambda own: math.inf if math.isnan(own.mean) else -board.metrics[0].sign * own.mean)
-    methods = [own for own in rest if own.entrant.role == "method"]
-    others = [own for own in rest if own.entrant.role != "method"]
+    rest.sort(key=lambda standing: -board.metrics[0].sign * standing.mean if standing.has_mean else math.inf)
+    methods = [standing for standing in rest if standing.entrant.role == "method"]
+    others = [standing for standing in rest if standing.entrant.role != "method"]
     return Ranking(board, methods, others, floor, ceiling, baseline)
 
 
 def _standing(board: Scoreboard, place: int, by_source: list[Tally]) -> Standing:
-    mean, low, high, _, count, _ = (own[place, 0].item() for own in board.tally.estimate)
-    spread, seeds, total, finite, failed, perfect = (own[place, 0].item() for own in board.tally[1:])
+    mean, low, high, _, count, _ = (values[place, 0].item() for values in board.tally.estimate)
+    spread, seeds, total, finite, failed, perfect = (values[place, 0].item() for values in board.tally[1:])
     counts = total, failed, perfect, total - finite - failed - perfect
     return Standing(board.entrants[place], place, mean, low, high, count, spread, seeds, *counts, by_source)

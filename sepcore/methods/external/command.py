@@ -53,7 +53,7 @@ def _record(task: Task[CommandSettings], failure: str) -> None:
 
 
 def _hand_over(task: Task[CommandSettings], folders: dict[str, Path], out: AudioWriter) -> dict[str, str]:
-    """Returns the names of the items that could be read."""
+    """Copy the examples and mixtures for the command, and return the names of the items that could be read."""
     settings, items = task.settings, {}
     for source, digests in zip(settings.sources, settings.examples, strict=True):
         (folders["examples"] / source).mkdir(parents=True)
@@ -82,7 +82,7 @@ def _copy(task: Task[CommandSettings], item: str, path: Path) -> None:
 
 
 def _call(task: Task[CommandSettings], folders: dict[str, Path], log: Path) -> str:
-    """Returns the end of its output, as it would follow a message."""
+    """Run the command, and return the end of its output, as it would follow a message."""
     values = task.settings.arguments | {name: str(folder) for name, folder in folders.items()}
     values["first"] = task.settings.sources[0]
     words = [filled(word, values) for word in task.settings.words]
@@ -94,7 +94,7 @@ def _call(task: Task[CommandSettings], folders: dict[str, Path], log: Path) -> s
             raise _Failure(f"its command cannot start: {words[0]}: {error.strerror}") from None
         output.seek(max(output.seek(0, os.SEEK_END) - _LAST_BYTES, 0))
         lines = [line for line in output.read().decode(errors="replace").splitlines() if line.strip()]
-    last_lines = "; its last lines:" * bool(lines) + "".join(f"\n| {line}" for line in lines[-_LAST_LINES:])
+    last_lines = "\n| ".join(["; its last lines:", *lines[-_LAST_LINES:]]) if lines else ""
     if code:
         how = f"failed with exit code {code}" if code > 0 else f"was ended by a signal ({signal.strsignal(-code)})"
         raise _Failure(f"its command {how}{last_lines}")

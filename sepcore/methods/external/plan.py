@@ -12,7 +12,7 @@ from sepcore.store.manifest import SetEntry
 
 
 class ExternalChain:
-    """`examples` has those of every source, in the order of the stems."""
+    """Plans the stems of someone else's method. `examples` has those of every source, in the order of the stems."""
 
     def __init__(
         self,
@@ -39,13 +39,13 @@ class ExternalChain:
             self._inventory.file(path, is_audio=False) for pattern in method.depends for path in _dependencies(pattern)
         ]
         wanted = any("{examples}" in word for word in words)
-        examples = [own if wanted else [] for own in self._examples.values()]
-        for shard, own in zip(shards, names, strict=True):
+        examples = [files if wanted else [] for files in self._examples.values()]
+        for shard, item_names in zip(shards, names, strict=True):
             settings = CommandSettings(
                 sources=list(self._examples),
                 words=words,
                 arguments=method.arguments,
-                names=own,
+                names=item_names,
                 examples=[[file.digest for file in files] for files in examples],
             )
             yield self._node(settings, shard, [*depends, *(file for files in examples for file in files)])
@@ -56,9 +56,9 @@ class ExternalChain:
         pattern, sources = str(method.stems), list(self._examples)
         # With no {source}, the one file is the first source's, as an enhancer leaves it.
         named = sources if "{source}" in pattern else sources[:1]
-        for shard, own in zip(shards, names, strict=True):
+        for shard, item_names in zip(shards, names, strict=True):
             paths = {}
-            for item, name in own.items():
+            for item, name in item_names.items():
                 values = method.arguments | {"set": self._entry.name, "item": name}
                 paths[item] = [
                     os.path.normpath(os.path.join(corpus, filled(pattern, values | {"source": s}))) for s in named

@@ -41,27 +41,28 @@ class Adoption:
     _delays: dict[str, float] = field(default_factory=dict)
 
     def add(self, item: str, mixture: Clip, stems: Sequence[Clip | None]) -> None:
-        """A stem that is None is the mixture less the others."""
+        """Store an item's stems at its rate, channels and length. None stands for the mixture less the others."""
         info, marks, length, heard = self._audio.info(mixture), clip_marks(mixture), 0, []
         tapes = {place: Tape(self._fitted(clip, info)) for place, clip in enumerate(stems) if clip}
         with ExitStack() as stack:
-            places = range(len(stems))
-            writers = [stack.enter_context(self.out.wav(item, own, info.rate, info.channels, marks)) for own in places]
+            files = (self.out.wav(item, place, info.rate, info.channels, marks) for place in range(len(stems)))
+            writers = list(map(stack.enter_context, files))
             for block in self._audio.blocks(mixture):
                 given = {place: tape.read(length, length + len(block)) for place, tape in tapes.items()}
                 total = np.sum(list(given.values()), axis=0)
                 for place, writer in enumerate(writers):
                     writer.write(given[place] if place in given else block - total)
-                heard += [np.stack([total, block])] if length < _COMPARED_SAMPLES else []
+                if length < _COMPARED_SAMPLES:
+                    heard.append(np.stack([total, block]))
                 length += len(block)
         theirs, ours = np.concatenate(heard, axis=1)
         loudest = np.abs(ours).sum(0).argmax()
         if delay := delay_of(theirs[:, loudest], ours[:, loudest], _LONGEST_DELAY_SECONDS * info.rate):
             self._delays[item] = 1000 * delay / info.rate
-        is_short = any(
-            length - tape.length_up_to(length) > _USUAL_SHORTFALL_SECONDS * info.rate for tape in tapes.values()
-        )
-        self.out.items[item] = {"warnings": [f"{METHOD}: some stems end early, and are filled with silence"] * is_short}
+        warnings = []
+        if length - min(tape.length_up_to(length) for tape in tapes.values()) > _USUAL_SHORTFALL_SECONDS * info.rate:
+            warnings.append(f"{METHOD}: some stems end early, and are filled with silence")
+        self.out.items[item] = {"warnings": warnings}
 
     def warn_of_delays(self) -> None:
         if self._delays:
@@ -73,17 +74,17 @@ class Adoption:
                 )
 
     def _fitted(self, clip: Clip, mixture: AudioInfo) -> Iterator[Array]:
-        own = self._audio.info(clip)
-        if 1 not in (own.channels, mixture.channels) and own.channels != mixture.channels:
-            raise SepcoreError(f"{clip.path}: has {own.channels} channels, and its mixture {mixture.channels}")
-        for block in resample(self._audio.blocks(clip), own.rate, mixture.rate):
+        stem = self._audio.info(clip)
+        if 1 not in (stem.channels, mixture.channels) and stem.channels != mixture.channels:
+            raise SepcoreError(f"{clip.path}: has {stem.channels} channels, and its mixture {mixture.channels}")
+        for block in resample(self._audio.blocks(clip), stem.rate, mixture.rate):
             yield (
-                block if own.channels == mixture.channels else block.mean(1, keepdims=True).repeat(mixture.channels, 1)
+                block if stem.channels == mixture.channels else block.mean(1, keepdims=True).repeat(mixture.channels, 1)
             )
 
 
 def delay_of(later: Array, earlier: Array, most: int) -> int:
-    """In samples, up to `most` either way. Zero unless another lag is clearly better."""
+    """Find the delay in samples, up to `most` either way. It is zero unless another lag is clearly better."""
     size, most = 1 << (2 * len(earlier)).bit_length(), min(most, len(earlier) // 2)
     cross = np.fft.rfft(later, size) * np.fft.rfft(earlier, size).conj()
     # Flattened, or a low note would fit nearly as well a period away.
