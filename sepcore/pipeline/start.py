@@ -11,7 +11,7 @@ from sepcore.pipeline.plan import Plan, snapshot
 from sepcore.pipeline.run import RunRecord, remove_old_runs
 from sepcore.pipeline.schedule import Work
 from sepcore.store.code import remember_code
-from sepcore.store.files import read_json, write_json
+from sepcore.store.files import update_json, write_json
 from sepcore.store.sharing import locked, refer_to
 
 
@@ -62,8 +62,7 @@ def start_run(work: Work, folder: Path, on_cluster: bool = False) -> RunRecord:
         return record
     for message in work.messages:
         pass_on(message)
-    if read_json(LAST_RUN) != (now := snapshot(plan)):
-        write_json(LAST_RUN, now)
+    update_json(LAST_RUN, snapshot(plan))
     if plan.dropped:
         refer_to(Path(record.cache), set(record.keys) - plan.dropped | {node.key for node in work.linked()})
     return record

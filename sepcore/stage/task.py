@@ -171,8 +171,7 @@ def analyse_items(
             warnings: list[str] = []
             try:
                 signal = item_signal(task, item, warnings.append)
-                with task.working_on(item):
-                    out.add_frames(item, task.counted(analyse(signal, warnings.append)), axes, units)
+                out.add_frames(item, task.counted(analyse(signal, warnings.append)), axes, units)
             except SepcoreError as error:
                 # Only a fault in the user's audio lasts: not one in a mixture of ours, nor one of the system's.
                 if item not in task.names or isinstance(error, ReadFault) or isinstance(error.__cause__, OSError):

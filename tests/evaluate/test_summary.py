@@ -83,13 +83,13 @@ def test_a_method_is_not_missing_from_a_set_of_the_pool_that_did_not_run_it():
     assert rows[["method", "count", "sdr_missing"]].to_numpy().tolist() == [["a", 6, 0], ["b", 4, 0]]
 
 
-def test_holm_corrects_for_the_methods_that_meet_the_baseline_in_columns_after_the_others():
+def test_holm_corrects_for_the_methods_that_meet_the_baseline():
     noise = np.array([[0.1], [-0.1], [0.2], [-0.2]])
     summary = published(mixture_set({"base": 0, "a": 1 + noise, "b": 0.3 + noise}), baseline="base")[1]
     base, a, b = summary.query("source == 'low'").to_dict("records")
     assert np.isnan([base["sdr_vs_baseline"], base["sdr_p_holm"]]).all()
     assert [a["sdr_p_holm"], b["sdr_p_holm"]] == pytest.approx([2 * a["sdr_p"], b["sdr_p"]], rel=1e-4)
-    assert list(summary)[10:14] == ["sdr_vs_baseline", "sdr_p", "clusters", "sdr_p_holm"]
+    assert list(summary)[-4:] == ["sdr_vs_baseline", "sdr_p", "sdr_p_holm", "sdr_pairs"]
 
 
 def rows_of(*sets, source="low", **options):

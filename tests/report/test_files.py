@@ -8,8 +8,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from sepcore.cli.main import main
 from tests.support.manifests import manifest_of, mixture_set, new_path, write_report
 from tests.support.project import REPO, Project
+from tests.support.sounds import melody, write
 
 
 def assets_on_disk():
@@ -102,3 +104,12 @@ def test_a_real_run_reports_the_figures_of_its_table(tmp_path):
     assert text.count("6 bases, window of 480") == 2
     assert "mine: mask.power" in text
     assert set(assets_on_disk()) == assets_in(page)
+
+
+def test_the_commands_report_leaves_no_audio_outside_out():
+    write("talk.wav", melody("low", 1) + melody("high", 1))
+    examples = [f"--source={name}={write(f'{name}.wav', melody(name, 1, 1))}" for name in ("low", "high")]
+    arguments = ["talk.wav", *examples, "--method", "plain", "--only", "low", "--report", "--drop", "--out", "out"]
+    assert main(["separate", *arguments]) == 0
+    assert sorted(path.suffix for path in Path("out/report_files").iterdir()) == [".flac"] * 2 + [".jpg"] * 4 + [".mp3"]
+    assert not [path for path in Path(".sepcore").rglob("*") if path.suffix in (".flac", ".mp3", ".wav", ".jpg")]

@@ -1,5 +1,7 @@
 """What Snakemake makes of the arguments, names and commands that sepcore hands it."""
 
+from importlib.util import find_spec
+
 import pytest
 from snakemake.cli import parse_args, parse_config
 
@@ -39,3 +41,28 @@ def test_a_failed_job_fails_whatever_the_users_shell_is(fresh, line):
     assert "Error in rule compute_bases" in done.stderr and "non-zero exit code" in done.stderr
     assert "MissingOutputException" not in done.stderr
     assert any("no bases" in log.read_text() for log in fresh.folder.glob("results/runs/*/bases/*.log"))
+
+
+@pytest.mark.slow
+def test_a_source_named_like_a_path_variable_survives_a_second_run(fresh):
+    del fresh.config["mixtures"]
+    fresh.config["sources"]["<noise>"] = fresh.config["sources"].pop("high")
+    fresh.config["recordings"]["takes"]["sources"] = ["low", "<noise>"]
+    fresh.config["methods"]["mine"]["bases"]["rank"] = 6
+    fresh.directly().run()
+    assert (fresh.folder / "results/stems/takes/mine/take/<noise>.wav").is_file()
+    assert "Nothing to be done" in fresh.run("all").stderr
+
+
+@pytest.mark.slow
+def test_the_command_leaves_a_clusters_threads_unlimited_and_passes_text_on_whole(project):
+    project.with_rules("print(workflow.resource_settings.cores, config['corpus'], sep='|')\nraise SystemExit")
+    shown = project.sepcore("run", "--profile", "profiles/generic", "--config", "corpus=take #2").stdout
+    assert shown.splitlines()[0] == "None|take #2"
+
+
+@pytest.mark.slow
+def test_a_training_config_may_have_any_name(fresh, require):
+    require(find_spec("torch"), 'pip install ".[train]"')
+    (fresh.folder / "take #2.yaml").write_text("voices: nobody/\nbackgrounds: audio/")
+    assert "nobody" in fresh.sepcore("train-speech", "take #2.yaml", check=False).stderr

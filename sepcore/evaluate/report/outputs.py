@@ -25,15 +25,15 @@ _OUR_MARK = b'<meta name="generator" content="sepcore'
 
 
 def report_outputs(manifest: Manifest, stems: StemOutputs) -> Iterator[Output]:
-    """The project's, and that of each set which has its own."""
+    """Yield the project's report, and that of each set which has its own."""
     if manifest.report:
         yield _output(manifest, str(RESULTS / _PAGE), write=partial(_write, manifest, stems), is_complete=_has_assets)
-    for entry in (own for own in manifest.sets if own.has_own_report):
-        own, page = replace(manifest, sets=[entry]), Path(entry.out or "", _PAGE)
+    for entry in (entry for entry in manifest.sets if entry.has_own_report):
+        one_set, page = replace(manifest, sets=[entry]), Path(entry.out or "", _PAGE)
         yield _output(
-            own,
+            one_set,
             os.path.abspath(page),
-            write=partial(_write_under_out, own, stems, page),
+            write=partial(_write_under_out, one_set, stems, page),
             is_complete=partial(_has_files_beside, page),
             receipt=stems[entry.name, entry.methods[0].name][0].receipt,
             handed_over=True,
@@ -42,17 +42,17 @@ def report_outputs(manifest: Manifest, stems: StemOutputs) -> Iterator[Output]:
 
 
 def _output(manifest: Manifest, path: str, **fields: Any) -> Output:
-    templates = [file_digest(str(own)) for own in sorted((PACKAGE / "evaluate/report/templates").glob("*.*"))]
+    templates = [file_digest(str(file)) for file in sorted((PACKAGE / "evaluate/report/templates").glob("*.*"))]
     origin = digest_of([code_digest(__name__), templates, manifest.to_json()])
     methods = [method for entry in manifest.sets for method in (*entry.methods, entry.ceiling) if method]
-    reads = [own for entry in manifest.sets for own in (*entry.truth, *entry.score_paths)]
+    reads = [file for entry in manifest.sets for file in (*entry.truth, *entry.score_paths)]
     for method in methods:
         reads += [*method.stems, *method.scores, *method.reviews, *(part.path for part in method.parts.values())]
     return Output(_RULE, path, origin, reads, sums_up=True, **fields)
 
 
 def report_assets() -> dict[str, str]:
-    """The origin of each file beside the page that was last written, by its path."""
+    """Return the origin of each file beside the page that was last written, by its path."""
     return {str(RESULTS / name): name for name in read_json(_ASSET_LIST, {}).get("assets", ())}
 
 
@@ -66,7 +66,7 @@ def _has_files_beside(page: Path, _: Ledger) -> bool:
 
 
 def headlines() -> list[str]:
-    """Who won on each set, by the page that was last written."""
+    """Return who won on each set, by the page that was last written."""
     return read_json(_ASSET_LIST, {}).get("headlines", [])
 
 
