@@ -108,7 +108,7 @@ def test_a_real_run_reports_the_figures_of_its_table(tmp_path):
 
 def test_the_commands_report_leaves_no_audio_outside_out():
     write("talk.wav", melody("low", 1) + melody("high", 1))
-    examples = [f"--source={name}={write(f'{name}.wav', melody(name, 1, 1))}" for name in ("low", "high")]
+    examples = [f"--source={name}={write(f'{name}.wav', melody(name, 3, 1))}" for name in ("low", "high")]
     arguments = ["talk.wav", *examples, "--method", "plain", "--only", "low", "--report", "--drop", "--out", "out"]
     assert main(["separate", *arguments]) == 0
     assert sorted(path.suffix for path in Path("out/report_files").iterdir()) == [".flac"] * 2 + [".jpg"] * 4 + [".mp3"]
