@@ -124,5 +124,5 @@ def test_every_command_and_config_runs(tmp_path):
                     run("-m", *words)
     stems = [read(tmp_path / "stems/monday" / f"{source}.flac") for source in ("voice", "music")]
     np.testing.assert_allclose(sum(stems), talk, atol=1e-5)
-    assert (tmp_path / "blind/talk/source2.wav").is_file()
+    assert (tmp_path / "separated/talk/source2.wav").is_file() and (tmp_path / "clean.flac").is_file()
     assert (tmp_path / "voice-only.wav").is_file()
