@@ -149,3 +149,14 @@ def test_a_saved_model_gives_the_same_stems_and_a_newer_format_is_refused(tmp_pa
         file.attrs["format_version"] = 99
     with pytest.raises(sepcore.SepcoreError, match=r"format version 99.*upgrade"):
         sepcore.load_model(tmp_path / "model.h5")
+
+
+def test_an_array_takes_the_labels_of_any_recording_and_a_name_with_a_space_finds_its_own(tmp_path):
+    lines = [
+        f"SPEAKER {recording} 1 0 1 <NA> <NA> {who} <NA> <NA>\n"
+        for recording, who in (("my_call", "Mia"), ("b", "Raj"))
+    ]
+    (tmp_path / "one.rttm").write_text(lines[0])
+    (tmp_path / "both.rttm").write_text("".join(lines))
+    assert "Mia" in sepcore.separate_speakers(MIXTURE, RATE, 1, labels=tmp_path / "one.rttm", cores=1).stems
+    assert sepcore.read_labels(tmp_path / "both.rttm", recording="my call") == {"Mia": [(0, 1)]}

@@ -1,7 +1,6 @@
 """Training on arrays and separating arrays, by the workflow's own plan and stages in a temporary folder."""
 
 import copy
-import csv
 import logging
 import os
 import tempfile
@@ -17,12 +16,13 @@ from sepcore.audio.writing import StemWriter
 from sepcore.errors import SepcoreError, require_known
 from sepcore.limits import MAX_CHANNELS, MAX_RATE, MIN_RATE
 from sepcore.methods.functions.modules import CALLABLES
+from sepcore.paths import UNNAMED_RECORDING
 from sepcore.pipeline.config import checked_config
 from sepcore.pipeline.job import compute_all, one_blas_thread
 from sepcore.pipeline.plan import Plan, make_plan
 from sepcore.pipeline.reduction import first_source, reduced_blocks
 from sepcore.store.cache import read_index, stem_files, with_names
-from sepcore.store.files import replacing
+from sepcore.store.files import replacing, write_csv
 from sepcore.store.model import Parts, gathered, read_model_header, read_parts, write_model
 
 # Not `warnings`, which a program that ran on an earlier release may have turned into errors.
@@ -64,11 +64,11 @@ class Model:
         dereverb: bool | None = None,
         cores: int | None = None,
     ) -> dict[str, NDArray[np.float32]]:
-        """A stem for each source, with the shape, rate and scale of `audio`: (sample,) or (sample, channel).
+        """Return a stem for each source, with the shape, rate and scale of `audio`: (sample,) or (sample, channel).
 
         With `reduce_db`, the stem of the speech, or else of the first source, keeps the others that much lower.
-        With `channels="separate"`, each channel gets masks of its own. With `dereverb`, the speech's room goes to a
-        further stem, "reverb"; unset, the model's own setting holds.
+        With `channels="separate"`, each channel gets masks of its own. With `dereverb`, the speech's reverberation goes
+        to a further stem, "reverb"; unset, the model's own setting holds.
         """
         with tempfile.TemporaryDirectory() as scratch, _named_functions(self._changes) as changes:
             folder = Path(scratch)
@@ -105,8 +105,7 @@ def train(
     `speech` names the source that is speech, where the examples do not show it.
     """
     entry = {"preset": method} if isinstance(method, str) else dict(method)
-    for key in entry.keys() & {"sweep", "model"}:
-        raise SepcoreError(f"method.{key}: `train` learns one model; use a loop, or `load_model`")
+    _refuse_several(entry, "`train` learns one model; use a loop, or `load_model`")
     if speech is not None:
         require_known([speech], examples, "speech", "source")
     with tempfile.TemporaryDirectory() as scratch, _named_functions(entry) as written:
@@ -123,18 +122,19 @@ def train(
             raise SepcoreError("this learns nothing; call `separate_speakers`", at="method")
         _compute(plan, [part.key for part in learned.parts.values()], cores)
         parts = gathered(learned.parts)
-    names = [own for own in learned.sources if own in examples]
+    names = [source for source in learned.sources if source in examples]
     untrained = {"sources": names, "trained": [False] * len(names), "settings": learned.settings}
     untrained |= {
         "sample_rate": learned.sample_rate,
-        "precedence": [own for own in learned.precedence if own in examples],
+        "precedence": [source for source in learned.precedence if source in examples],
         "speech": [speech] if speech else [],
     }
     header: dict[str, Any] = learned.model or untrained
     functions = _functions_in(entry)
     for section, function in functions.items():
         header["settings"][section]["function"] = _name_of(function)
-    return Model(header, parts, {own: {"function": function} for own, function in functions.items() if own != "bases"})
+    changes = {section: {"function": function} for section, function in functions.items() if section != "bases"}
+    return Model(header, parts, changes)
 
 
 class Conversation(NamedTuple):
@@ -157,26 +157,25 @@ def separate_speakers(
 ) -> Conversation:
     """Separate the people in `audio`, with no training. `labels` are a label file or turns, and name the stems.
 
-    `examples` name them by each person's speech, at the same `rate`. With `dereverb`, their room goes to "reverb".
+    `examples` name them by each person's speech, at the same `rate`. With `dereverb`, reverberation goes to "reverb".
     """
     with tempfile.TemporaryDirectory() as scratch:
         folder, options = Path(scratch), dict[str, Any](reduce_db=reduce_db)
         if isinstance(labels, str | os.PathLike):
             options["labels"] = os.path.abspath(labels)
         elif turns := list(labels or ()):
-            with (folder / "audio.csv").open("w", newline="", encoding="utf-8") as file:
-                csv.writer(file).writerows([("speaker", "start", "end"), *turns])
-            options |= {"labels": file.name, "labels_as": "column:speaker"}
+            write_csv(table := folder / "turns.csv", [("speaker", "start", "end"), *turns])
+            options |= {"labels": str(table), "labels_as": "column:speaker"}
         method = {"preset": "speakers", "speakers": {"count": speakers}, "dereverb": dereverb}
         config = {"sources": _stored_examples(examples or {}, rate, folder), "methods": {"method": method}}
-        plan = _planned(folder, _stored(audio, rate, folder / "audio.wav", "audio"), config, **options)
+        plan = _planned(folder, _stored(audio, rate, folder / UNNAMED_RECORDING, "audio"), config, **options)
         stems, facts = _separated(plan, np.shape(audio), cores)
     sources = plan.manifest.sets[0].methods[0].sources
     return Conversation(stems, [(sources[place], start, stop) for place, start, stop in facts["turns"]])
 
 
 def _separated(plan: Plan, shape: tuple[int, ...], cores: int | None) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The stems of a plan's one recording, and what was found out about it."""
+    """Return the stems of a plan's one recording, and what was found out about it."""
     (entry,) = plan.manifest.sets
     (method,), (item,) = entry.methods, entry.items
     _compute(plan, [key for key, node in plan.graph.nodes.items() if node.path in method.stems], cores)
@@ -191,7 +190,7 @@ def _separated(plan: Plan, shape: tuple[int, ...], cores: int | None) -> tuple[d
 
 
 def _stored_examples(examples: Mapping[str, Any], rate: int, folder: Path) -> dict[str, dict[str, Any]]:
-    """As a config's sources."""
+    """Write the examples to files, and return them as a config's sources."""
     sources = {}
     for place, (name, given) in enumerate(examples.items()):
         arrays = [] if given is None else [given] if isinstance(given, np.ndarray) else given
@@ -201,21 +200,27 @@ def _stored_examples(examples: Mapping[str, Any], rate: int, folder: Path) -> di
 
 
 def load_model(path: str | os.PathLike[str], *, method: Mapping[str, Any] | None = None) -> Model:
-    """`method` has settings on top of the model's own. It is where a function that the model needs is named again."""
+    """Read a model file. `method` has settings on top of the model's, and names again any function that it needs."""
     header = read_model_header(Path(path))
-    own = {key: value for key, value in vars(header).items() if key not in ("path", "parts")}
-    for key in (method or {}).keys() & {"sweep", "model"}:
-        raise SepcoreError("`load_model` gives one model; use a loop", at=f"method.{key}")
-    return Model(own, read_parts(Path(path)), method)
+    stored = {key: value for key, value in vars(header).items() if key not in ("path", "parts")}
+    _refuse_several(method or {}, "`load_model` gives one model; use a loop")
+    return Model(stored, read_parts(Path(path)), method)
+
+
+def _refuse_several(method: Mapping[str, Any], problem: str) -> None:
+    for key in ("sweep", "model"):
+        if key in method:
+            raise SepcoreError(problem, at=f"method.{key}")
 
 
 def _functions_in(method: Mapping[str, Any]) -> dict[str, Any]:
-    sections = ((name, own) for name, own in method.items() if isinstance(own, Mapping))
-    return {name: own["function"] for name, own in sections if own.get("function") is not None}
+    """Return the user's function in each section that has one."""
+    sections = ((name, section) for name, section in method.items() if isinstance(section, Mapping))
+    return {name: section["function"] for name, section in sections if section.get("function") is not None}
 
 
 def _name_of(function: Any) -> str:
-    """As a model records it, for people to read."""
+    """Return a function's name as a model records it, for people to read."""
     if not callable(function):
         return function
     module, name = getattr(function, "__module__", None) or "python", getattr(function, "__name__", "")
@@ -225,8 +230,8 @@ def _name_of(function: Any) -> str:
 
 @contextmanager
 def _named_functions(method: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    """The method as a config would hold it, with a name in place of each callable."""
-    functions = {section: own for section, own in _functions_in(method).items() if callable(own)}
+    """Yield the method as a config would hold it, with a name in place of each callable."""
+    functions = {section: function for section, function in _functions_in(method).items() if callable(function)}
     names = {section: f"python:function_{os.urandom(8).hex()}" for section in functions}
     CALLABLES.update({names[section]: function for section, function in functions.items()})
     try:
@@ -256,7 +261,7 @@ def _stored(audio: ArrayLike, rate: int, path: Path, what: str) -> str:
 
 
 def _planned(folder: Path, recording: str, config: dict[str, Any], **options: Any) -> Plan:
-    """`options` are those of a set of recordings."""
+    """Plan the separation of one recording. `options` are those of a set of recordings."""
     sources = list(config.get("sources", ()))
     recordings = {"audio": {"files": recording, "sources": sources if len(sources) > 1 else None, **options}}
     common = {"cache": str(folder / "cache"), "report": False, "recordings": recordings}
@@ -267,7 +272,7 @@ def _planned(folder: Path, recording: str, config: dict[str, Any], **options: An
 
 
 def _compute(plan: Plan, keys: Collection[str], cores: int | None) -> None:
-    """The given artefacts, and what they are made from."""
+    """Compute the given artefacts, and what they are made from."""
     if cores is not None and cores < 1:
         raise SepcoreError(f"cores: expected 1 or more, not {cores}")
     needed = set(keys)

@@ -17,7 +17,7 @@ from sepcore.audio.reading import read_whole
 from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError, suggestion
 from sepcore.labels.files import read_label_file
-from sepcore.labels.label import solo_segments, spellings
+from sepcore.labels.label import recording_key, solo_segments, spellings
 from sepcore.limits import MAX_SOURCES
 from sepcore.methods.masks.ratio import real_shares
 from sepcore.store.artefact import ArtefactReader
@@ -27,8 +27,9 @@ from sepcore.store.files import read_json
 
 @dataclass(frozen=True)
 class Artefact:
-    """`arrays` are the small ones, such as `bases` and `scores`. Those that run along time come from `frames`.
+    """A stage's cached result.
 
+    `arrays` are the small ones, such as `bases` and `scores`. Those that run along time come from `frames`.
     Of a folder, `key` and `settings` are those of its first file, and each array's name starts with that of its file.
     """
 
@@ -42,32 +43,33 @@ class Artefact:
     _places: dict[str, list[tuple[Path, str]]] = field(default_factory=dict, repr=False, compare=False)
 
     def frames(self, item: str, start: int = 0, stop: int | None = None, *, phase: bool = False) -> NDArray[Any]:
-        """An item's features, activations, masks or samples, time first; or its scores, as (source, metric).
+        """Return an item's features, activations, masks or samples, time first; or its scores, as (source, metric).
 
         Masks that use the pretrained speech model also turn the phase. With `phase` they come as complex numbers.
         """
-        if not (places := self._places.get(item, [(self.path, item)] * self.path.is_file())):
+        places = self._places.get(item, [(self.path, item)] if self.path.is_file() else [])
+        if not places:
             raise SepcoreError(f"{self.path}: has no frames of {item!r}; {suggestion(item, self.items):.200}")
-        (path, own), *others = places
+        (path, item_id), *others = places
         if others:
             files = " and ".join(path.name for path, _ in places)
             raise SepcoreError(
                 f"{self.path}: {files} each hold {item!r}, at several resolutions; load one of those files"
             )
         if path.suffix == ".json":
-            return _samples(path, own)[start:stop]
+            return _samples(path, item_id)[start:stop]
         with ArtefactReader(path) as reader:
-            facts = reader.items.get(own, {})
+            facts = reader.items.get(item_id, {})
             if "row" in facts:
                 return reader.arrays()["scores"][facts["row"]]
             if "span" not in facts:
                 raise SepcoreError(f"{self.path}: has no frames of {item!r}")
-            frames = reader.frames(own)[start:stop]
+            frames = reader.frames(item_id)[start:stop]
         return frames if phase else real_shares(frames)
 
 
 def load_artefact(path: str | os.PathLike[str]) -> Artefact:
-    """A file of a cache, a link to one, or a folder `results/artefacts/<stage>/<set>/<method>`."""
+    """Open a file of a cache, a link to one, or a folder `results/artefacts/<stage>/<set>/<method>`."""
     path = Path(path)
     if not path.is_dir():
         found = _file(path)
@@ -81,10 +83,14 @@ def load_artefact(path: str | os.PathLike[str]) -> Artefact:
         )
     # Where there are no links, the cache's own paths start at the project.
     project = path.absolute().parents[4]
-    files = {name: path / name if (path / name).exists() else project / own for name, own in index["files"].items()}
-    each = {name: _file(file) for name, file in files.items()}
+    each = {
+        name: _file(path / name if (path / name).exists() else project / cached)
+        for name, cached in index["files"].items()
+    }
     places = _places(index, each)
-    arrays = {f"{Path(file).stem}/{name}": own for file, found in each.items() for name, own in found.arrays.items()}
+    arrays = {
+        f"{Path(file).stem}/{name}": array for file, found in each.items() for name, array in found.arrays.items()
+    }
     return replace(next(iter(each.values())), path=path, items=tuple(places), arrays=arrays, _places=places)
 
 
@@ -112,14 +118,14 @@ def _places(index: dict[str, Any], files: Mapping[str, Artefact]) -> dict[str, l
         for item, shard in product(found.items, index["shards"][name]):
             by_id[item.partition("-")[0], shard].append((found.path, item))
     places = defaultdict(list)
-    for name, (own, shard) in index["items"].items():
-        for path, item in by_id[own, shard]:
-            places[name + item.removeprefix(own)].append((path, item))
+    for name, (item_id, shard) in index["items"].items():
+        for path, item in by_id[item_id, shard]:
+            places[name + item.removeprefix(item_id)].append((path, item))
     return dict(places)
 
 
 def _samples(index: Path, item: str) -> Array:
-    """(sample, source), or (sample, source, channel)."""
+    """Return (sample, source), or (sample, source, channel)."""
     paths = filter(os.path.exists, (wav_path(str(index), item, place) for place in range(MAX_SOURCES)))
     if not (sources := [read_whole(Path(path)) for path in paths]):
         raise SepcoreError(f"{index}: has no samples of {item!r}")
@@ -131,7 +137,7 @@ def _samples(index: Path, item: str) -> Array:
 def read_labels(
     path: str | os.PathLike[str], *, recording: str | None = None, labels_as: str | None = None
 ) -> dict[str, list[tuple[float, float]]]:
-    """The start and end, in seconds, of each segment in which a labelled source is alone.
+    """Return the start and end, in seconds, of each segment in which a labelled source is alone.
 
     Reads Audacity's label export, tables, RTTM, TextGrid, SRT and WebVTT. `recording` chooses from a file that labels
     several, and `labels_as` among the ways to read one, as the error lists them.
@@ -139,8 +145,11 @@ def read_labels(
     labels = read_label_file(os.fspath(path), lambda text: warnings.warn(text, stacklevel=1), labels_as)
     named = {label.recording for label in labels}
     if len(named) > 1 or (recording is not None and named != {""}):
-        if recording not in named:
+        # RTTM writes `my call` as `my_call`.
+        alike = [name for name in named if recording and recording_key(name) == recording_key(recording)]
+        chosen = alike[0] if len(alike) == 1 else recording
+        if chosen not in named:
             raise SepcoreError(f"{path}: labels {', '.join(sorted(named)):.200}; choose one with `recording`")
-        labels = [label for label in labels if label.recording == recording]
+        labels = [label for label in labels if label.recording == chosen]
     spelt = spellings(label.name for label in labels)
     return solo_segments([label._replace(name=spelt[label.name]) for label in labels])

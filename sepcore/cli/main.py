@@ -207,7 +207,9 @@ def _add_separate_options(separate: argparse.ArgumentParser) -> None:
     voice("--speech", metavar="NAME", help="the source that is speech (default: told from the examples, or the first)")
     voice("--no-speech", action="store_true", help="do not use the pretrained speech model")
     add("--speech-model", metavar="FILE", help="weights from `sepcore train-speech`, in place of the built-in ones")
-    add("--dereverb", action="store_true", help="take the room out of the speech, into a further stem `reverb`")
+    add(
+        "--dereverb", action="store_true", help="take the reverberation out of the speech, into a further stem `reverb`"
+    )
     add("--seed", default="0", metavar="N", help="seeds every random choice (default: 0)")
     add("--track", metavar="N", help="the sound track to separate, counted from 1 (default: each file's default)")
     add("--cache", metavar="DIR", help="where to keep the cache (default: .sepcore in this folder)")

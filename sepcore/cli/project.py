@@ -54,11 +54,11 @@ _MOST_HEADLINES = 8
 _MOST_LINES = 20
 
 
-def config_from(options: Namespace) -> Config:
-    return load_config(options.configfile, overrides_from(options))
+def _config(options: Namespace) -> Config:
+    return load_config(options.configfile, _overrides(options))
 
 
-def overrides_from(options: Namespace) -> dict:
+def _overrides(options: Namespace) -> dict:
     overrides: dict = {}
     for entry in options.config:
         key, equals, value = entry.partition("=")
@@ -70,6 +70,7 @@ def overrides_from(options: Namespace) -> dict:
 
 
 def init(options: Namespace) -> int:
+    """Make a project with the demo, or with a paper's experiment."""
     folder, experiment = options.folder, options.experiment
     if folder.exists() and not folder.is_dir():
         raise SepcoreError(f"{folder}: is a file; name a folder")
@@ -99,7 +100,7 @@ def init(options: Namespace) -> int:
 
 
 def _experiment_files(name: str) -> dict[str, str]:
-    """The text of each file that a project needs beyond those that are copied."""
+    """Return the text of each file that a project needs beyond those that are copied."""
     if name not in _PAPERS:
         raise SepcoreError(f"--experiment: no paper's experiment is called {name!r}; {suggestion(name, _PAPERS)}")
     config, full = (PROJECT_FILES / "workflow/experiments" / within / f"{name}.yaml" for within in ("", "full"))
@@ -116,7 +117,7 @@ def _experiment_files(name: str) -> dict[str, str]:
 
 
 def _copy(source: Path, target: Path) -> None:
-    """With the user's own permissions: an installation may be read-only, or may have lost its scripts' run bits."""
+    """Copy with the user's permissions: an installation may be read-only, or have lost its scripts' run bits."""
     target.parent.mkdir(parents=True, exist_ok=True)
     shutil.copyfile(source, target)
     if target.suffix == ".sh":
@@ -125,7 +126,8 @@ def _copy(source: Path, target: Path) -> None:
 
 
 def run(options: Namespace) -> int:
-    overrides_from(options)
+    """Run the project's workflow behind a progress bar."""
+    _overrides(options)  # Refuses a bad --config before Snakemake starts.
     arguments = [] if any(Path(name).is_file() for name in _PROJECT_SNAKEFILES) else ["--snakefile", str(SNAKEFILE)]
     with tempfile.TemporaryDirectory() as scratch:
         files = [_for_snakemake(file, Path(scratch, f"{place}.json")) for place, file in enumerate(options.configfile)]
@@ -150,7 +152,7 @@ def _quoted_entry(entry: str) -> str:
 
 
 def _for_snakemake(file: Path, copy: Path) -> str:
-    """Snakemake parses the file too, and reads less than we do."""
+    """Return the config file, or a JSON `copy` of it if Snakemake, which parses it too, could not read it."""
     content = read_config(file)
     try:
         yaml.safe_load(file.read_text(encoding="utf-8"))
@@ -161,8 +163,8 @@ def _for_snakemake(file: Path, copy: Path) -> str:
 
 
 def status(options: Namespace) -> int:
-    """What a run would compute, and why. It writes nothing."""
-    plan = make_plan(config_from(options))
+    """Say what a run would compute, and why. This writes nothing."""
+    plan = make_plan(_config(options))
     for message in notices(plan):
         pass_on(message)
     for warning in plan.audio.problems:
@@ -201,7 +203,7 @@ def clean(options: Namespace) -> int:
         folders = [options.cache]
     else:
         has_config = options.configfile or DEFAULT_CONFIG.exists()
-        folders = [Path(config_from(options).cache) if has_config else RESULTS / "cache"]
+        folders = [Path(_config(options).cache) if has_config else RESULTS / "cache"]
         elsewhere = user_cache(USER_WORKSPACE) if why_unwritable(SEPARATE_PROJECT) else None
         folders.append((elsewhere or SEPARATE_PROJECT) / "cache")
     caches = list(filter(is_cache, folders))
@@ -230,6 +232,7 @@ def _clean_cache(cache: Path, dry_run: bool) -> None:
 
 
 def train(options: Namespace) -> int:
+    """Train one of the pretrained networks on the user's audio."""
     name = options.command.removeprefix("train-")
     out = Path(read_settings(PRETRAINED[name], [options.configfile]).out)
     if not (find_spec("torch") and find_spec("matplotlib")):

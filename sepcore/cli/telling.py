@@ -24,7 +24,7 @@ _MOST_SHOWN = 24
 
 
 class ProgressBar(ExitStack):
-    """It appears when it is first shown, and stays on the screen only if the work was `DONE`.
+    """A bar that appears when it is first shown, and stays on the screen only if the work was `DONE`.
 
     A log gets a whole line now and then instead.
     """
@@ -56,7 +56,7 @@ class ProgressBar(ExitStack):
         self._bar.leave = activity == DONE
 
     def write(self, line: str) -> None:
-        """A line above the bar."""
+        """Write a line above the bar."""
         if self._bar is None:
             print(line, file=self._stream, flush=True)
         else:
@@ -64,7 +64,7 @@ class ProgressBar(ExitStack):
 
 
 class Teller(ProgressBar):
-    """Passes each message on, once. `lines` has them as the log does.
+    """A progress bar that also shows each message, once. `lines` has them as the log does.
 
     With `grouping`, only the first warnings of a topic are shown. The others are counted at the end, and all are
     written to a file in the project's `folder`.
@@ -96,18 +96,19 @@ class Teller(ProgressBar):
         self.write(str(message))
 
     def _sum_up(self) -> None:
-        unshown = [rest for topic, own in self._warnings.items() if (rest := own[self._shown[topic] :])]
+        by_topic = (warnings[self._shown[topic] :] for topic, warnings in self._warnings.items())
+        unshown = [warnings for warnings in by_topic if warnings]
         if not unshown:
             return
-        everything = [f"{message}\n" for own in self._warnings.values() for message in own]
+        everything = [f"{message}\n" for warnings in self._warnings.values() for message in warnings]
         try:
             with replacing(self._file) as file:
                 file.write_text("".join(everything), encoding="utf-8", errors="backslashreplace")
         except OSError:
-            lines = [str(message) for own in unshown for message in own]
+            lines = [str(message) for warnings in unshown for message in warnings]
         else:
             largest = sorted(unshown, key=len, reverse=True)[: _MOST_SHOWN // _SHOWN_OF_A_TOPIC]
-            lines = [f"{own[0]}" + f" (and {len(own) - 1:,} more like it)" * (len(own) > 1) for own in largest]
+            lines = [f"{first} (and {len(rest):,} more like it)" if rest else str(first) for first, *rest in largest]
             lines.append(str(Message(WARNING, f"all {len(everything):,} warnings are in {self._file}")))
         # The bar has been closed by now.
         print(*lines, sep="\n", file=self._stream, flush=True)

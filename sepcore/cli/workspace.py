@@ -10,7 +10,7 @@ from typing import IO
 
 from sepcore.cli.running import user_cache
 from sepcore.errors import SepcoreError
-from sepcore.paths import KEYED, RESULTS, SEPARATE_PROJECT
+from sepcore.paths import KEYED, RESULTS, SEPARATE_PROJECT, UNNAMED_RECORDING
 from sepcore.store.files import file_digest, replacing, require_writable, why_unwritable
 from sepcore.store.sharing import locked, make_cache
 
@@ -74,7 +74,7 @@ class Workspace:
         with replacing(incoming) as partial, partial.open("wb") as copy:
             shutil.copyfileobj(sys.stdin.buffer, copy)
         # The path follows the content, so that another recording's stems do not replace this one's.
-        path = self.scratch / file_digest(str(incoming))[:_DIGITS] / "stdin"
+        path = self.scratch / file_digest(str(incoming))[:_DIGITS] / UNNAMED_RECORDING
         path.parent.mkdir()
         return str(incoming.rename(path).absolute())
 

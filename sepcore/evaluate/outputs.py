@@ -1,10 +1,10 @@
 """The tables as named outputs. Until one is written, this imports no numerics and reads no artefact."""
 
-import csv
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from sepcore.paths import RESULTS
 from sepcore.store.cache import read_index
 from sepcore.store.code import code_digest
 from sepcore.store.cpu_time import LINEAGE, CpuLineage
-from sepcore.store.files import digest_of
+from sepcore.store.files import digest_of, write_csv
 from sepcore.store.ledger import Output
 from sepcore.store.manifest import Manifest
 
@@ -21,6 +21,7 @@ _COLUMNS = ("set", "method", "audio_seconds", "training_cpu_seconds", "separatin
 
 
 def table_outputs(manifest: Manifest) -> list[Output]:
+    """Return scores.csv and summary.csv."""
     scored = [entry for entry in manifest.sets if entry.floor]
     facts = [[s.name, s.sources, s.floor, [[m.name, m.swept, m.runs] for m in s.methods]] for s in scored]
     facts += [[[item.name, item.id] for item in entry.items] for entry in scored if entry.is_dataset]
@@ -42,10 +43,7 @@ def _write_scores(manifest: Manifest, summed: bool, path: Path) -> list[str]:
 
         rows, warnings = summarise(manifest) if summed else (score_rows(manifest), [])
     columns = (summary_columns if summed else score_columns)(manifest)
-    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        table = csv.writer(file, lineterminator="\n")
-        table.writerow(columns)
-        table.writerows([_cell(row, column) for column in columns] for row in rows)
+    write_csv(path, chain([columns], ([_cell(row, column) for column in columns] for row in rows)))
     return warnings
 
 
@@ -70,16 +68,15 @@ class Timing:
 
 
 def timing_of(stems: Iterable[str]) -> Timing:
-    paths = sorted(set(stems))
-    audio, cpu = (
-        sum(read_index(path).get("audio_seconds", 0) for path in paths),
-        CpuLineage.joined(read_index(path).get(LINEAGE, {}) for path in paths),
-    )
+    """Return the time behind the artefacts `stems`."""
+    indexes = [read_index(path) for path in sorted(set(stems))]
+    audio = sum(index.get("audio_seconds", 0) for index in indexes)
+    cpu = CpuLineage.joined(index.get(LINEAGE, {}) for index in indexes)
     return Timing(audio, sum(cpu.training.values()), sum(cpu.separating.values()))
 
 
 def timing_output(manifest: Manifest) -> Output:
-    """Times differ from run to run, so they are kept apart from the tables of scores, which do not."""
+    """Return timing/cpu.csv. Times differ from run to run, so they are kept apart from the scores, which do not."""
     # Stems that were dropped are not worth making again for their times alone.
     sets = [entry for entry in manifest.sets if entry.floor or manifest.keeps_stems]
     rows = [
@@ -90,17 +87,16 @@ def timing_output(manifest: Manifest) -> Output:
 
 
 def _write_timing(rows: list[tuple[str, str, list[str]]], path: Path) -> None:
-    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        table = csv.writer(file, lineterminator="\n")
-        table.writerow(_COLUMNS)
-        for name, method, stems in rows:
-            own = timing_of(stems)
-            figures = (own.audio, own.training, own.separating, own.pace)
-            table.writerow([as_text(name), as_text(method), *("" if x is None else f"{x:.6g}" for x in figures)])
+    table: list[Iterable[Any]] = [_COLUMNS]
+    for name, method, stems in rows:
+        timing = timing_of(stems)
+        figures = (timing.audio, timing.training, timing.separating, timing.pace)
+        table.append([as_text(name), as_text(method), *("" if x is None else f"{x:.6g}" for x in figures)])
+    write_csv(path, table)
 
 
 def paper_table_outputs(manifest: Manifest) -> list[Output]:
-    """None for a project with nothing to score."""
+    """Return the Markdown and LaTeX tables, or none for a project with nothing to score."""
     scored = [entry for entry in manifest.sets if entry.floor]
     facts = [[s.name, s.pool, s.sources, s.floor, [[m.name, m.kind, m.runs] for m in s.methods]] for s in scored]
     origin = digest_of([code_digest(__name__), facts, manifest.metrics, manifest.counts_characters])

@@ -43,39 +43,39 @@ def run(task: Task[ReviewSettings]) -> None:
 
 
 def reviewed(files: dict[int, str], voices: Sequence[int], threads: int = 1) -> dict[str, Any]:
-    """From the stems' files by place. Each stem has its mean power, its doubt, and its worst segment in seconds."""
+    """Return each stem's mean power, doubt and worst segment in seconds. `files` has the stems by place."""
     info = soundfile.info(next(iter(files.values())))
     size = 2 ** round(np.log2(_FRAME_SECONDS * info.samplerate))
     step = max(_VALUES_IN_A_BLOCK // (size * info.channels), 1) * size
     blocks = ordered_map(lambda first: _measured(files, first, step, size), range(0, info.frames, step), threads)
-    power, own, shared = np.concatenate(list(blocks), axis=2)
-    seconds, pace = info.frames / info.samplerate, size / info.samplerate
-    stems, frames = {}, round(_WORST_SECONDS / pace)
+    power, energy, shared = np.concatenate(list(blocks), axis=2)
+    seconds, frame_seconds = info.frames / info.samplerate, size / info.samplerate
+    stems, frames = {}, round(_WORST_SECONDS / frame_seconds)
     for row, place in enumerate(files):
-        wrong = shared[row] + _in_the_gaps(own[row], frames) if place in voices else shared[row]
-        worst = _worst_frame(own[row], wrong, frames) * pace
+        wrong = shared[row] + _in_the_gaps(energy[row], frames) if place in voices else shared[row]
+        worst = _worst_frame(energy[row], wrong, frames) * frame_seconds
         start = max(min(worst, seconds - _WORST_SECONDS), 0)
         stems[str(place)] = {
             "power": power[row].sum() / (info.frames * info.channels),
-            "doubt": doubt_of(own[row].sum(), wrong.sum(), own.sum()),
+            "doubt": doubt_of(energy[row].sum(), wrong.sum(), energy.sum()),
             "worst": [round(start, 3), round(min(start + _WORST_SECONDS, seconds), 3)],
         }
-    speech = _speech_frames(power[np.isin(list(files), voices)].sum(0), power.sum(0), pace) * pace
+    speech = _speech_frames(power[np.isin(list(files), voices)].sum(0), power.sum(0), frame_seconds) * frame_seconds
     found = {"voices": list(voices), "speech_seconds": min(speech, seconds) if voices else None}
     return found | {"seconds": seconds, "stems": stems}
 
 
-def doubt_of(own: float, shared: float, total: float) -> float:
-    """An estimate of the share of a stem's power that is wrong.
+def doubt_of(energy: float, shared: float, total: float) -> float:
+    """Estimate the share of a stem's power that is wrong.
 
     Where a mask m divides a bin, m (1 - m) of its power is the expected error, and that is the two parts' product.
     """
-    wrong = shared + _EMPTY * total * max(1 - own / (10 * _EMPTY * total + 1e-300), 0) + 1e-300
-    return float(wrong / (wrong + own))
+    wrong = shared + _EMPTY * total * max(1 - energy / (10 * _EMPTY * total + 1e-300), 0) + 1e-300
+    return float(wrong / (wrong + energy))
 
 
 def _measured(files: dict[int, str], first: int, length: int, size: int) -> Array:
-    """(3, stem, frame): the energy in all channels; and in the loudest, its own and what it shares with the others."""
+    """Return (3, stem, frame): the energy in all channels; and in the loudest, the stem's energy and what it shares."""
     stems = np.stack(
         [soundfile.read(path, length, first, dtype="float32", always_2d=True)[0] for path in files.values()]
     )
@@ -91,29 +91,29 @@ def _measured(files: dict[int, str], first: int, length: int, size: int) -> Arra
     return np.array(products, np.float64) * peak**2
 
 
-def _in_the_gaps(own: Array, frames: int) -> Array:
-    """The power that is left in a speech stem's gaps, which shows a mistake that the mask was sure of.
+def _in_the_gaps(energy: Array, frames: int) -> Array:
+    """Return the power that is left in a speech stem's gaps, which shows a mistake that the mask was sure of.
 
     A recording of a word or two may have been cut to have none.
     """
-    if len(own) < frames:
-        return np.zeros_like(own)
-    parts = np.array_split(own, len(own) // frames)
+    if len(energy) < frames:
+        return np.zeros_like(energy)
+    parts = np.array_split(energy, len(energy) // frames)
     return _MEAN_OVER_GAPS * np.concatenate([np.full(len(part), np.percentile(part, _GAPS_PERCENT)) for part in parts])
 
 
-def _worst_frame(own: Array, error: Array, frames: int) -> int:
-    """Where the error is largest against the stem there and its usual level, so that no mere pause wins."""
-    if len(own) <= frames:
+def _worst_frame(energy: Array, error: Array, frames: int) -> int:
+    """Find where the error is largest against the stem there and its usual level, so that no mere pause wins."""
+    if len(energy) <= frames:
         return 0
-    there, wrong = (sums[frames:] - sums[:-frames] for sums in (np.r_[0, own.cumsum()], np.r_[0, error.cumsum()]))
+    there, wrong = (sums[frames:] - sums[:-frames] for sums in (np.r_[0, energy.cumsum()], np.r_[0, error.cumsum()]))
     return int(np.argmax(wrong / (there + there.mean() + 1e-300)))
 
 
-def _speech_frames(voice: Array, whole: Array, pace: float) -> int:
-    """With the pauses between words."""
+def _speech_frames(voice: Array, whole: Array, frame_seconds: float) -> int:
+    """Count the frames of speech, with the pauses between words."""
     present = voice > _PRESENT * whole
     if not present.any():
         return 0
-    heard = present & (voice > _AUDIBLE * np.percentile(voice[present], 90))
-    return int(np.diff(segments_where(heard, _LONGEST_PAUSE / pace, _SHORTEST_SPEECH / pace)).sum())
+    audible = present & (voice > _AUDIBLE * np.percentile(voice[present], 90))
+    return int(np.diff(segments_where(audible, _LONGEST_PAUSE / frame_seconds, _SHORTEST_SPEECH / frame_seconds)).sum())

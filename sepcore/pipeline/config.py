@@ -100,7 +100,7 @@ class Config(Section):
     stem_format: Word[Literal["float", "pcm16", "pcm24", "flac", "mp3", "m4a", "opus", "same"]] = Field(
         "float",
         description="Float WAV, 16- or 24-bit WAV, 24-bit FLAC, a lossy format, or each recording's own, with its "
-        "picture. Only float cannot clip.",
+        "video. Only float cannot clip.",
     )
     report: bool = Field(True, description="Whether to write `results/report.html`.")
     drop: OneOrMore[Word[Literal[DROPPABLE]]] = Field(  # type: ignore[valid-type]
@@ -111,13 +111,14 @@ class Config(Section):
 
 
 def load_config(files: Sequence[Path], overrides: dict[str, Any]) -> Config:
-    """The given files, or else the project's config.yaml, with `overrides` on top."""
+    """Read the given files, or else the project's config.yaml, with `overrides` on top."""
     if not files and not DEFAULT_CONFIG.exists():
         raise SepcoreError(f"there is no {DEFAULT_CONFIG.absolute()}; `sepcore init DIR` makes a project")
     return checked_config(reduce(merged, [*map(read_config, files or [DEFAULT_CONFIG]), overrides]))
 
 
 def checked_config(given: Any) -> Config:
+    """Validate a config, and what its sections say of each other."""
     config = validated(Config, given)
     if not (config.mixtures or config.datasets or config.recordings):
         raise SepcoreError("the config has nothing to separate; add `recordings:`, `mixtures:` or `datasets:`")

@@ -55,7 +55,7 @@ def item_names(
 
 
 def _entries(folder: str) -> dict[str, bool]:
-    """Whether each is a folder."""
+    """Return whether each entry of a folder is itself a folder, by its name."""
     try:
         with os.scandir(folder) as listing:
             return {entry.name: entry.is_dir() for entry in listing}
@@ -64,7 +64,10 @@ def _entries(folder: str) -> dict[str, bool]:
 
 
 def _winner(rivals: dict[str, str], present: Mapping[str, bool]) -> str:
-    """The one whose folder exists, or with no last dot or space. Never the first, which other files would change."""
+    """Return which of the recordings that want one name gets it, if any.
+
+    That is the one whose folder exists, or with no last dot or space. It is never just the first, which may change.
+    """
     if len(rivals) == 1:
         return next(iter(rivals))
     for preferred in (lambda name: name in present, lambda name: name == name.rstrip(". ")):
@@ -81,7 +84,7 @@ def _choices(path: str, segment: str, has_twin: bool, is_forbidden: Callable[[st
 
 
 def _spellings(path: str, has_twin: bool) -> Iterator[str]:
-    """`take`, `take-a-wav`, `take-inbox-a-wav`, ..., `take-3fa91c`. No folder tells a file from its twin."""
+    """Yield `take`, `take-a-wav`, `take-inbox-a-wav`, ..., `take-3fa91c`. No folder tells a file from its twin."""
     *folders, file = path.split(os.sep)
     stem, suffix = os.path.splitext(file)
     yield stem if stem.strip(". ") else f"recording{stem}{suffix}"
@@ -96,6 +99,7 @@ def _spellings(path: str, has_twin: bool) -> Iterator[str]:
 
 
 def check_destinations(manifest: Manifest) -> None:
+    """Refuse stems that could not be written, or that would be one file on another file system."""
     for entry in manifest.sets:
         by_suffix = defaultdict(list)
         for item in entry.items:
@@ -108,7 +112,7 @@ def check_destinations(manifest: Manifest) -> None:
 
 
 def _stem_files(sources: tuple[str, ...], suffix: str, folder: str) -> dict[str, str]:
-    """Each source's file name, by its folded form."""
+    """Return each source's file name, by its folded form."""
     files: dict[str, str] = {}
     for source in sources:
         file = source + suffix

@@ -24,7 +24,7 @@ PUBLISHING, DONE = "writing the results", "done"
 
 
 def run_directly(config: dict[str, Any], threads: int, on_progress: Progress = unshown) -> bool:
-    """As the rules would, in the working directory. Returns False, having computed nothing, if they would be quicker.
+    """Do the rules' work in the working directory. Return False, having computed nothing, if they would be quicker.
 
     Only long work reports its progress.
     """

@@ -16,7 +16,7 @@ from sepcore.store.out_record import REPORT, ItemFolder, OutRecord, Recording, W
 
 
 class Handover:
-    """Hold `taking_turns` while using it. `spared` has the paths of all the run's outputs."""
+    """Writes one set under its `out`, while `taking_turns` is held. `spared` has all the run's outputs."""
 
     def __init__(self, manifest: Manifest, entry: SetEntry, ledger: Ledger, spared: Collection[str]) -> None:
         self._manifest, self._entry, self._ledger, self._spared = manifest, entry, ledger, spared

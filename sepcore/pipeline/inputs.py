@@ -27,7 +27,7 @@ _CHOOSER = "sepcore.audio.forms"
 
 
 class ProjectAudio:
-    """`problems` names the recordings that cannot be read. They fail the run, but only at its end."""
+    """The files that a config names. `problems` has the unreadable recordings, which fail the run at its end."""
 
     def __init__(self, config: Config) -> None:
         self._config = config
@@ -49,10 +49,10 @@ class ProjectAudio:
 
     @property
     def problems(self) -> list[str]:
-        return [error for own in self.unreadable.values() for *_, error in own]
+        return [error for recordings in self.unreadable.values() for *_, error in recordings]
 
     def _is_stem(self, path: str) -> bool:
-        """For earlier output folders, and for one that is also an input folder and cannot be left out whole."""
+        """Return whether a search should pass over a file, in an earlier `out` or one that is also an input folder."""
         if EXCERPT.search(path):
             return True
         if not self._outs:
@@ -73,7 +73,7 @@ class ProjectAudio:
                 pattern, segments = split_segments(pattern, self._config.corpus)
             parts: Sequence[Segment | None] = segments
             found.update(product(self.finder.find([pattern], where), parts or [None]))
-        return sorted(found, key=lambda own: (own[0], own[1].start if own[1] else -1, str(own[1])))
+        return sorted(found, key=lambda pair: (pair[0], pair[1].start if pair[1] else -1, str(pair[1])))
 
     def _input(self, path: str, segment: Segment | None, track: int | None) -> InputFile:
         file = self.inventory.file(path, track=track)
@@ -84,10 +84,12 @@ class ProjectAudio:
         where, track_of = f"sources.{source}.{part}", dict(tracks)
         found = self._find(getattr(self._config.sources[source], part) or [], where)
         with errors_at(where):
-            return [self._input(path, own, own and track_of.get(os.path.realpath(path))) for path, own in found]
+            return [
+                self._input(path, segment, segment and track_of.get(os.path.realpath(path))) for path, segment in found
+            ]
 
     def examples_for(self, name: str) -> Callable[[str], list[InputFile]]:
-        """Each source's examples for a set of recordings. Their segments come from the track that is separated."""
+        """Return a function that finds a source's examples for a set. Segments come from the separated track."""
         track, labelled = self._config.recordings[name].track, self.labelled(name)
         tracks = frozenset((os.path.realpath(file.path), track) for file in self.recordings(name).values() if track)
 
@@ -98,7 +100,7 @@ class ProjectAudio:
         return examples
 
     def _labels(self, name: str) -> dict[str, list[Label]]:
-        """Of a set, by recording."""
+        """Return a set's labels, by recording."""
         entry, recordings = self._config.recordings[name], self._whole(name)
         paths = [os.path.normpath(os.path.join(self._config.corpus, path)) for path in entry.labels or ()]
         with errors_at(f"recordings.{name}.labels"):
@@ -108,7 +110,7 @@ class ProjectAudio:
             return labels_by_recording(paths, recordings, sources, self.inventory, self._warn, entry.labels_as)
 
     def _labelled(self, name: str) -> dict[str, list[InputFile]]:
-        """The sources that a set's labels name, with their examples."""
+        """Return the sources that a set's labels name, with their examples."""
         if not self._config.recordings[name].labels:
             return {}
         labels = self.labels(name)
@@ -160,14 +162,14 @@ class ProjectAudio:
         return True
 
     def leaks(self, sources: list[str]) -> list[str]:
-        """A warning for each source whose test audio is also among the examples."""
+        """Return a warning for each source whose test audio is also among the examples."""
         trained = defaultdict(list)
         for file in (file for source in sources for file in self.of_source(source, "train")):
             trained[(file.whole or file).digest].append(file)
 
         def is_trained(file: InputFile) -> bool:
             others = trained.get((file.whole or file).digest, ())
-            return any(own.start < (file.stop or inf) and file.start < (own.stop or inf) for own in others)
+            return any(other.start < (file.stop or inf) and file.start < (other.stop or inf) for other in others)
 
         warnings = []
         for source in sources:
@@ -180,7 +182,7 @@ class ProjectAudio:
         return warnings
 
     def among_outputs(self) -> list[str]:
-        """Inputs that an output could overwrite or prune, as real paths."""
+        """Return the inputs that an output could overwrite or prune, as real paths."""
         folders = tuple(os.path.join(os.path.realpath(folder), "") for folder in (str(RESULTS), *self._outs))
         real_folder = cache(os.path.realpath)
         paths = (os.path.split(path) for path in self.inventory.files)
@@ -210,8 +212,8 @@ def _item_names(recordings: dict[str, Recording], record: OutRecord | None) -> d
     return dict(zip(recordings, item_names(list(recordings), out, owners, segments), strict=True))
 
 
-def own_form(file: InputFile, stem_format: str, inventory: Inventory) -> Form | None:
-    """None unless the format is `same`. Refuses one that cannot hold the recording."""
+def form_of(file: InputFile, stem_format: str, inventory: Inventory) -> Form | None:
+    """Return a recording's form if the format is `same`, or else None. Refuse a format that cannot hold it."""
     if file.channels > (most := MOST_CHANNELS.get(stem_format, file.channels)):
         raise SepcoreError(
             f"{stem_format} holds up to {most} channels, and {file.path} has {file.channels}; choose float or opus",

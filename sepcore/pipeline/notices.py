@@ -8,8 +8,11 @@ from sepcore.pipeline.plan import Plan
 
 
 def notices(plan: Plan) -> list[Message]:
+    """Return the plan's warnings and notes."""
     labelled = {name: plan.audio.labelled(name) for name in plan.config.recordings}
-    notes = [Message(NOTE, found_sources(own), f"recordings.{name}.labels") for name, own in labelled.items() if own]
+    notes = [
+        Message(NOTE, found_sources(found), f"recordings.{name}.labels") for name, found in labelled.items() if found
+    ]
     warnings = [Message(WARNING, text, topic=plan.audio.topics.get(text, "")) for text in plan.warnings]
     return list(dict.fromkeys([*warnings, *_unused_rate(plan), *notes]))
 
@@ -19,7 +22,7 @@ def _unused_rate(plan: Plan) -> Iterator[Message]:
     if "sample_rate" not in plan.config.model_fields_set:
         return
     saved = {variant.name for variant in plan.variants if variant.model}
-    for method in (own for entry in plan.manifest.sets if not entry.truth for own in entry.methods):
+    for method in (method for entry in plan.manifest.sets if not entry.truth for method in entry.methods):
         if method.sample_rate != plan.config.sample_rate:
             model = "the saved model" if method.name in saved else "the pretrained speech model"
             text = (

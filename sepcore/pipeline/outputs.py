@@ -18,20 +18,22 @@ from sepcore.paths import ARTEFACTS, RECEIPTS, RESULTS
 from sepcore.pipeline.stems import stem_outputs, stem_paths, turn_outputs
 from sepcore.store.cache import ITEM_NAMES
 from sepcore.store.code import code_digest
-from sepcore.store.files import digest_of, read_json, write_json
+from sepcore.store.files import digest_of, read_json, update_json
 from sepcore.store.ledger import Ledger, Output, link_artefact, remove_link
 from sepcore.store.manifest import Manifest, MethodEntry, SetEntry
 
 
 class Named:
+    """The named outputs of a manifest."""
+
     def __init__(self, manifest: Manifest) -> None:
         self.manifest = manifest
 
     @cached_property
     def outputs(self) -> dict[str, Output]:
-        """Those that every full run makes, by path."""
+        """The outputs that every full run makes, by path."""
         manifest, outputs, stems = self.manifest, table_outputs(self.manifest), {}
-        for entry, method in self._methods(None, None):
+        for entry, method in self._methods():
             receipt = _receipt(entry, method)
             stems[entry.name, method.name] = list(stem_outputs(entry, method, manifest, receipt))
             outputs += [*stems[entry.name, method.name], *turn_outputs(entry, method, manifest, receipt)]
@@ -42,22 +44,23 @@ class Named:
 
     @cached_property
     def receipts(self) -> dict[str, str]:
-        """What each one's job is for."""
-        pairs = self._methods(None, None)
+        """The set and method of each receipt, which lists the outputs that one job writes."""
+        pairs = self._methods()
         return {_receipt(entry, method): f"set {entry.name}; method {method.family}" for entry, method in pairs}
 
     @cached_property
     def receipts_of_recordings(self) -> list[str]:
-        pairs = self._methods(None, None)
+        pairs = self._methods()
         return list(dict.fromkeys(_receipt(entry, method) for entry, method in pairs if not entry.truth))
 
     @cached_property
     def links(self) -> dict[str, Output]:
-        """To the artefacts, under names that stay the same when their keys change. Rules may ask for these."""
-        pairs = self._methods(None, None)
-        return {own.path: own for pair in pairs for stage in self.manifest.stages for own in link_outputs(*pair, stage)}
+        """The links to the artefacts, whose names stay the same when the keys change. Rules may ask for these."""
+        pairs, stages = self._methods(), self.manifest.stages
+        return {link.path: link for pair in pairs for stage in stages for link in link_outputs(*pair, stage)}
 
     def are_linked(self) -> bool:
+        """Return whether every artefact in the cache has its name."""
         return all(read_json(folder / ITEM_NAMES) == index for folder, index in self._indexes().items())
 
     def link_artefacts(self, ledger: Ledger) -> None:
@@ -68,7 +71,7 @@ class Named:
             for folder, index in indexes.items()
             for name, artefact in index["files"].items()
         }
-        given = {path for path, own in self.links.items() if ledger.is_current(path, own.origin)}
+        given = {path for path, link in self.links.items() if ledger.is_current(path, link.origin)}
         ledger.disown_links(self.links.keys() - given)
         for path in list(ARTEFACTS.glob("*/*/*/*.*")):
             if path.name == ITEM_NAMES:
@@ -86,80 +89,85 @@ class Named:
         _write_indexes(indexes)
 
     def name_items(self, link: Path) -> None:
-        """In the folder of a link that a rule has asked for, which may read it before the run ends."""
+        """Write the index beside a link that a rule has asked for, and may read before the run ends."""
         stage, entry, method = link.parts[-4:-1]
         _write_indexes(self._indexes(self._methods(entry, method), [stage]))
 
     def _indexes(
         self, pairs: Iterable[tuple[SetEntry, MethodEntry]] | None = None, stages: Sequence[str] = ()
     ) -> dict[Path, dict[str, Any]]:
-        """For each folder of links: their artefacts, the shards that those hold, and each item's id and shard."""
+        """Return for each folder of links: their artefacts, the shards of those, and each item's id and shard."""
         indexes, exists = {}, cache(os.path.exists)
-        for entry, own_pairs in groupby(pairs or self._methods(None, None), key=itemgetter(0)):
+        for entry, of_set in groupby(pairs or self._methods(), key=itemgetter(0)):
             items = {item.name: [item.id, item.shard] for item in entry.items}
-            for (_, method), stage in product(own_pairs, stages or self.manifest.stages):
-                links = [own for own in link_outputs(entry, method, stage) if exists(own.origin)]
+            for (_, method), stage in product(of_set, stages or self.manifest.stages):
+                links = [link for link in link_outputs(entry, method, stage) if exists(link.origin)]
                 if links:
-                    files = {os.path.basename(own.path): own.origin for own in links}
+                    files = {os.path.basename(link.path): link.origin for link in links}
                     shards = {name: method.shard_of.get(path, []) for name, path in files.items()}
                     indexes[Path(links[0].path).parent] = {"files": files, "shards": shards, "items": items}
         return indexes
 
     def of_recordings(self) -> list[Output]:
-        """Those whose messages are told. Of our methods on test mixtures, the scores say more than warnings would."""
+        """Return the outputs whose messages are shown. On test mixtures, our methods' scores say more than those."""
         mixtures = {item.audio for entry in self.manifest.sets if entry.truth for item in entry.items}
         return [output for output in self.outputs.values() if output.method or output.audio not in mixtures]
 
     def set_of(self, receipt: str) -> SetEntry:
         """Return the set whose outputs a receipt lists."""
-        return next(entry for entry, method in self._methods(None, None) if _receipt(entry, method) == receipt)
+        return next(entry for entry, method in self._methods() if _receipt(entry, method) == receipt)
 
     def find(self, path: str) -> Output | None:
+        """Return the output or link at a path."""
         return self.outputs.get(path) or self.outputs.get(os.path.abspath(path)) or self.links.get(path)
 
     def artefacts(self, stage: str, set: str | None, method: str | None) -> list[str]:
+        """Return the links to a stage's artefacts. None stands for all sets or methods."""
         if stage not in self.manifest.stages:
             raise SepcoreError(f'there is no stage "{stage}"; {suggestion(stage, self.manifest.stages)}')
         paths = [output.path for pair in self._methods(set, method) for output in link_outputs(*pair, stage)]
-        return _for_input(paths, f"{method or 'no method'} of {set or 'any set'} has {'no ' * bool(method)}{stage}")
+        where = set or "any set"
+        return _for_input(
+            paths, f"{method} of {where} has no {stage}" if method else f"no method of {where} has {stage}"
+        )
 
     def stems(self, set: str | None, method: str | None, source: str | None) -> list[str]:
-        pairs = list(self._methods(set, method))
-        for _, own in pairs:
-            if own.optional and source in (None, *own.optional):
-                raise SepcoreError(f"{own.name} may find no {own.optional[-1]}; set its count, or name another source")
-        paths = [
-            path
-            for entry, own in pairs
-            for name in sorted(own.sources)
-            if source in (None, name)
-            for path in stem_paths(entry, own, name, self.manifest.stem_format)
-        ]
-        known = [name for _, own in pairs for name in own.sources]
+        """Return the paths of stems. None stands for all sets, methods or sources."""
+        paths, known = [], []
+        for entry, chosen in self._methods(set, method):
+            if chosen.optional and source in (None, *chosen.optional):
+                raise SepcoreError(
+                    f"{chosen.name} may find no {chosen.optional[-1]}; set its count, or name another source"
+                )
+            known += chosen.sources
+            for name in sorted(chosen.sources):
+                if source in (None, name):
+                    paths += stem_paths(entry, chosen, name, self.manifest.stem_format)
         return _for_input(paths, f'there is no source "{source}"; {suggestion(str(source), dict.fromkeys(known))}')
 
     def sources(self, set: str | None, method: str | None) -> list[str]:
-        first, *others = (own.sources for _, own in self._methods(set, method))
+        """Return the sources in the order of the artefacts."""
+        first, *others = (chosen.sources for _, chosen in self._methods(set, method))
         if any(other != first for other in others):
             raise SepcoreError("these sets and methods differ in their sources; name one of each")
         return list(first)
 
-    def _methods(self, set: str | None, method: str | None) -> Iterator[tuple[SetEntry, MethodEntry]]:
+    def _methods(self, set: str | None = None, name: str | None = None) -> list[tuple[SetEntry, MethodEntry]]:
         """A method's name without its sweep stands for all its variants."""
         if not (sets := [entry for entry in self.manifest.sets if set in (None, entry.name)]):
             known = [entry.name for entry in self.manifest.sets]
             raise SepcoreError(f'there is no set "{set}"; {suggestion(str(set), known)}')
-        pairs = [(entry, own) for entry in sets for own in entry.methods]
-        if not (chosen := [(entry, own) for entry, own in pairs if method in (None, own.name, own.family)]):
-            known = list({own.family: None for _, own in pairs})
-            raise SepcoreError(f'there is no method "{method}"; {suggestion(str(method), known)}')
-        return iter(chosen)
+        pairs = [(entry, method) for entry in sets for method in entry.methods]
+        chosen = [(entry, method) for entry, method in pairs if name in (None, method.name, method.family)]
+        if not chosen:
+            known = list({method.family: None for _, method in pairs})
+            raise SepcoreError(f'there is no method "{name}"; {suggestion(str(name), known)}')
+        return chosen
 
 
 def _write_indexes(indexes: dict[Path, dict[str, Any]]) -> None:
     for folder, index in indexes.items():
-        if read_json(folder / ITEM_NAMES) != index:
-            write_json(folder / ITEM_NAMES, index)
+        update_json(folder / ITEM_NAMES, index)
 
 
 def _receipt(entry: SetEntry, method: MethodEntry) -> str:
@@ -167,7 +175,7 @@ def _receipt(entry: SetEntry, method: MethodEntry) -> str:
 
 
 def unwanted_outputs(named: Named, ledger: Ledger) -> list[str]:
-    """Those of an earlier config."""
+    """Return the outputs of an earlier config."""
     assets = report_assets() if named.manifest.report else {}
     others = ledger.unwanted(named.outputs.keys() | assets.keys())
     return [path for path in others if path not in named.links]

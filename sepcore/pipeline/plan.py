@@ -16,7 +16,7 @@ from sepcore.methods.variants import Variant, all_variants, ceiling
 from sepcore.paths import LAST_RUN
 from sepcore.pipeline.config import STAGES, Config
 from sepcore.pipeline.destinations import check_destinations
-from sepcore.pipeline.inputs import ProjectAudio, own_form
+from sepcore.pipeline.inputs import ProjectAudio, form_of
 from sepcore.stage.graph import Graph, Node, Shard, lineage, paths_by_stage, shards_of
 from sepcore.stage.inputs import InputFile
 from sepcore.store.code import code_digest, code_of
@@ -37,12 +37,13 @@ class Plan:
     def dropped(self) -> set[str]:
         """The keys of what `drop` names. Whatever stems are made with counts as the masks."""
         nodes, drop = self.graph.nodes, set(self.config.drop)
-        masks = {own.part.key for node in nodes.values() for own in node.inputs.get("masks", ()) if own}
-        stages = ((key, STAGES["masks"] if key in masks else own.settings.stage) for key, own in nodes.items())
+        masks = {parent.part.key for node in nodes.values() for parent in node.inputs.get("masks", ()) if parent}
+        stages = ((key, STAGES["masks"] if key in masks else node.settings.stage) for key, node in nodes.items())
         return {key for key, stage in stages if drop.intersection(stage.dropped_with)}
 
 
 def make_plan(config: Config) -> Plan:
+    """Plan every set and method of a config. This writes nothing."""
     variants = _checked_variants(config)
     planner = _Planner(config, variants)
     casts = {name: planner.cast_of(name) for name in sorted(config.recordings)}
@@ -116,9 +117,8 @@ class _Planner:
         entry, where = self.config.datasets[name], f"datasets.{name}"
         sources = list(entry.sources)
         cases = read_cases(entry, where, self.config.corpus, self.audio.finder, self.audio.inventory)
-        refuse_leaks(
-            cases, {own: self.audio.of_source(own, "train") for own in sources if own in self.config.sources}, where
-        )
+        examples = {source: self._examples(source) for source in sources if source in self.config.sources}
+        refuse_leaks(cases, examples, where)
         shards = list(dataset_shards(self.graph, cases, self.config.shard_seconds, where))
         places = {
             item: (place, clip.path) for place, shard in enumerate(shards) for item, clip in shard.clips().items()
@@ -137,17 +137,16 @@ class _Planner:
             planned.turns = reference_turns(path, cases, self.audio.inventory, f"{where}.labels")
         return self._scored(planned, shards, entry.methods, where, said)
 
+    def _examples(self, source: str) -> list[InputFile]:
+        return self.audio.of_source(source, "train") if source in self.config.sources else []
+
     def _scored(
         self, entry: SetEntry, shards: Sequence[Shard], methods: list[str] | None, where: str, said: dict | None = None
     ) -> SetEntry:
-        def examples(source: str) -> list[InputFile]:
-            return self.audio.of_source(source, "train") if source in self.config.sources else []
-
-        cast, inventory = Cast.of(where, self.config.sources, entry.sources, examples), self.audio.inventory
+        cast = Cast.of(where, self.config.sources, entry.sources, self._examples)
         cast.marks = dict.fromkeys(entry.sources) | cast.marks
-        scorer = Scorer(
-            self.graph, self.metrics, self.config.wer, inventory, [cast.marks[own] for own in entry.sources], said or {}
-        )
+        marks = [cast.marks[source] for source in entry.sources]
+        scorer = Scorer(self.graph, self.metrics, self.config.wer, self.audio.inventory, marks, said or {})
         entry.truth = [shard.mixtures.path for shard in shards if shard.mixtures]
         entry.floor = [scorer.scores(shard, None, [], []).path for shard in shards]
         entry.methods = [self._method(variant, entry, cast, shards, scorer) for variant in self._chosen(methods, where)]
@@ -189,7 +188,7 @@ class _Planner:
         return planned
 
     def _recording(self, name: str, file: InputFile, shard: int) -> ItemEntry:
-        form = own_form(file, self.config.stem_format, self.audio.inventory)
+        form = form_of(file, self.config.stem_format, self.audio.inventory)
         return ItemEntry(name, file.digest, shard, file.path, None, file.segment, file.start, file.stop, form)
 
     def _chosen(self, names: list[str] | None, where: str) -> list[Variant]:
@@ -239,7 +238,7 @@ class _Planner:
 
 
 def changes(plan: Plan) -> dict[str, list[str]] | None:
-    """A line for each difference from the last complete run, if there was one, by Snakemake's kinds of change."""
+    """Return a line for each difference from the last complete run, if any, by Snakemake's kinds of change."""
     before, now = read_json(LAST_RUN), snapshot(plan)
     if before is None:
         return None
@@ -250,8 +249,8 @@ def changes(plan: Plan) -> dict[str, list[str]] | None:
             files.append(f"{path}: {'changed' if old and new else 'added' if new else 'no longer used'}")
     code = [
         f"the code of {module}: changed"
-        for module, own in now["code"].items()
-        if before["code"].get(module) not in (None, own)
+        for module, digest in now["code"].items()
+        if before["code"].get(module) not in (None, digest)
     ]
     earlier = before.get("libraries", {})
     code += [
@@ -261,6 +260,7 @@ def changes(plan: Plan) -> dict[str, list[str]] | None:
 
 
 def snapshot(plan: Plan) -> dict[str, Any]:
+    """Return the settings, files and code of a plan, for `changes` to compare with."""
     methods = {variant.name: (variant.external or variant.method).model_dump() for variant in plan.variants}
     modules = sorted({module for node in plan.graph.nodes.values() for module in node.settings.modules()})
     return {

@@ -46,10 +46,12 @@ def publish(run: Path, record: RunRecord, path: str) -> None:
         with replacing(Path(path)) as receipt:
             receipt.write_text("".join(f"{output.path}\n" for output in together), errors="replace")
     elif not Path(path).exists():
-        raise SepcoreError(next((own.text for own in ledger.messages(outputs)), f"{path}: there is no such source"))
+        messages = ledger.messages(outputs)
+        raise SepcoreError(messages[0].text if messages else f"{path}: there is no such source")
 
 
 def finish(run: Path, record: RunRecord) -> None:
+    """End a run: prune earlier outputs, apply `drop`, link the artefacts, and pass on the recordings' messages."""
     named, ledger, cache = Named(record.manifest), Ledger(), Path(record.cache)
     ledger.prune(unwanted_outputs(named, ledger), set(record.manifest.inputs))
     kept = {path.stem for path in run.glob("kept/*")}
@@ -70,7 +72,7 @@ def finish(run: Path, record: RunRecord) -> None:
 
 
 def publishing(path: Path | None = None) -> ExitStack:
-    """The locks for writing one output, or with none, for pruning. A job of a run that was killed lives on."""
+    """Take the locks for writing one output, or with none, for pruning. A job of a run that was killed lives on."""
     locks = ExitStack()
     locks.enter_context(locked(STATE / "publishing", shared=bool(path)))
     if path:
@@ -83,11 +85,14 @@ def main() -> None:
     run, outputs = Path(os.environ[RUN_VARIABLE]), sys.argv[1:]
     os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))
     is_last = outputs == [str(LAST_RUN)]
-    record_messages(*[run / FINAL_MESSAGES] * is_last)
+    record_messages(*([run / FINAL_MESSAGES] if is_last else []))
     with told_plainly(1), publishing(None if is_last else Path(outputs[0])):
         record = RunRecord.of(run)
-        for output in outputs:
-            finish(run, record) if is_last else publish(run, record, output)
+        if is_last:
+            finish(run, record)
+        else:
+            for output in outputs:
+                publish(run, record, output)
 
 
 if __name__ == "__main__":

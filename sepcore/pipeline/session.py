@@ -33,7 +33,7 @@ _PUBLISHING = ("stem", "model", "method", *_TABLES, "report", "artefact")
 _RULES = [
     *STAGES,
     *(f"compute_{stage}" for stage in STAGES),
-    *(f"publish_{own}" for own in _PUBLISHING),
+    *(f"publish_{output}" for output in _PUBLISHING),
     "start_run",
     "finish_run",
     "given_stems",
@@ -41,7 +41,7 @@ _RULES = [
 
 
 class Session:
-    """The main Snakemake process plans, as late as it can. Any other reads what that left in the run's folder."""
+    """A workflow's plan. The main Snakemake process makes it, late. Any other reads it from the run's folder."""
 
     python = PYTHON
 
@@ -61,27 +61,27 @@ class Session:
 
     @told_plainly()
     def artefacts(self, stage: str, *, set: str | None = None, method: str | None = None) -> list[str]:
-        """Paths for `input:`: a stage's artefacts, a shard after another. None stands for all."""
+        """Return paths for `input:`: a stage's artefacts, a shard after another. None stands for all."""
         return self._named.artefacts(stage, set, method)
 
     @told_plainly()
     def stems(self, *, set: str | None = None, method: str | None = None, source: str | None = None) -> list[str]:
-        """Paths for `input:`: a stem of each item. None stands for all."""
+        """Return paths for `input:`: a stem of each item. None stands for all."""
         return self._named.stems(set, method, source)
 
     @told_plainly()
     def sources(self, *, set: str | None = None, method: str | None = None) -> list[str]:
-        """The sources in the order that masks and activations hold them."""
+        """Return the sources in the order that masks and activations hold them."""
         return self._named.sources(set, method)
 
     def out_folders(self) -> list[str]:
-        """What precedes an item's name in the stems of each set that has an `out`. No node makes these."""
+        """Return what precedes an item's name in the stems of each set that has an `out`. No node makes these."""
         outs = [entry.out for entry in self._config.recordings.values() if entry.out] if self._engine.plans else []
         folders = {os.path.join(os.path.normpath(out), "").removeprefix("./") for out in outs}
         return sorted(filter(can_be_input, folders))
 
     def reads(self, wildcards: Any) -> dict[str, list[str]]:
-        """A stage rule's inputs, by their stage."""
+        """Return a stage rule's inputs, by their stage."""
         return self._facts(wildcards)["inputs"]
 
     def about(self, wildcards: Any) -> str:
@@ -100,7 +100,7 @@ class Session:
         return self._facts(wildcards)["minutes"] * 2 ** (attempt - 1)
 
     def behind(self, output: str) -> Callable[[Any], list[str]]:
-        """The artefacts that a named output is made from."""
+        """Return an input function for the artefacts that a named output is made from."""
         return self._planned(lambda wildcards: self._inputs_of(output.format(**wildcards)))
 
     @property
@@ -110,7 +110,7 @@ class Session:
 
     @told_plainly()
     def awaited(self, wildcards: Any) -> list[str]:
-        """The checkpoint's inputs. Snakemake would not make one that is missing unless something else were new."""
+        """Return the checkpoint's inputs. Snakemake would not make a missing one unless something else were new."""
         graph = self._graph
         lacking = not all(map(os.path.exists, self._awaited))
         return [*self._awaited, *(graph.stamped(str(GIVEN_STEMS)) if lacking else ())]
@@ -122,7 +122,7 @@ class Session:
         return self._planned(lambda _: self._graph_for(bool).results)
 
     def ended(self, succeeded: bool) -> None:
-        """Adds what the rules cannot: exit code 3, the errors of jobs on a cluster, and the names of a partial run."""
+        """Add what the rules cannot: exit code 3, the errors of jobs on a cluster, and the names of a partial run."""
         for message in messages_in(self.folder) if not succeeded and self._engine.queue_slots else ():
             pass_on(message)
         is_planned = self.folder.exists() and not self._postponed
@@ -191,8 +191,9 @@ class Session:
             self._postponed, warned = {}, self._plan.warnings
             self._plan = make_plan(self._config)
             self._named = Named(self._plan.manifest)
-            for warning in (own for own in self._plan.warnings if own not in warned):
-                tell(WARNING, warning)
+            for warning in self._plan.warnings:
+                if warning not in warned:
+                    tell(WARNING, warning)
             if self._engine.executes:
                 claim(self._plan)
             self._jobs = self._new_graph(earlier)
@@ -226,7 +227,7 @@ class Session:
         if engine.executes:
             (record_run if self._postponed else start_run)(work, self.folder, bool(engine.queue_slots))
             jobs = [[job.nodes[0].stage, job.nodes[0].key, job.seconds] for job in graph.jobs]
-            write_json(self.folder / "jobs.json", jobs * (not self._postponed))
+            write_json(self.folder / "jobs.json", [] if self._postponed else jobs)
         return graph
 
 

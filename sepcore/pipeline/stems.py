@@ -17,7 +17,7 @@ from sepcore.store.manifest import ItemEntry, Manifest, MethodEntry, SetEntry
 
 
 def stem_paths(entry: SetEntry, method: MethodEntry, source: str, encoding: str) -> list[str]:
-    """One for each item, or none if this source's stems are not wanted."""
+    """Return the path of a source's stem for each item, or none if this source's stems are not wanted."""
     root = _folder(entry, method)
     return [
         f"{root}{os.sep}{item.name}{os.sep}{source}{item.stem_form(encoding).suffix}".removeprefix("./")
@@ -99,7 +99,7 @@ def stem_outputs(entry: SetEntry, method: MethodEntry, manifest: Manifest, recei
 
 
 def _took_over(cached: str, target: Path) -> bool:
-    """A second name for a file that the cache is about to drop. If it is edited first, its checksum shows that."""
+    """Try to hard-link a file that the cache is about to drop. If it is edited first, its checksum shows that."""
     with suppress(OSError):
         if (status := os.stat(cached)).st_nlink == 1 and status.st_uid == os.getuid():
             os.link(cached, target)
@@ -114,14 +114,13 @@ def _write_stem(
     entry: SetEntry, method: MethodEntry, item: ItemEntry, place: int, name: str, manifest: Manifest, target: Path
 ) -> list[str]:
     facts = _facts(method, item)
-    cached, warnings = (
-        stem_files(method.stems[item.shard], item.id, facts, len(method.sources)),
-        facts.get("warnings", []),
-    )
+    cached = stem_files(method.stems[item.shard], item.id, facts, len(method.sources))
     if place not in cached:
         raise NotThere(name)
     form = item.stem_form(manifest.stem_format)
-    warnings = warnings + [f"{FILE}: {form.note}"] * bool(form.note)
+    warnings = list(facts.get("warnings", []))
+    if form.note:
+        warnings.append(f"{FILE}: {form.note}")
     require_whole_wav(cached[place])
     if (form.writer, form.codec) == ("own", "float") and entry.reduce_db is None:
         if manifest.keeps_stems or not _took_over(cached[place], target):
@@ -164,5 +163,7 @@ def _exported(
             raise
         problem = f"{FILE}: its stems cannot be written as {form.suffix}: {error}; choose another format"
         raise UnreadableRecording(problem) from None
-    clipped = f"{name}: {count:,} samples were beyond full scale and are clipped; float WAV keeps them"
-    return [f"{FILE}: {note}" for note in notes] + [clipped] * bool(count)
+    warnings = [f"{FILE}: {note}" for note in notes]
+    if count:
+        warnings.append(f"{name}: {count:,} samples were beyond full scale and are clipped; float WAV keeps them")
+    return warnings

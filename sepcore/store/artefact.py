@@ -29,7 +29,7 @@ _MOST_OPEN = 64
 
 
 def open_hdf5(path: Path | str, verify: bool = True) -> h5py.File:
-    """For reading. `verify` reads a checksummed file through first, so that HDF5 never parses a damaged one."""
+    """Open a file for reading. `verify` checks it first, so that HDF5 never parses a damaged one."""
     try:
         checksum = hdf5_checksum(path)
         if verify and checksum and not holds(str(path), checksum):
@@ -51,7 +51,7 @@ def open_hdf5(path: Path | str, verify: bool = True) -> h5py.File:
 
 
 def _opened(path: Path | str) -> h5py.File:
-    """With no lock, which NFS may refuse, and no chunk cache, which only costs memory here."""
+    """Open with no lock, which NFS may refuse, and no chunk cache, which only costs memory here."""
     # HDF5 shares a file that this process has open already, but only if both ask for the same locking.
     for locking in (False, "best-effort"):
         try:
@@ -63,7 +63,7 @@ def _opened(path: Path | str) -> h5py.File:
 
 
 def _create_hdf5(path: Path) -> h5py.File:
-    """With no buffers for data. HDF5 would empty them when a dataset is released, where h5py ignores a failure."""
+    """Create a file with no buffers. HDF5 would empty them on releasing a dataset, where h5py ignores a failure."""
     access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
     access.set_libver_bounds(h5py.h5f.LIBVER_EARLIEST, h5py.h5f.LIBVER_LATEST)
     access.set_file_locking(False, ignore_when_disabled=True)
@@ -87,7 +87,7 @@ class _OpenFile:
 
 
 class ArtefactWriter(_OpenFile):
-    """Items lie end to end in one time-major dataset, `frames`. Smaller arrays lie under `arrays/`."""
+    """Writes items end to end into one time-major dataset, `frames`, and smaller arrays under `arrays/`."""
 
     def __init__(self, path: Path, header: Mapping[str, Any]) -> None:
         self.file = _create_hdf5(path)
@@ -116,7 +116,7 @@ class ArtefactWriter(_OpenFile):
         dataset.attrs.update(axes=axes, units=units)
 
     def add_frames(self, item: str, blocks: Iterable[Array], axes: str, units: str, shares: bool = False) -> None:
-        """`shares` lie in 0..1 and are stored in 16 bits, which halves the bulkiest stage.
+        """Append an item's frames. `shares` lie in 0..1 and are stored in 16 bits, which halves the bulkiest stage.
 
         Complex blocks are masks that turn the phase too. They come without the last source, which has the rest.
         """
@@ -230,7 +230,7 @@ class ShardPool:
 
 
 def read_part(path: Path | str, group: str) -> dict[str, Array]:
-    """The arrays of a trained part: `arrays` of an artefact, or `parts/<name>` of a model."""
+    """Read the arrays of a trained part: `arrays` of an artefact, or `parts/<name>` of a model."""
     with open_hdf5(path) as file:
         if group not in file:
             raise SepcoreError(f"{path}: has no {group}")

@@ -36,7 +36,7 @@ class Part(NamedTuple):
 
 
 def wav_path(index: str, item: str, part: int | str) -> str:
-    """One WAV file of an audio artefact: a source by its position, or `MIXTURE`."""
+    """Return the path of one WAV file of an audio artefact: a source by its position, or `MIXTURE`."""
     return f"{index.removesuffix('.json')}{os.sep}{item}.{part}.wav"
 
 
@@ -50,16 +50,17 @@ def check_version(version: Any, path: object) -> None:
 
 
 def checksummed_index(index: dict[str, Any], checksums: Mapping[str, Checksum]) -> dict[str, Any]:
-    """An audio artefact's index, with the checksums of its WAV files by name, and a checksum of its own."""
+    """Return an audio artefact's index with the checksums of its WAV files by name, and a checksum of its own."""
     index = index | {
         "sizes": {name: checksum.size for name, checksum in checksums.items()},
+        # The stored name of the checksums.
         "seals": {name: [checksum.checksum, checksum.written_ns] for name, checksum in checksums.items()},
     }
     return index | {"checksum": zlib.crc32(json.dumps(index).encode())}
 
 
 def is_whole(path: str, read_all: bool = False) -> bool:
-    """Unless `read_all`, only a file whose time has changed since it was written is read through."""
+    """Return whether an artefact is undamaged. Unless `read_all`, only a file whose time has changed is read."""
     try:
         return all(_is_sound(file, checksum, read_all) for file, checksum in _checksums(path).items())
     except (OSError, ValueError):
@@ -67,6 +68,7 @@ def is_whole(path: str, read_all: bool = False) -> bool:
 
 
 def bytes_in(path: str) -> int:
+    """Return the size of an artefact, or 0 if it is missing."""
     try:
         return sum(checksum.size for checksum in _checksums(path).values())
     except (OSError, ValueError):
@@ -75,27 +77,23 @@ def bytes_in(path: str) -> int:
 
 def require_whole(path: str) -> None:
     """Read through what the plan found or made, before using it. The next plan will see what is wrong."""
-    try:
-        whole = all(_is_sound(file, checksum, read_all=True) for file, checksum in _checksums(path).items())
-    except (FileNotFoundError, ValueError):
-        whole = False
-    if not whole:
-        raise _lost(path)
+    with suppress(FileNotFoundError, ValueError):
+        if all(_is_sound(file, checksum, read_all=True) for file, checksum in _checksums(path).items()):
+            return
+    raise _lost(path)
 
 
 def require_whole_wav(path: str) -> None:
-    """As `require_whole`, for one file of an audio artefact."""
+    """Do as `require_whole`, for one file of an audio artefact."""
     index = os.path.dirname(path) + ".json"
-    try:
-        whole = _is_sound(path, _remembered_checksums(index, _identity(os.stat(index)))[path], read_all=True)
-    except (FileNotFoundError, KeyError, ValueError):
-        whole = False
-    if not whole:
-        raise _lost(path)
+    with suppress(FileNotFoundError, KeyError, ValueError):
+        if _is_sound(path, _remembered_checksums(index, _identity(os.stat(index)))[path], read_all=True):
+            return
+    raise _lost(path)
 
 
 def holds(path: str, checksum: Checksum) -> bool:
-    """Whether a file has the content that was checksummed. A process reads it once, however many tasks use it."""
+    """Return whether a file matches its checksum. A process reads it once, however many tasks use it."""
     status = os.stat(path)
     sound = _matches(path, checksum, _identity(status))
     if not sound and checksum.is_untouched(status):
@@ -136,7 +134,7 @@ def _is_sound(file: str, checksum: Checksum, read_all: bool) -> bool:
 
 
 def _checksums(path: str) -> dict[str, Checksum]:
-    """The checksum of each file of an artefact. Raises ValueError if they are lost."""
+    """Return the checksum of each file of an artefact. Raises ValueError if they are lost."""
     if path.endswith(".json"):
         return _wav_checksums(path)
     if checksum := hdf5_checksum(path):
@@ -167,13 +165,13 @@ def _refuse_later(version: Any, path: str) -> None:
 
 
 def stem_files(index: str, item: str, facts: dict[str, Any], sources: int) -> dict[int, str]:
-    """By their sources' places. An item whose `facts` list its places has no stem of the other sources."""
+    """Return an item's cached stems by their sources' places. If its `facts` list places, it has no others."""
     places = facts.get("places") or range(sources)
     return {place: wav_path(index, item, place) for place in places if place is not None}
 
 
 def with_names(message: str, file: str, sources: Sequence[str], method: str = "") -> str:
-    """A stored message as the user should see it."""
+    """Fill the names of the file, sources and method into a stored message."""
     names = {SOURCE.format(place): name for place, name in enumerate(sources)} | {
         FILE: file,
         METHOD: f"methods.{method}",
@@ -186,7 +184,7 @@ def has_failed(artefact: str) -> bool:
 
 
 def mark_failed(artefact: str) -> None:
-    """Before the artefact is written, so that a kill between the two cannot leave it looking good."""
+    """Mark an artefact as failed. Do so before writing it, so that a kill cannot leave it looking good."""
     Path(artefact).parent.mkdir(parents=True, exist_ok=True)
     Path(artefact).with_suffix(_SUFFIX).touch()
 
@@ -197,5 +195,5 @@ def unmark(artefact: str) -> None:
 
 def read_index(path: str) -> dict:
     if (index := read_json(path)) is None:
-        raise SepcoreError(f"{path}: has gone from the cache, or is damaged; run the same command again")
+        raise _lost(path)
     return index

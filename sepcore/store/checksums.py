@@ -63,7 +63,10 @@ def append_checksum(path: Path, timed: bool = True) -> None:
 
 
 def hdf5_checksum(path: Path | str) -> Checksum | None:
-    """None for a file with no checksum: an older one, or one edited since. ValueError for one that cannot be whole."""
+    """Return the checksum that ends an HDF5 file, or None for an older or edited one that has none.
+
+    Raises ValueError for a file that cannot be whole.
+    """
     with open(path, "rb", buffering=0) as file:
         head = file.read(_HEAD_BYTES)
         if len(head) < _HEAD_BYTES or not head.startswith(_HDF5_SIGNATURE) or head[8] not in _LENGTH_AT:

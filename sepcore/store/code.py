@@ -3,13 +3,13 @@
 import ast
 import hashlib
 from functools import cache
-from pathlib import Path
 from typing import Any
 
-from sepcore.paths import STATE
-from sepcore.store.files import digest_of, read_json, write_json
+from sepcore.paths import PACKAGE, STATE
+from sepcore.store.files import digest_of, file_digest, read_json, write_json
 
-_PACKAGE_PARENT = Path(__file__).resolve().parents[2]
+# A module that names such a file runs it, so that counts as an import.
+_GRAPH_SUFFIX = ".onnx"
 # These decide no result, and nor does any module named `settings`: it declares, and the values are in the key.
 _UNKEYED = {
     f"sepcore.{name}" for name in ("errors", "paths", "store.checksums", "store.code", "store.cpu_time", "store.files")
@@ -19,8 +19,8 @@ _LIBRARIES = {
     "av": ["av"],
     "jiwer": ["jiwer"],
     "mir_eval": ["mir_eval", "scipy"],
-    "numba": ["llvmlite", "numba"],
     "numpy": ["numpy"],
+    "onnxruntime": ["onnxruntime"],
     "peass": ["python-peass", "scipy"],
     "pesq": ["pesq"],
     "pystoi": ["pystoi", "scipy"],
@@ -36,23 +36,25 @@ _parsed_now: dict[str, tuple[str, list[str]]] = {}
 
 @cache
 def code_digest(module: str) -> str:
-    """Covers the syntax of a module of ours and of all that it imports: not comments, docstrings or layout."""
+    """Digest the syntax of a module of ours and of all that it imports, but not comments, docstrings or layout."""
     return digest_of({name: digest for name, digest in _closure(module).items() if digest})
 
 
 def library_versions(module: str) -> dict[str, str]:
+    """Return the version of each numerical library that a module imports, directly or not."""
     names = {library for name in _closure(module) for library in _LIBRARIES.get(name.partition(".")[0], ())}
     return {name: version for name in sorted(names) if (version := _version(name))}
 
 
 @cache
 def code_of(*modules: str) -> dict[str, Any]:
-    """What a key holds of the code that computes its artefact."""
+    """Return what a key holds of the code that computes its artefact."""
     libraries = {name: version for module in modules for name, version in library_versions(module).items()}
     return {"code": digest_of(list(map(code_digest, modules))), "libraries": libraries}
 
 
 def remember_code() -> None:
+    """Save what was parsed, for later processes."""
     if not _parsed_now.keys() <= _parsed_before().keys():
         write_json(_PARSED, _parsed_now)
 
@@ -69,7 +71,7 @@ def _version(library: str) -> str:
 
 @cache
 def _closure(module: str) -> dict[str, str]:
-    """The digest of each name that is imported, directly or not; empty for what is no module of ours."""
+    """Return the digest of each name that is imported, directly or not; empty for what is no module of ours."""
     digests: dict[str, str] = {}
     waiting = [module]
     while waiting:
@@ -86,7 +88,10 @@ def _parsed_before() -> dict[str, Any]:
 
 @cache
 def _source(module: str) -> tuple[str, list[str]]:
-    path = _PACKAGE_PARENT.joinpath(*module.split(".")).with_suffix(".py")
+    """Return the digest of a module or of a network's graph, and the names that it imports."""
+    if module.endswith(_GRAPH_SUFFIX) and (graph := PACKAGE / "weights/graphs" / module).is_file():
+        return file_digest(str(graph)), []
+    path = PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py")
     if not module.startswith("sepcore.") or not path.is_file():
         return "", []
     text = path.read_bytes()
@@ -99,10 +104,12 @@ def _source(module: str) -> tuple[str, list[str]]:
 
 
 def _syntax(node: Any, imports: list[str]) -> Any:
-    """The tree as plain values. Empty fields are left out, since Python's versions differ in which they have."""
+    """Return the tree as plain values. Empty fields are left out, since Python's versions differ in which they have."""
     if isinstance(node, list):
         return [_syntax(child, imports) for child in node if not _is_docstring(child)]
     if isinstance(node, ast.Constant):
+        if isinstance(node.value, str) and node.value.endswith(_GRAPH_SUFFIX):
+            imports.append(node.value)
         return repr(node.value)
     if not isinstance(node, ast.AST):
         return node

@@ -8,7 +8,7 @@ LINEAGE = "cpu_lineage"
 
 
 def cpu_clock() -> float:
-    """Seconds used by this process's threads, and by the child processes that have ended."""
+    """Return the seconds used by this process's threads, and by the child processes that have ended."""
     usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     return sum(usage.ru_utime + usage.ru_stime for usage in usages)
 
@@ -22,15 +22,15 @@ class CpuLineage:
 
     @classmethod
     def joined(cls, stored: Iterable[Mapping[str, dict[str, float]]]) -> "CpuLineage":
-        """Of several artefacts, from what each has stored."""
+        """Join the lineages that several artefacts have stored."""
         found = cls()
-        for own in stored:
-            found.training |= own.get("training", {})
-            found.separating |= own.get("separating", {})
+        for lineage in stored:
+            found.training |= lineage.get("training", {})
+            found.separating |= lineage.get("separating", {})
         return found
 
     def including(self, key: str, seconds: float, trains: bool) -> "CpuLineage":
-        """All that a trained artefact is made from is training too, such as the features of its examples."""
+        """Add an artefact. If it `trains`, all that it is made from is training too, such as its examples' features."""
         if trains:
             return CpuLineage(self.training | self.separating | {key: seconds})
         return CpuLineage(self.training, self.separating | {key: seconds})

@@ -29,7 +29,7 @@ _BAD_NAME = (errno.EINVAL, errno.EILSEQ, errno.ENOENT)
 
 
 def partial_name(path: Path) -> Path:
-    """A hidden name beside `path` that no other process, on any machine, will choose."""
+    """Return a hidden name beside `path` that no other process, on any machine, will choose."""
     return path.with_name(f".{os.urandom(8).hex()}{PARTIAL_SUFFIX}")
 
 
@@ -114,7 +114,7 @@ def update_json(path: Path, value: Any) -> None:
 
 
 def read_json(path: Path | str, default: Any = None) -> Any:
-    """For our own records, which can be rebuilt: one that is missing or damaged reads as `default`."""
+    """Read a record of ours. Those can be rebuilt, so one that is missing or damaged gives `default`."""
     try:
         with open(path, "rb") as file:
             return json.load(file)
@@ -132,13 +132,13 @@ def file_digest(path: str) -> str:
 
 
 def stamp(path: str) -> list[int]:
-    """Changes with every write. Unlike the modification time, the change time cannot be set back."""
+    """Return what changes with every write. Unlike the modification time, the change time cannot be set back."""
     status = os.stat(path)
     return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
 
 
 def why_unwritable(folder: str | os.PathLike[str]) -> str | None:
-    """For a folder that may not exist yet. Nothing is left behind."""
+    """Return why a folder, which may not exist yet, cannot be written, or None. Nothing is left behind."""
     existing = _nearest(folder)
     if not os.path.isdir(existing):
         return f"{existing} is {'a file' if os.path.exists(existing) else 'a broken link'}; name a folder"
@@ -148,10 +148,11 @@ def why_unwritable(folder: str | os.PathLike[str]) -> str | None:
 
 def require_writable(folder: str | os.PathLike[str], where: str) -> None:
     if problem := why_unwritable(folder):
-        raise SepcoreError(f"{problem}", at=where)
+        raise SepcoreError(problem, at=where)
 
 
 def forbids(folder: str | os.PathLike[str], character: str) -> bool:
+    """Return whether the folder's file system refuses a character in names."""
     error = _failure_to_create(_nearest(folder), character)
     return error is not None and error.errno in _BAD_NAME
 

@@ -54,7 +54,7 @@ class Output:
 
 
 class Ledger:
-    """Only one that holds a lock for publishing may write, and only one that holds them all may prune.
+    """A project's outputs. Writing needs one of the locks for publishing, and pruning needs them all.
 
     `recorded_elsewhere` has the checksums that an `out` records, by path. `removed` lists what this ledger removed.
     """

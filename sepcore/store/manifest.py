@@ -11,8 +11,9 @@ from sepcore.store.cache import Part
 
 @dataclass(frozen=True)
 class ModelHeader:
-    """`trained` says which of `sources` had examples. `settings` are all those of the method.
+    """What a model file says of itself.
 
+    `trained` says which of `sources` had examples. `settings` are all those of the method.
     `precedence` has the sources as the user listed them, and `speech` those known to be speech.
     """
 
@@ -27,7 +28,7 @@ class ModelHeader:
 
 
 class ItemEntry(NamedTuple):
-    """`id` names the item inside the artefacts of its shard. `audio` is the recording, or the mixture.
+    """A recording or a test mixture, at the path `audio`. `id` names it inside the artefacts of its shard.
 
     Of a segment, `segment` has the times as they follow a path, and `start` and `stop` have them in samples.
     `form` is the recording's own, if its stems are to take that.
@@ -47,14 +48,15 @@ class ItemEntry(NamedTuple):
         return Clip(self.audio, track, self.start, self.stop)
 
     def stem_form(self, stem_format: str) -> Form:
-        """A mixture is a float WAV."""
+        """Return the form of its stems. With `same`, those of a test mixture are float WAV."""
         return self.form or FORMS["float" if stem_format == "same" else stem_format]
 
 
 @dataclass
 class MethodEntry:
-    """`stems` and `scores` hold an artefact's path for each shard. Stems are in the order of `sources`.
+    """One method on one set.
 
+    `stems` and `scores` hold an artefact's path for each shard. Stems are in the order of `sources`.
     `family` is the name without the sweep. `parts` is what it has learned, and `model` the header of the model file
     to write, if any. `artefacts` is everything that the stems were made from, and `by_stage` has the method's own by
     stage and name, of which `shard_of` has the shards by path.
@@ -105,8 +107,9 @@ class SetEntry:
     """A set of recordings, or of mixtures: ours, or those of a dataset.
 
     For mixtures, `truth` holds each shard's true sources, and scores are in the order of `sources`. `floor` holds
-    the scores of the untouched mixtures, and `ceiling` is the ideal mask, run for the report alone. `turns` has
-    a dataset's reference labels by item. `unreadable` has the name, path and error of each recording that is no item.
+    the scores of the untouched mixtures, and `ceiling` is the ideal mask, run for the report alone. `turns` has,
+    by item, a dataset's reference turns and the regions to score. `unreadable` has the name, path and error of each
+    recording that is no item.
     """
 
     name: str
@@ -131,7 +134,7 @@ class SetEntry:
 
     @property
     def score_paths(self) -> list[str]:
-        """Those of the floor, and of every method and seed."""
+        """The scores of the floor, and of every method and seed."""
         return [*self.floor, *(path for method in self.methods for _, paths in method.runs for path in paths)]
 
     def writes(self, source: str) -> bool:
@@ -140,8 +143,9 @@ class SetEntry:
 
 @dataclass
 class Manifest:
-    """`inputs` are the user's files that lie among the outputs, which must be neither replaced nor pruned.
+    """All the sets of a plan, and the settings of its outputs.
 
+    `inputs` are the user's files that lie among the outputs, which must be neither replaced nor pruned.
     `counts_characters` is whether `wer` does, in a language with no spaces.
     """
 
@@ -157,13 +161,13 @@ class Manifest:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Manifest":
-        def method(own: dict[str, Any]) -> MethodEntry:
-            return replace(MethodEntry(**own), parts={name: Part(*part) for name, part in own["parts"].items()})
+        def method(fields: dict[str, Any]) -> MethodEntry:
+            return replace(MethodEntry(**fields), parts={name: Part(*part) for name, part in fields["parts"].items()})
 
         sets = [SetEntry(**entry) for entry in data["sets"]]
         for entry, stored in zip(sets, data["sets"], strict=True):
             entry.items = [ItemEntry._make([*item, form and Form(*form)]) for *item, form in stored["items"]]
-            entry.methods = [method(own) for own in stored["methods"]]
+            entry.methods = list(map(method, stored["methods"]))
             entry.ceiling = stored["ceiling"] and method(stored["ceiling"])
         return replace(cls(**data), sets=sets)
 

@@ -33,7 +33,7 @@ def write_model(path: Path, header: Mapping[str, Any], parts: Parts) -> None:
 
 
 def gathered(parts: Mapping[str, Part]) -> Parts:
-    """What a model file holds. Which pretrained models a refiner needs depends on the speech in its examples."""
+    """Read the arrays for a model file. A refiner needs only those pretrained models that its examples call for."""
     arrays = {name: read_part(part.path, part.group) for name, part in parts.items()}
     if "refiner" in arrays and "voices" not in arrays["refiner"]:
         arrays.pop("speech", None)

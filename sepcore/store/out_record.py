@@ -56,7 +56,7 @@ class ItemFolder:
 
 
 class OutRecord:
-    """Anyone may read it. To change it, use `editing`.
+    """An output folder's record, as it is now. To change it, use `editing`.
 
     `report` has the page's checksum and the separation of each item that it shows. `rows` has the cells that sepcore
     wrote in the table, by item.
@@ -66,12 +66,15 @@ class OutRecord:
         self.out = Path(os.path.abspath(out))
         self._real_out = os.path.realpath(out)
         stored = read_json(self.out / _RECORD, {})
-        self.report: dict[str, Any] = stored.get("report", {})
-        self.rows: dict[str, dict[str, str]] = stored.get("rows", {})
+        self.report: dict[str, Any] = {}
+        self.rows: dict[str, dict[str, str]] = {}
         self.folders: dict[str, ItemFolder] = {}
-        for name, folder in stored.get("folders", {}).items():
-            files = {file: WrittenFile(*written) for file, written in folder["files"].items()}
-            self.folders[name] = ItemFolder(Recording(*folder["recording"]), folder["out"], folder["separation"], files)
+        with suppress(AttributeError, KeyError, TypeError):  # What is missing or damaged counts as lost.
+            self.report, self.rows = stored["report"], stored["rows"]
+            for name, folder in stored["folders"].items():
+                files = {file: WrittenFile(*written) for file, written in folder["files"].items()}
+                recording = Recording(*folder["recording"])
+                self.folders[name] = ItemFolder(recording, folder["out"], folder["separation"], files)
 
     def checksums(self) -> dict[str, list[int]]:
         """Return the checksum of each file that sepcore wrote, by its absolute path."""

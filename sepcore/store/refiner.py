@@ -24,5 +24,5 @@ def check_refiner_versions(file: h5py.File, path: Path) -> None:
 
 
 def has_several_voices(refiner: Mapping[str, Array]) -> bool:
-    """Only then does it use the separator."""
+    """Return whether a refiner was trained on several voices. Only then does it use the separator."""
     return "only_voices" in refiner or len(refiner.get("voices", ())) > 1

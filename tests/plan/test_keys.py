@@ -90,3 +90,9 @@ def test_no_name_of_a_source_is_in_a_key(project, preset, listed):
         return make_plan(checked_config(config | sets)).graph.nodes.keys()
 
     assert keys("a", "b") == keys("z", "b")
+
+
+def test_a_networks_graph_is_in_the_keys_of_the_stages_that_run_it():
+    assert code._closure("sepcore.methods.speech.masks")["speech_block.onnx"]
+    assert "speech_block.onnx" not in code._closure("sepcore.methods.nmf.training")
+    assert "onnxruntime" in code.library_versions("sepcore.methods.speech.masks")

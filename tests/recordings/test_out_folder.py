@@ -111,6 +111,14 @@ def test_stems_from_only_or_of_another_format_are_not_outdated(take):
     assert listing() == ["a.wav", "b.wav", "e.flac", "f.flac"]
 
 
+@pytest.mark.parametrize("damaged", ["", "[1]", '{"report": {}, "rows": {}, "folders": {"take": {}}}'])
+def test_with_a_damaged_record_every_file_counts_as_the_users(take, damaged):
+    separate("take.wav", sources="abc")
+    Path("out/.sepcore.json").write_text(damaged)
+    separate("take.wav", "--reduce", 6, "--cache", "elsewhere")
+    assert listing() == ["a.kept.wav", "a.wav", "b.kept.wav", "b.wav", "c.wav"]
+
+
 def test_a_recording_that_fails_keeps_its_earlier_stems(take):
     separate("take.wav", sources="abc")
     write("take.wav", np.r_[take, np.nan])
