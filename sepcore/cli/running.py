@@ -11,7 +11,7 @@ from contextlib import chdir, suppress
 from pathlib import Path
 from typing import Any
 
-from sepcore.cli.telling import Reword, Teller
+from sepcore.cli.reporter import Reporter, Reword
 from sepcore.errors import (
     BAD_INPUT,
     ERROR,
@@ -61,11 +61,11 @@ def run_snakemake(
         with (
             log.open("wb") as sink,
             subprocess.Popen(command, cwd=folder, env=environment, stderr=sink) as process,
-            Teller(folder, reword, grouping=lists and not verbose) as teller,
+            Reporter(folder, reword, grouping=lists and not verbose) as reporter,
         ):
-            _follow(process, folder, log, messages, verbose, teller)
-        code, ran, told = process.returncode, bool(_run_of(folder, process.pid)), teller.has_errors
-        lines = [line for line in log.read_text(errors="replace").splitlines() if line not in teller.lines]
+            _follow(process, folder, log, messages, verbose, reporter)
+        code, ran, told = process.returncode, bool(_run_of(folder, process.pid)), reporter.has_errors
+        lines = [line for line in log.read_text(errors="replace").splitlines() if line not in reporter.lines]
     if not verbose and not told and (code or (lists and not ran)):
         print(*lines[-_LOG_LINES_ON_FAILURE if ran or not lists else 0 :], sep="\n", file=sys.stderr)
         if ran:
@@ -97,7 +97,9 @@ def _environment(scratch: str) -> dict[str, str]:
     return environment
 
 
-def _follow(process: subprocess.Popen, folder: Path, log: Path, messages: Path, verbose: bool, teller: Teller) -> None:
+def _follow(
+    process: subprocess.Popen, folder: Path, log: Path, messages: Path, verbose: bool, reporter: Reporter
+) -> None:
     """Show progress and our own messages until the process ends."""
     with log.open("rb") as output, messages.open("rb") as told:
         while process.returncode is None:
@@ -109,13 +111,13 @@ def _follow(process: subprocess.Popen, folder: Path, log: Path, messages: Path, 
                 raise
             # In this order, since a message is recorded before it is logged.
             lines, new = whole_lines(output) if verbose else [], read_messages(told)
-            logged = teller.lines | set(map(str, new))
+            logged = reporter.lines | set(map(str, new))
             for line in (line for line in lines if line not in logged):
-                teller.write(line)
+                reporter.write(line)
             for message in new:
-                teller.tell(message)
+                reporter.tell(message)
             if not verbose and (run := _run_of(folder, process.pid)):
-                teller.show(*((1.0, DONE) if process.returncode == 0 else _progress(run)))
+                reporter.show(*((1.0, DONE) if process.returncode == 0 else _progress(run)))
 
 
 def _run_of(folder: Path, process: int) -> Path | None:
@@ -141,12 +143,12 @@ def _progress(run: Path) -> tuple[float, str]:
 def run_here(config: dict[str, Any], folder: Path, cores: int, reword: Reword | None = None) -> int | None:
     """Run a config in this process. Returns an exit code, or None if the work is better left to Snakemake."""
     try:
-        with Teller(folder, reword) as teller, chdir(folder), listening(teller.tell), told_plainly():
-            if not run_directly(config, cores, teller.show):
+        with Reporter(folder, reword) as reporter, chdir(folder), listening(reporter.tell), told_plainly():
+            if not run_directly(config, cores, reporter.show):
                 return None
     except SystemExit as leaving:
         return int(leaving.code or 0)
-    return SOME_UNREADABLE if teller.has_errors else 0
+    return SOME_UNREADABLE if reporter.has_errors else 0
 
 
 def user_cache(name: str) -> Path | None:

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from sepcore.cli.one_file import STANDARD_OUTPUT, check_plan, copy_to_stream, format_of_file, move_to_file, names_a_file
+from sepcore.cli.reporter import Reword
 from sepcore.cli.running import run_here, run_snakemake
 from sepcore.cli.sources import UNNAMED, absolute, completed_sources, given_sources
-from sepcore.cli.telling import Reword
 from sepcore.cli.workspace import EARLIER_CALLS_BYTES, Workspace, workspace_for
 from sepcore.errors import ERROR, SOME_UNREADABLE, Message, SepcoreError
 from sepcore.paths import PUBLISHED, RESULTS, RUNS, SEPARATE_PROJECT, SNAKEFILE

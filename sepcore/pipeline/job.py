@@ -22,7 +22,7 @@ from sepcore.pipeline.run import RUN_VARIABLE, RunRecord, job_file
 from sepcore.store.cache import Part, has_failed, is_whole, require_whole
 from sepcore.store.code import code_of
 from sepcore.store.files import read_json, write_json
-from sepcore.store.ledger import link_artefact
+from sepcore.store.links import link_artefact
 
 # Takes the share of the work that is done, and what is being done.
 Progress = Callable[[float, str], None]

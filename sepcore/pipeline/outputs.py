@@ -19,7 +19,8 @@ from sepcore.pipeline.stems import stem_outputs, stem_paths, turn_outputs
 from sepcore.store.cache import ITEM_NAMES
 from sepcore.store.code import code_digest
 from sepcore.store.files import digest_of, read_json, update_json
-from sepcore.store.ledger import Ledger, Output, link_artefact, remove_link
+from sepcore.store.ledger import Ledger, Output, remove_link
+from sepcore.store.links import link_artefact
 from sepcore.store.manifest import Manifest, MethodEntry, SetEntry
 
 

@@ -12,7 +12,8 @@ from sepcore.pipeline.handover import Handover
 from sepcore.pipeline.outputs import Named, unwanted_outputs
 from sepcore.pipeline.run import FINAL_MESSAGES, RUN_VARIABLE, RunRecord, messages_in
 from sepcore.store.files import read_json, replacing, write_json
-from sepcore.store.ledger import Ledger, Output, unlink_artefact
+from sepcore.store.ledger import Ledger, Output
+from sepcore.store.links import unlink_artefact
 from sepcore.store.out_record import taking_turns
 from sepcore.store.sharing import locked, refer_to, remove_unreferenced
 

@@ -23,7 +23,8 @@ from sepcore.pipeline.run import job_file
 from sepcore.pipeline.schedule import LOCAL, QUEUED, Job, Work, jobs_for
 from sepcore.stage.graph import Node
 from sepcore.store.files import write_json
-from sepcore.store.ledger import Output, keyed_link, link_artefact, unlink_artefact
+from sepcore.store.ledger import Output
+from sepcore.store.links import keyed_link, link_artefact, unlink_artefact
 
 # Snakemake takes a millisecond or two for each job, so a large graph leaves out what is finished.
 _MOST_ARTEFACTS_SHOWN = 1000

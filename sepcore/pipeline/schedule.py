@@ -13,7 +13,8 @@ from sepcore.pipeline.plan import Plan
 from sepcore.stage.graph import Graph, Node
 from sepcore.store.cache import bytes_in, has_failed, is_whole
 from sepcore.store.files import read_json
-from sepcore.store.ledger import Ledger, Output, keyed_link
+from sepcore.store.ledger import Ledger, Output
+from sepcore.store.links import keyed_link
 
 _MOST_THREADS = 8
 # Jobs check all that they read. The plan checks this much of it too, so that the same run can rebuild it.

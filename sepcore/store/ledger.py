@@ -2,16 +2,16 @@
 
 import filecmp
 import os
-import shutil
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from sepcore.errors import ERROR, WARNING, Message, SepcoreError, topic_of
-from sepcore.paths import KEYED, PUBLISHED, RESULTS, STATE
+from sepcore.paths import PUBLISHED, RESULTS, STATE
 from sepcore.store.cache import FILE, has_failed, with_names
 from sepcore.store.checksums import checksum_of
-from sepcore.store.files import PARTIAL_SUFFIX, file_digest, partial_name, read_json, replacing, set_aside, write_json
+from sepcore.store.files import PARTIAL_SUFFIX, file_digest, read_json, replacing, set_aside, write_json
+from sepcore.store.links import copy_artefact, link_artefact, unlink_artefact
 from sepcore.store.sharing import locked
 
 
@@ -229,7 +229,7 @@ def _linked(output: Output, given_ns: int) -> dict:
     path, artefact = Path(output.path), output.reads[0]
     link_artefact(artefact, path)
     if os.stat(artefact).st_mtime_ns < given_ns:
-        _copy(artefact, path)
+        copy_artefact(artefact, path)
     return {"link": True, "given_ns": path.stat().st_mtime_ns}
 
 
@@ -248,50 +248,7 @@ def _remove_partials(folder: Path) -> None:
         partial.unlink()
 
 
-def keyed_link(artefact: str) -> str:
-    """Return the output of the stage's rule. Snakemake may delete or touch it, and the cache stays as it was."""
-    return os.path.join(KEYED, *artefact.rsplit(os.sep, 2)[-2:])
-
-
-def link_artefact(artefact: str, link: Path, or_copy: bool = True) -> None:
-    """Link to an artefact. The folder of a WAV artefact gets a link too, beside that of its index."""
-    link.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        if artefact.endswith(".json") and os.path.isdir(folder := artefact.removesuffix(".json")):
-            _point(link.with_suffix(""), folder)
-        elif link.with_suffix("").is_symlink():
-            link.with_suffix("").unlink()
-        _point(link, artefact)
-    except OSError:
-        # exFAT and some network shares have no links.
-        if or_copy and not (link.is_file() and filecmp.cmp(artefact, link)):
-            _copy(artefact, link)
-
-
-def _copy(artefact: str, path: Path) -> None:
-    with replacing(path) as copy:
-        shutil.copyfile(artefact, copy)
-
-
 def remove_link(link: Path) -> None:
     """Remove a link, along with the folders that it leaves empty."""
     unlink_artefact(link)
     _remove_empty_folders(link.parents)
-
-
-def unlink_artefact(link: Path) -> None:
-    link.unlink(missing_ok=True)
-    if link.with_suffix("").is_symlink():
-        link.with_suffix("").unlink()
-
-
-def _point(link: Path, target: str) -> None:
-    if not os.path.isabs(target):
-        # So that a project can be moved together with its cache.
-        target = os.path.relpath(os.path.realpath(target), os.path.realpath(link.parent))
-    if not link.is_symlink() or os.readlink(link) != target:
-        partial = partial_name(link)
-        partial.symlink_to(target)
-        if link.is_dir() and not link.is_symlink():
-            shutil.rmtree(link)  # A copy of the project followed the link.
-        partial.replace(link)

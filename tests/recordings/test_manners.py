@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from sepcore.cli.main import main
+from sepcore.cli.reporter import ProgressBar, Reporter
 from sepcore.cli.running import _progress
-from sepcore.cli.telling import ProgressBar, Teller
 from sepcore.errors import ERROR, WARNING, Message
 from sepcore.methods.settings import PRESETS
 from sepcore.pipeline.direct import DONE
@@ -47,21 +47,21 @@ def test_a_batchs_warnings_are_grouped_though_their_figures_differ(capsys):
 
 
 def test_a_rare_warning_and_every_error_show_beside_a_flood(folder, capsys):
-    with Teller(folder, None) as teller:
+    with Reporter(folder, None) as reporter:
         for number in range(500):
-            teller.tell(Message(WARNING, f"{number}.wav: quiet", topic="quiet"))
-        teller.tell(Message(WARNING, "rare"))
+            reporter.tell(Message(WARNING, f"{number}.wav: quiet", topic="quiet"))
+        reporter.tell(Message(WARNING, "rare"))
         for number in range(30):
-            teller.tell(Message(ERROR, f"{number}.wav: broken"))
+            reporter.tell(Message(ERROR, f"{number}.wav: broken"))
     said = capsys.readouterr().err
     assert (said.count("quiet"), said.count(": rare"), said.count("broken")) == (4, 1, 30)
 
 
 def test_no_warning_is_lost_if_their_file_cannot_be_written(folder, capsys):
     (folder / "results").write_text("in the way")
-    with Teller(folder, None) as teller:
+    with Reporter(folder, None) as reporter:
         for number in range(9):
-            teller.tell(Message(WARNING, f"{number}.wav: quiet", topic="quiet"))
+            reporter.tell(Message(WARNING, f"{number}.wav: quiet", topic="quiet"))
     assert capsys.readouterr().err.count("quiet") == 9
 
 

@@ -63,7 +63,7 @@ class ProgressBar(ExitStack):
             self._bar.write(line, self._stream)
 
 
-class Teller(ProgressBar):
+class Reporter(ProgressBar):
     """A progress bar that also shows each message, once. `lines` has them as the log does.
 
     With `grouping`, only the first warnings of a topic are shown. The others are counted at the end, and all are
