@@ -51,6 +51,7 @@ _files: list[Path] = []
 
 
 def tell(kind: str, text: object, at: str = "", topic: str = "") -> None:
+    """Give the user a message of one line, from a text or an exception."""
     if isinstance(text, OSError) and text.filename:
         text = f"{text.filename}: {text.strerror}"
     elif isinstance(text, SepcoreError):
@@ -59,11 +60,12 @@ def tell(kind: str, text: object, at: str = "", topic: str = "") -> None:
 
 
 def topic_of(template: str) -> str:
-    """`template` is a warning before its file is filled in. Its counts and times differ from file to file too."""
+    """Return the topic of a warning, from its text without the file: that text, less its counts and times."""
     return re.sub(r"\d[\d,.:]*", "0", template)
 
 
 def pass_on(message: Message) -> None:
+    """Hand a message to the current listener, or else print and record it."""
     if _listeners:
         _listeners[-1](message)
         return
@@ -76,7 +78,7 @@ def pass_on(message: Message) -> None:
 
 @contextmanager
 def listening(listener: Callable[[Message], None]) -> Iterator[None]:
-    """Messages go to `listener`, and nowhere else."""
+    """Send messages to `listener`, and nowhere else."""
     _listeners.append(listener)
     try:
         yield
@@ -94,7 +96,7 @@ def read_messages(file: IO[bytes]) -> list[Message]:
 
 
 def whole_lines(file: IO[bytes]) -> list[str]:
-    """Those that a growing file has gained since it was last read."""
+    """Return the whole lines that a growing file has gained since it was last read."""
     whole, newline, rest = file.read().rpartition(b"\n")
     file.seek(-len(rest), os.SEEK_CUR)
     return (whole + newline).decode(errors="replace").splitlines()
@@ -112,6 +114,7 @@ def told_plainly(code: int = BAD_INPUT) -> Iterator[None]:
 
 @contextmanager
 def errors_at(key: str) -> Iterator[None]:
+    """Attribute any SepcoreError to a config key."""
     try:
         yield
     except SepcoreError as error:

@@ -1,4 +1,4 @@
-"""Limits on the audio that sepcore accepts, set well above real use, and on a process. A setting's stand beside it."""
+"""Limits on the audio that sepcore accepts, set well above real use, and on a process."""
 
 import ctypes
 import sys
@@ -15,7 +15,7 @@ _MALLOC_OPTIONS = {-1: 2**30, -4: 0, -8: 1}
 
 
 def reuse_freed_memory() -> None:
-    """glibc would hand each block's large arrays back to the system, and get them anew a page at a time."""
+    """Make glibc keep freed memory. It would hand each block's arrays back, and get them anew a page at a time."""
     if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
         for option, value in _MALLOC_OPTIONS.items():
             set_option(option, value)

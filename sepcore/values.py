@@ -63,7 +63,7 @@ SourceNames = Annotated[OneOrMore[Name], Field(min_length=2, max_length=MAX_SOUR
 
 
 def for_all(value: Any) -> Any:
-    """The default of a setting that may differ by source."""
+    """Return the same value for every source, as the default of a setting that may differ by source."""
     return {OTHERS: value}
 
 
@@ -85,15 +85,17 @@ class Section(BaseModel):
         }
 
     def by_source(self) -> dict[str, dict[str, Any]]:
-        """The settings that may differ by source."""
+        """Return the settings that may differ by source."""
         return {key: value for key, value in self if isinstance(value, dict) and OTHERS in value}
 
     def for_source(self, source: str) -> Self:
-        return self.model_copy(update={key: own.get(source, own[OTHERS]) for key, own in self.by_source().items()})
+        """Return a copy in which each setting that may differ by source has this source's value."""
+        settings = {key: values.get(source, values[OTHERS]) for key, values in self.by_source().items()}
+        return self.model_copy(update=settings)
 
     @classmethod
     def sections(cls) -> dict[str, type["Section"]]:
-        """The keys that hold a section, or named sections."""
+        """Return the keys that hold a section, or named sections."""
         found = {}
         for key, field in cls.model_fields.items():
             for kind in (field.annotation, *get_args(field.annotation)):
@@ -150,7 +152,7 @@ def _problem(kind: str, value: Any, context: dict[str, Any]) -> str | None:
 
 
 def merged(base: Any, override: Any) -> Any:
-    """`override` on top of `base`, key by key."""
+    """Put `override` on top of `base`, key by key."""
     if not (isinstance(base, dict) and isinstance(override, dict)):
         return override
     return base | {key: merged(base.get(key), value) for key, value in override.items()}

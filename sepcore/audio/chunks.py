@@ -5,13 +5,13 @@ import struct
 from collections.abc import Callable, Iterator
 from typing import Literal
 
-from sepcore.audio.disk import Excerpt
+from sepcore.audio.disk import ByteSpans
 
 ByteOrder = Literal["little", "big"]
 Chunk = tuple[bytes, int, int]  # name, offset and stated length
 Walk = Callable[[int], Iterator[Chunk]]  # the chunks from an offset on
 _USUAL_CHUNK = re.compile(
-    rb"LIST|list|id3 |ID3 |bext|iXML|axml|feature |smpl|inst|acid|cart|JUNK|junk|PAD |FLLR|PEAK|levl|_PMX|DISP|fact"
+    rb"LIST|list|id3 |ID3 |bext|iXML|axml|cue |smpl|inst|acid|cart|JUNK|junk|PAD |FLLR|PEAK|levl|_PMX|DISP|fact"
     rb"|MARK|INST|COMT|NAME|AUTH|ANNO|APPL|COMM|CHAN"
 )
 _APPENDED_TAG = re.compile(rb"ID3[\x02-\x04]\x00|APETAGEX|LYRICSBEGIN")
@@ -28,14 +28,15 @@ _OPUS_FRAMES = (480, 960, 1920, 2880) * 3 + (480, 960) * 2 + (120, 240, 480, 960
 _SHORTEST_GAP = 720
 
 
-def chunks(file: Excerpt, order: ByteOrder, offset: int) -> Iterator[Chunk]:
+def chunks(file: ByteSpans, order: ByteOrder, offset: int) -> Iterator[Chunk]:
+    """Yield the chunks of a WAV or AIFF from `offset` on."""
     while len(head := file.read_at(offset, 8)) == 8 and any(head):
         length = int.from_bytes(head[4:], order)
         yield head[:4], offset + 8, length
         offset += 8 + length + length % 2
 
 
-def wave64_chunks(file: Excerpt, offset: int) -> Iterator[Chunk]:
+def wave64_chunks(file: ByteSpans, offset: int) -> Iterator[Chunk]:
     while len(head := file.read_at(offset, 24)) == 24:
         name, length = struct.unpack("<4s12xQ", head)
         if length < 24 and name != b"data":
@@ -45,8 +46,8 @@ def wave64_chunks(file: Excerpt, offset: int) -> Iterator[Chunk]:
         offset += length + -length % 8
 
 
-def real_length(file: Excerpt, walk: Walk, offset: int, stated: int, form_end: int) -> int:
-    """How many bytes of samples lie at `offset`. A recorder may stop updating `stated`, or let it wrap at 4 GB.
+def real_length(file: ByteSpans, walk: Walk, offset: int, stated: int, form_end: int) -> int:
+    """Count the bytes of samples at `offset`. A recorder may stop updating `stated`, or let it wrap at 4 GB.
 
     `form_end` is where the outermost chunk claims to end.
     """
@@ -58,16 +59,16 @@ def real_length(file: Excerpt, walk: Walk, offset: int, stated: int, form_end: i
     return length_to_trailer(file, walk, offset) if offset + stated <= file.size else stated
 
 
-def length_to_trailer(file: Excerpt, walk: Walk, offset: int) -> int:
-    """The bytes from `offset` up to any chunks that end the file."""
+def length_to_trailer(file: ByteSpans, walk: Walk, offset: int) -> int:
+    """Count the bytes from `offset` up to any chunks that end the file."""
     for at in file.find_all(_USUAL_CHUNK, max(offset, file.size - _LONGEST_TRAILER)):
         if _chunks_lead_to(walk, at, (file.size,)):
             return at - offset
     return file.size - offset
 
 
-def _is_trailer(file: Excerpt, walk: Walk, at: int, form_end: int) -> bool:
-    """Whether what lies from `at` on is anything but sound."""
+def _is_trailer(file: ByteSpans, walk: Walk, at: int, form_end: int) -> bool:
+    """Tell whether what lies from `at` on is anything but sound."""
     head, left = file.read_at(at, _LONGEST_PADDING), file.size - at
     if left < _LONGEST_PADDING and not any(head):
         return True
@@ -86,18 +87,18 @@ def _chunks_lead_to(walk: Walk, at: int, ends: tuple[int, ...]) -> bool:
     return False
 
 
-def ogg_page_end(file: Excerpt, offset: int) -> int:
+def ogg_page_end(file: ByteSpans, offset: int) -> int:
     segments = int.from_bytes(file.read_at(offset + 26, 1))
     return offset + 27 + segments + sum(file.read_at(offset + 27, segments))
 
 
-def is_multiplexed(file: Excerpt) -> bool:
-    """Whether several streams lie side by side."""
+def is_multiplexed(file: ByteSpans) -> bool:
+    """Tell whether several streams lie side by side."""
     return file.read_at(ogg_page_end(file, 0), 6) == b"OggS\x00\x02"
 
 
-def has_gaps(file: Excerpt) -> bool:
-    """Whether pages are missing, or Opus positions run ahead of the packets, as in a recorded call."""
+def has_gaps(file: ByteSpans) -> bool:
+    """Tell whether pages are missing, or Opus positions run ahead of the packets, as in a recorded call."""
     is_opus = file.read_at(28, 8) == b"OpusHead"
     last_number = lateness = None
     elapsed = waiting = 0
@@ -118,7 +119,7 @@ def has_gaps(file: Excerpt) -> bool:
     return False
 
 
-def _pages(file: Excerpt) -> Iterator[tuple[int, int, int, bytes, bytes]]:
+def _pages(file: ByteSpans) -> Iterator[tuple[int, int, int, bytes, bytes]]:
     reader = file.anew()
     while len(head := reader.read(_PAGE_HEAD.size)) == _PAGE_HEAD.size and head.startswith(b"OggS"):
         _, flags, position, number, segments = _PAGE_HEAD.unpack(head)

@@ -32,16 +32,16 @@ class ClipReader:
         for clip in clips:
             if clip.is_segment:
                 segments[clip.path, clip.track].add(clip)
-        self._shared = {file for file, own in segments.items() if len(own) > 1}
+        self._shared = {file for file, cuts in segments.items() if len(cuts) > 1}
         self._spool = cache(lambda path, track: _Spool(segments[path, track], folder))
         self._probe = cache(lambda path, track: probe(Path(path), track))
 
     def info(self, clip: Clip) -> AudioInfo:
-        """Of the clip's whole file."""
+        """Return the rate, channels and length of the clip's whole file."""
         return self._probe(clip.path, clip.track)
 
     def blocks(self, clip: Clip, warn: Warn = lambda _: None) -> Iterator[Array]:
-        """As `read_blocks` would give them from a file that held only the clip."""
+        """Yield the clip's samples, as `read_blocks` would from a file that held only the clip."""
         if not clip.is_segment:
             blocks = read_blocks(Path(clip.path), warn, clip.track)
         elif (clip.path, clip.track) in self._shared:
@@ -52,7 +52,7 @@ class ClipReader:
 
 
 def clip_marks(clip: Clip) -> Marks:
-    """A Broadcast WAV's time reference is moved on to the start of the clip."""
+    """Read a clip's metadata. A Broadcast WAV's time reference is moved on to the start of the clip."""
     marks = read_marks(Path(clip.path), clip.track)
     if not (marks.bext and clip.start):
         return marks
@@ -72,9 +72,9 @@ def _cut(blocks: Iterable[_Placed], clip: Clip, rate: int) -> Iterator[Array]:
     end = 0
     for position, block in blocks:
         end, skipped = position + len(block), max(clip.start - position, 0)
-        if len(own := block[skipped : None if clip.stop is None else max(clip.stop - position, 0)]):
-            require_usable(own, position + skipped, Path(clip.path), clip.track)
-            yield own
+        if len(part := block[skipped : None if clip.stop is None else max(clip.stop - position, 0)]):
+            require_usable(part, position + skipped, Path(clip.path), clip.track)
+            yield part
     # The plan went by the header, which may promise too much.
     if end <= clip.start or end < (clip.stop or 0) - END_SLACK_SECONDS * rate - 1:
         raise SepcoreError(
@@ -100,7 +100,7 @@ class _Spool:
         self._file.flush()
 
     def around(self, clip: Clip, warn: Warn) -> Iterator[_Placed]:
-        """Ends with an empty block, at the last position that was decoded."""
+        """Yield the blocks that a clip touches, and then an empty one at the last position that was decoded."""
         for position, offset, length in self._kept:
             if _touches(clip, position, length):
                 data = bytearray(os.pread(self._file.fileno(), 4 * length * self._channels, offset))

@@ -1,4 +1,4 @@
-"""Opening a file with PyAV (FFmpeg), and finding its sound, its picture and its tags."""
+"""Opening a file with PyAV (FFmpeg), and finding its sound, its video and its tags."""
 
 from contextlib import ExitStack
 from typing import Any
@@ -10,7 +10,7 @@ from av.stream import Disposition
 from av.video.stream import VideoStream
 
 from sepcore.audio.decoder import NoAudioError, require_track
-from sepcore.audio.disk import Excerpt
+from sepcore.audio.disk import ByteSpans
 
 # Only containers that hold their own audio, and no protocol: a playlist cannot send FFmpeg elsewhere.
 _CONTAINERS = (
@@ -22,7 +22,8 @@ _LOCAL_ONLY = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
 _ANY_TAGS: dict[str, Any] = {"metadata_errors": "surrogateescape"} if int(av.__version__.split(".")[0]) < 19 else {}
 
 
-def open_container(file: Excerpt, closing: ExitStack, **options: str) -> InputContainer:
+def open_container(file: ByteSpans, closing: ExitStack, **options: str) -> InputContainer:
+    """Open a file with FFmpeg's `options`, until `closing` ends."""
     source: Any = file.anew()
     try:
         container = av.open(source, "r", container_options=_LOCAL_ONLY | options, **_ANY_TAGS)
@@ -36,7 +37,7 @@ def kind_of(container: InputContainer) -> str:
 
 
 def sound_track(container: InputContainer, track: int | None) -> AudioStream:
-    """The given track, counted from 1. Otherwise the default one, or the first that can be decoded."""
+    """Return the given track, counted from 1, or else the default one, or the first that can be decoded."""
     streams = container.streams.audio
     if not streams:
         raise NoAudioError("it has no sound track")
@@ -48,14 +49,14 @@ def sound_track(container: InputContainer, track: int | None) -> AudioStream:
     return min(usable, key=lambda s: (not s.codec_context.sample_rate, not s.disposition & Disposition.default))
 
 
-def picture_of(container: InputContainer) -> VideoStream | None:
-    """Cover art is no picture."""
+def video_stream_of(container: InputContainer) -> VideoStream | None:
+    """Return the first video stream that is not cover art."""
     moving = (stream for stream in container.streams.video if not stream.disposition & Disposition.attached_pic)
     return next((stream for stream in moving if stream.start_time is not None), None)
 
 
-def container_tags(file: Excerpt, track: int | None) -> dict[str, str]:
-    """Under FFmpeg's names. Empty if it cannot open a file that libsndfile can."""
+def container_tags(file: ByteSpans, track: int | None) -> dict[str, str]:
+    """Return a file's tags under FFmpeg's names, or none if FFmpeg cannot open it."""
     with ExitStack() as closing:
         try:
             container = open_container(file, closing)

@@ -36,7 +36,7 @@ class Decoder(ABC):
 
     @abstractmethod
     def blocks(self, size: int) -> Iterator[Array]:
-        """The samples, in float32 (sample, channel) blocks of about `size`. Some may be empty."""
+        """Yield the samples in float32 (sample, channel) blocks of about `size`. Some may be empty."""
 
 
 def require_track(track: int | None, tracks: int) -> None:
@@ -45,36 +45,34 @@ def require_track(track: int | None, tracks: int) -> None:
         raise NoAudioError(f"it has no sound track {track}; it has {has}")
 
 
-def length_text(frames: int, rate: int) -> str:
+def samples_text(frames: int, rate: int) -> str:
     return f"{frames} samples ({frames / rate:.2f} s)"
 
 
 def overrun_note(stated: int, frames: int, rate: int) -> str:
     return (
-        f"the file holds more than its header says. The header states {length_text(stated, rate)}, "
-        f"but it holds {length_text(frames, rate)}; using all of them."
+        f"the file holds more than its header says. The header states {samples_text(stated, rate)}, "
+        f"but it holds {samples_text(frames, rate)}; using all of them."
     )
 
 
-def wav_order(names: Sequence[str]) -> tuple[list[int], int]:
-    """The channels in WAV's order, and their mask. It is 0 for mono and stereo, and where WAV cannot name them."""
-    order = list(range(len(names)))
+def speaker_mask(names: Sequence[str]) -> int:
+    """Return WAV's mask for these speakers. It is 0 for mono and stereo, and where WAV cannot name them."""
     if len(set(names) & set(_SPEAKERS)) < len(names):
-        return order, 0
+        return 0
     mask = sum(1 << _SPEAKERS.index(name) for name in names)
-    order.sort(key=lambda channel: _SPEAKERS.index(names[channel]))
-    return order, 0 if mask == _GO_WITHOUT_SAYING.get(len(names)) else mask
+    return 0 if mask == _GO_WITHOUT_SAYING.get(len(names)) else mask
 
 
 def speaker_names(channels: int, mask: int) -> list[str]:
-    """Empty unless every channel has a speaker."""
+    """Return FFmpeg's name for each channel's speaker, or nothing unless every channel has one."""
     mask = mask or _GO_WITHOUT_SAYING.get(channels, 0)
     names = [name for bit, name in enumerate(_SPEAKERS) if mask >> bit & 1]
     return names if len(names) == channels else []
 
 
 def mixing_matrix(channels: int, mask: int, to_channels: int, to_mask: int) -> Array:
-    """Takes (sample, channel) blocks to other speakers, by FFmpeg's rules. Unnamed channels go by their order."""
+    """Return the matrix that mixes blocks to other speakers, by FFmpeg's rules. Unnamed channels go by their order."""
     names, to_names = speaker_names(channels, mask), speaker_names(to_channels, to_mask)
     by_order = np.eye(to_channels, dtype=np.float32)[np.arange(channels) % to_channels]
     if not names or not to_names or names == to_names:

@@ -39,10 +39,10 @@ class Disk:
             raise self.error
 
 
-class Excerpt:
+class ByteSpans:
     """Spans of a file, end to end, as a file of their own. A decoder could guess a format or a URL from a name."""
 
-    def __init__(self, whole: "Disk | Excerpt", spans: Sequence[Span]) -> None:
+    def __init__(self, whole: "Disk | ByteSpans", spans: Sequence[Span]) -> None:
         self._whole, self._spans = whole, spans
         self._starts = list(accumulate((stop - start for start, stop in spans), initial=0))
         self._position = 0
@@ -61,15 +61,15 @@ class Excerpt:
         return b"".join(pieces)
 
     def find_all(self, pattern: re.Pattern[bytes], start: int = 0) -> Iterator[int]:
-        """The offset of each match of a short pattern."""
+        """Yield the offset of each match of a short pattern."""
         for offset in range(start, self.size, _SCAN_BYTES):
             for match in pattern.finditer(self.read_at(offset, _SCAN_BYTES + _LONGEST_MATCH)):
                 if match.start() < _SCAN_BYTES:
                     yield offset + match.start()
 
-    def anew(self) -> "Excerpt":
-        """The same bytes with a position of their own, for another decoder."""
-        return Excerpt(self._whole, self._spans)
+    def anew(self) -> "ByteSpans":
+        """Return the same bytes with a position of their own, for another decoder."""
+        return ByteSpans(self._whole, self._spans)
 
     def read(self, count: int) -> bytes:
         # libsndfile asks for a few kilobytes at a time.
@@ -93,12 +93,12 @@ class Excerpt:
         return self._position
 
 
-def in_memory(data: bytes) -> Excerpt:
-    return Excerpt(Disk(io.BytesIO(data)), [(0, len(data))])
+def in_memory(data: bytes) -> ByteSpans:
+    return ByteSpans(Disk(io.BytesIO(data)), [(0, len(data))])
 
 
 def make_room(file: BinaryIO, offset: int, count: int) -> None:
-    """Moves all from `offset` on by `count` bytes, and goes to `offset`."""
+    """Move everything from `offset` on by `count` bytes, and go to `offset`."""
     for start in reversed(range(offset, end := file.seek(0, os.SEEK_END), _SCAN_BYTES)):
         file.seek(start)
         data = file.read(min(_SCAN_BYTES, end - start))

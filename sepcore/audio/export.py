@@ -1,9 +1,10 @@
 """Writing a stem in any form."""
 
-from collections.abc import Iterable, Iterator
+import os
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import soundfile
@@ -13,13 +14,11 @@ from sepcore.audio.kinds import Form
 from sepcore.audio.marks import TIME_REFERENCE, Marks, add_wav_chunks
 from sepcore.audio.reading import AudioInfo, examine, read_marks
 from sepcore.audio.segments import Clip
-from sepcore.audio.writing import Sink, StemWriter
+from sepcore.audio.writing import StemWriter
 from sepcore.dsp.blocks import Array
 
-_FLOAT_CODECS = ("FLOAT", "DOUBLE", "pcm_f32le", "pcm_f32be", "pcm_f64le", "pcm_f64be")
-_SNDFILE_TAGS = {tag: tag for tag in ("title", "artist", "album", "date", "genre", "comment", "copyright")} | {
-    "track": "tracknumber"
-}
+_FLOAT_CODECS = ("float", "FLOAT", "DOUBLE", "pcm_f32le", "pcm_f32be", "pcm_f64le", "pcm_f64be")
+_SNDFILE_TAGS = ("title", "artist", "album", "date", "genre", "comment", "copyright", "track")
 # Where Vorbis wants each of WAV's channels (Vorbis I, 4.3.9).
 _VORBIS_ORDER = {
     3: [0, 2, 1],
@@ -40,11 +39,7 @@ class Exported(NamedTuple):
 
 
 def export(path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, marks: Marks, recording: Clip) -> Exported:
-    if form.writer == "own":
-        with StemWriter(path, info.rate, info.channels, info.frames, form.codec, marks) as writer:
-            for block in blocks:
-                writer.write(block)
-        return Exported(writer.clipped, [])
+    """Write the blocks to `path` in the given form, with the recording's metadata and any video."""
     clipped = 0
 
     def within_full_scale() -> Iterator[Array]:
@@ -54,6 +49,11 @@ def export(path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, mar
             yield block.clip(-1, 1)
 
     samples = blocks if form.codec in _FLOAT_CODECS else within_full_scale()
+    if form.writer == "own":
+        with StemWriter(path, info.rate, info.channels, info.frames, form.codec, marks) as writer:
+            for block in samples:
+                writer.write(block)
+        return Exported(clipped, [])
     # Neither library writes all that a WAV can hold.
     is_wav, notes = form.container.upper() in ("WAV", "WAVEX", "RF64"), []
     given = Marks(marks.speakers) if is_wav else marks
@@ -69,14 +69,15 @@ def export(path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, mar
 
 
 def lost_marks(stem: Path, marks: Marks, recording: Clip) -> list[str]:
-    """For a stem in the form of a recording with no picture: a note of what it lacks, if anything."""
-    chunks = examine(Path(recording.path), recording.track, lambda own: read_header(own.first_part).wav_chunks)
+    """Return a note of the metadata that a stem lacks, if any. It is in the form of a recording with no video."""
+    chunks = examine(Path(recording.path), recording.track, lambda opened: read_header(opened.first_part).wav_chunks)
     lost = [name for kind, name in _NOT_COPIED.items() if kind in chunks]
     if marks.tags or marks.bext:
         kept = read_marks(stem)
-        lost += ["the time reference"] * (marks.bext[TIME_REFERENCE] != kept.bext[TIME_REFERENCE])
+        if marks.bext[TIME_REFERENCE] != kept.bext[TIME_REFERENCE]:
+            lost.append("the time reference")
         lost += [f"the tag {tag}" for tag in marks.tags if tag not in kept.tags]
-    return [f"its stems do not keep {', '.join(lost)}"] * bool(lost)
+    return [f"its stems do not keep {', '.join(lost)}"] if lost else []
 
 
 def _write_with_sndfile(path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, marks: Marks) -> None:
@@ -84,14 +85,42 @@ def _write_with_sndfile(path: Path, form: Form, blocks: Iterable[Array], info: A
     order = _VORBIS_ORDER.get(info.channels) if is_vorbis else None
     level = 1 - _VORBIS_QUALITY if is_vorbis else None
     with path.open("w+b") as file:
-        sink = Sink(file)
+        sink = _Sink(file)
         with soundfile.SoundFile(
             sink, "w", info.rate, info.channels, form.codec, format=form.container, compression_level=level
         ) as sound:
             for tag in (tag for tag in marks.tags if tag in _SNDFILE_TAGS):
                 with suppress(soundfile.LibsndfileError):  # Some containers hold no tags.
-                    setattr(sound, _SNDFILE_TAGS[tag], marks.tags[tag])
+                    setattr(sound, "tracknumber" if tag == "track" else tag, marks.tags[tag])
             for block in blocks:
                 sound.write(block[:, order] if order else block)
                 sink.check()
         sink.check()
+
+
+class _Sink:
+    """A file for libsndfile that keeps the first OSError, since none can pass through its C code."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._error: OSError | None = None
+
+    def write(self, data: bytes) -> int:
+        self._attempt(self._file.write, data)
+        return len(data)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> None:
+        self._attempt(self._file.seek, offset, whence)
+
+    def tell(self) -> int:
+        return self._file.tell()
+
+    def check(self) -> None:
+        if self._error:
+            raise self._error
+
+    def _attempt(self, action: Callable[..., int], *arguments: Any) -> None:
+        try:
+            action(*arguments)
+        except OSError as error:
+            self._error = self._error or error

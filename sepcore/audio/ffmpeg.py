@@ -8,12 +8,12 @@ from itertools import chain
 import av
 import numpy as np
 
-from sepcore.audio.container import kind_of, open_container, picture_of, sound_track
-from sepcore.audio.decoder import Decoder, NoAudioError, mixing_matrix, overrun_note, wav_order
-from sepcore.audio.disk import Excerpt
-from sepcore.audio.headers import Header, mp3_padding, mp3_records_length
+from sepcore.audio.container import kind_of, open_container, sound_track, video_stream_of
+from sepcore.audio.decoder import Decoder, NoAudioError, overrun_note, speaker_mask, speaker_names
+from sepcore.audio.disk import ByteSpans
+from sepcore.audio.headers import Header, mp3_records_length
 from sepcore.audio.joins import transport_sections
-from sepcore.audio.timeline import ROUNDING, Frame, Frames, Timeline
+from sepcore.audio.timeline import ROUNDING, DecodedFrames, Frame, Timeline
 from sepcore.dsp.blocks import Array
 from sepcore.times import parse_seconds
 
@@ -21,22 +21,21 @@ _RECORDS_NO_DELAY = {"aac", "ac3", "avi", "eac3", "flv", "mp3", "mpeg", "mpegts"
 # Samples of delay from the usual encoder of each codec, for the containers above.
 _USUAL_DELAY = {"aac": 1024, "ac3": 256, "eac3": 256, "adpcm_g722": 22, "mp2": 481, "mp3": 1105}
 _RECORDS_LENGTH = {"ape", "caf", "flac", "matroska", "mov", "tta", "wv"}
-# In other files with no picture, FFmpeg makes the timestamps up, or they are too rough to show a gap.
+# In other files with no video, FFmpeg makes the timestamps up, or they are too rough to show a gap.
 _RECORDS_TIME = {"flv", "matroska", "mov", "mpeg", "mpegts"}
 _MP2_FRAME = re.compile(rb"\xff[\xf4\xf5\xfc\xfd]")
 _LONGEST_PADDING = 4096
 # A container's length may count the codec's delay and padding, and is often rounded.
 _SLACK_SECONDS = 0.05
-_COUNTS_MP3_PADDING = av.library_versions["libavformat"] < (62,)  # in a track's length, before FFmpeg 8
 
 
 class AvDecoder(Decoder):
-    """A sound track on the time of its picture, with the codec's delay and padding removed.
+    """A sound track on the time of its video, with the codec's delay and padding removed.
 
     `origin` is the timestamp of its first sample, in seconds. `lag` is the delay that the file does not record.
     """
 
-    def __init__(self, file: Excerpt, header: Header, track: int | None, closing: ExitStack) -> None:
+    def __init__(self, file: ByteSpans, header: Header, track: int | None, closing: ExitStack) -> None:
         super().__init__()
         self._overrun = header.overrun
         with _decoding():
@@ -44,21 +43,19 @@ class AvDecoder(Decoder):
         streams = self._container.streams.audio
         self.track, self.tracks = streams.index(self._stream) + 1, len(streams)
         # Only a decoded frame is sure of its rate and channels: HE-AAC's header states half of each.
-        self._converter = Converter(first, self.notes)
+        self._converter = Converter(first)
         self.rate, self.channels = first.sample_rate, first.layout.nb_channels
         self.speakers = header.speakers or self._converter.speakers
 
-        picture = picture_of(self._container)
-        self._is_timed = self._kind in _RECORDS_TIME or picture is not None or header.timed_ogg
+        video = video_stream_of(self._container)
+        self._is_timed = self._kind in _RECORDS_TIME or video is not None or header.timed_ogg
         self._delay, self._lead = self._unrecorded_delay(first), 0
-        self._start_with(float((picture.start_time or 0) * (picture.time_base or 0)) if picture else None)
+        self._start_with(float((video.start_time or 0) * (video.time_base or 0)) if video else None)
 
         self.lag = self._delay / self.rate
         self.origin = self._start + self.lag - self._lead / self.rate
 
         stated = self._stated_frames()
-        if stated and self._kind == "mp3" and _COUNTS_MP3_PADDING and mp3_records_length(file):
-            stated = max(stated - mp3_padding(file), 1)
         self.frames = stated + self._lead if stated else self._guessed_frames(file.size)
         if self._kind in _RECORDS_LENGTH or (self._kind == "mp3" and mp3_records_length(file)):
             self.promised = stated and self.frames
@@ -92,10 +89,10 @@ class AvDecoder(Decoder):
         """The time and size of each jump in the timestamps that the sound ran on through, once it is read."""
         return [(self._start + position, seconds) for position, seconds in self._timeline.jumps]
 
-    def _open_first_sound(self, file: Excerpt, track: int | None, closing: ExitStack) -> av.AudioFrame:
+    def _open_first_sound(self, file: ByteSpans, track: int | None, closing: ExitStack) -> av.AudioFrame:
         options = {}
         if self._overrun:
-            file, options = Excerpt(file, [(0, self._overrun.span[1])]), {"ignore_length": "1"}
+            file, options = ByteSpans(file, [(0, self._overrun.span[1])]), {"ignore_length": "1"}
         sections = transport_sections(file)
         causes = []
         for place, section in enumerate(sections):
@@ -107,7 +104,7 @@ class AvDecoder(Decoder):
                 causes.append(error)
         raise causes[0]
 
-    def _first_frame(self, track: int | None, later: list[Excerpt]) -> av.AudioFrame:
+    def _first_frame(self, track: int | None, later: list[ByteSpans]) -> av.AudioFrame:
         self._stream, self._kind = sound_track(self._container, track), kind_of(self._container)
         self.codec = self._stream.codec_context.codec.canonical_name
         # FFmpeg's WMA encoder delays by one frame, but its decoder drops two, as Microsoft's encoder needs.
@@ -115,7 +112,7 @@ class AvDecoder(Decoder):
         if self._ffmpeg_wma:
             self._stream.codec_context.options = {"flags2": "+skip_manual"}
         self._timeline = Timeline()
-        self._source = Frames(self._container, self._stream, later, self._timeline)
+        self._source = DecodedFrames(self._container, self._stream, later, self._timeline)
         decoded = iter(self._source)
         first = next(decoded, None)
         if first is None or first.content is None:
@@ -128,7 +125,7 @@ class AvDecoder(Decoder):
         return first.content
 
     def _unrecorded_delay(self, first: av.AudioFrame) -> int:
-        """The delay that FFmpeg leaves in, because the container does not record it."""
+        """Return the delay that FFmpeg leaves in, because the container does not record it."""
         if self._ffmpeg_wma:
             return first.samples
         packet = self._source.first_packet
@@ -139,22 +136,22 @@ class AvDecoder(Decoder):
             return _USUAL_DELAY.get(self.codec, 0)
         return 0
 
-    def _start_with(self, picture_start: float | None) -> None:
+    def _start_with(self, video_start: float | None) -> None:
         """Set the silence that leads up to a late sound. Of an early one, only the codec's delay is dropped."""
         usual = _USUAL_DELAY.get(self.codec, 0)
-        early = (picture_start or 0) - self._start
+        early = (video_start or 0) - self._start
         if self._kind == "matroska":
-            # The delay lies before the picture or, with older versions of FFmpeg, before time zero.
+            # The delay lies before the video or, with older versions of FFmpeg, before time zero.
             is_usual = any(abs(seconds - usual / self.rate) < ROUNDING for seconds in (early, -self._start))
             self._delay = usual if is_usual else max(round(-self._start * self.rate), 0)
         # These start every track at zero, whatever its delay.
-        if picture_start is None or (early == 0 and self._kind in ("asf", "avi", "mov")):
+        if video_start is None or (early == 0 and self._kind in ("asf", "avi", "mov")):
             return
         if (late := self._delay / self.rate - early) > ROUNDING:
             self._lead = round(self._timeline.believed(late) * self.rate)
 
     def _stated_frames(self) -> int | None:
-        """The length of this track, as opposed to that of a picture beside it."""
+        """Return the length of this track, as opposed to that of a video beside it."""
         stream, container = self._stream, self._container
         if self._share_of_file < 1 or self._overrun:
             return None
@@ -180,7 +177,7 @@ class AvDecoder(Decoder):
         skip = self._delay
         for frame in chain(self._timeline.aligned(self._decoded) if self._is_timed else self._decoded, [None]):
             if frame is None:
-                pieces = self._converter.drained()
+                pieces = self._converter.converted(None)
             elif frame.content is None:
                 pieces = self._silence(round(frame.duration * self.rate), size)
             else:
@@ -197,6 +194,7 @@ class AvDecoder(Decoder):
 
     def _conclude(self, frames: int) -> None:
         self.damaged = self._source.damaged
+        self.notes += self._converter.notes.values()
         # A recorded length counts any jump, so timestamps that reach it show that nothing is missing.
         reached = (self._timeline.end - self._start) * self.rate + self._lead
         if self.promised and reached >= self.promised - self.slack:
@@ -205,10 +203,11 @@ class AvDecoder(Decoder):
             start, stop = self._overrun.span
             self.notes.append(overrun_note(frames * self._overrun.stated // (stop - start), frames, self.rate))
         if jumps := self._timeline.jumps:
-            (position, seconds), others = jumps[0], f", and {len(jumps) - 1} more times" * (len(jumps) > 1)
+            position, seconds = jumps[0]
+            others = f", and {len(jumps) - 1} more times" if len(jumps) > 1 else ""
             self.notes.append(
                 f"its timestamps jump {'ahead' if seconds > 0 else 'back'} by {abs(seconds):.1f} s at {position:.2f} s"
-                f"{others}. That is not taken for real time: the sound runs on, and may be out of step with a picture."
+                f"{others}. That is not taken for real time: the sound runs on, and may be out of step with a video."
             )
 
 
@@ -221,53 +220,34 @@ def _decoding() -> Iterator[None]:
 
 
 class Converter:
-    """Adds to `notes` where a change loses something."""
+    """Brings frames to the rate and channels of the first, in WAV's order. `notes` say where that loses something."""
 
-    def __init__(self, first: av.AudioFrame, notes: list[str]) -> None:
-        self._rate, self._channels, self._notes = first.sample_rate, first.layout.nb_channels, notes
-        self.speakers = _arrangement(first)[1]
-        self._noted: set[str] = set()
+    def __init__(self, first: av.AudioFrame) -> None:
+        self._rate, self._channels = first.sample_rate, first.layout.nb_channels
+        self.speakers = speaker_mask([channel.name for channel in first.layout.channels])
+        self._layout = "+".join(speaker_names(self._channels, self.speakers)) if self.speakers else first.layout
+        self.notes: dict[str, str] = {}
         self._adapt_to(first)
 
-    def converted(self, frame: av.AudioFrame) -> Iterator[Array]:
-        if _shape(frame) != self._shape:
-            yield from self.drained()
+    def converted(self, frame: av.AudioFrame | None) -> Iterator[Array]:
+        """Yield the samples that are ready. None stands for the end."""
+        if frame is not None and _shape(frame) != self._shape:
+            yield from self.converted(None)
             self._adapt_to(frame)
-        yield from map(self._arranged, self._resampler.resample(frame))
-
-    def drained(self) -> Iterator[Array]:
-        yield from map(self._arranged, self._resampler.resample(None))
+        for converted in self._resampler.resample(frame):
+            yield converted.to_ndarray().reshape(-1, self._channels)
 
     def _adapt_to(self, frame: av.AudioFrame) -> None:
         self._shape = _shape(frame)
-        self._resampler = av.AudioResampler("flt", rate=self._rate)
-        order, speakers = _arrangement(frame)
-        self._count = channels = len(order)
-        self._order = None if order == sorted(order) else order
-        same = (channels, speakers) == (self._channels, self.speakers)
-        self._matrix = None if same else mixing_matrix(channels, speakers, self._channels, self.speakers)
-        if channels > self._channels:
-            change = f"its channels change midway from {self._channels} to {channels}"
-            self._note("channels", f"{change}, and were mixed down to {self._channels}, without any LFE channel.")
+        self._resampler = av.AudioResampler("flt", self._layout, self._rate)
+        if frame.layout.nb_channels > self._channels:
+            change = f"its channels change midway from {self._channels} to {frame.layout.nb_channels}"
+            note = f"{change}, and were mixed down to {self._channels}, without any LFE channel."
+            self.notes.setdefault("channels", note)
         if frame.sample_rate > self._rate:
             change = f"its rate changes midway from {self._rate} to {frame.sample_rate} Hz"
-            self._note("rate", f"{change}, and was resampled to {self._rate} Hz.")
-
-    def _note(self, topic: str, note: str) -> None:
-        if topic not in self._noted:
-            self._noted.add(topic)
-            self._notes.append(note)
-
-    def _arranged(self, frame: av.AudioFrame) -> Array:
-        samples = frame.to_ndarray().reshape(-1, self._count)
-        if self._order:
-            samples = samples[:, self._order]
-        return samples if self._matrix is None else samples @ self._matrix
+            self.notes.setdefault("rate", f"{change}, and was resampled to {self._rate} Hz.")
 
 
 def _shape(frame: av.AudioFrame) -> tuple[str, str, int]:
     return frame.format.name, frame.layout.name, frame.sample_rate
-
-
-def _arrangement(frame: av.AudioFrame) -> tuple[list[int], int]:
-    return wav_order([channel.name for channel in frame.layout.channels])

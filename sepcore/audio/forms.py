@@ -9,16 +9,16 @@ import av
 import soundfile
 from av.container import InputContainer
 
-from sepcore.audio.container import kind_of, open_container, picture_of, sound_track
+from sepcore.audio.container import kind_of, open_container, sound_track, video_stream_of
 from sepcore.audio.decoder import NoAudioError
-from sepcore.audio.disk import Excerpt
+from sepcore.audio.disk import ByteSpans
 from sepcore.audio.ffmpeg import AvDecoder
 from sepcore.audio.headers import read_header
-from sepcore.audio.kinds import FORMS, MOST_CHANNELS, Form
+from sepcore.audio.kinds import FORMS, Form
 from sepcore.audio.muxing import add_sound
 from sepcore.audio.reading import examine
 from sepcore.audio.recording import Recording
-from sepcore.video.stream import PICTURE_OPTIONS, add_picture
+from sepcore.video.stream import VIDEO_OPTIONS, add_video
 
 # Each container's suffixes. The first is for a recording that has none of them.
 _SNDFILE_SUFFIXES = {
@@ -34,7 +34,7 @@ _SNDFILE_SUFFIXES = {
     "WAV": ".wav .wave .bwf",
     "WAVEX": ".wav .wave .bwf",
 }
-_OWN_WAV = {"FLOAT": "float", "PCM_16": "pcm16", "PCM_24": "pcm24"}
+_WAV_ENCODINGS = {"FLOAT": "float", "PCM_16": "pcm16", "PCM_24": "pcm24"}
 _WAV_LIMIT_SAMPLES = 2**29
 # By demuxer: the muxer for each suffix. The first is for sound alone, and the last for a video.
 _MUXERS = {
@@ -52,13 +52,15 @@ _LOSSLESS, _LOSSY = ("flac", "alac", "pcm_s24le"), ("aac", "libopus", "ac3", "li
 
 
 def form_like(path: Path, track: int | None) -> Form:
+    """Choose the form for a recording's stems under `--format same`."""
+
     def choose(recording: Recording) -> Form:
         with ExitStack() as closing:
             source = None
             with suppress(NoAudioError):
                 source = open_container(recording.first_part, closing)
             suffix = path.suffix.lower()
-            form = None if source and picture_of(source) else _sndfile_form(recording, suffix)
+            form = None if source and video_stream_of(source) else _sndfile_form(recording, suffix)
             return form or (source and _av_form(recording, track, source, suffix, closing)) or _instead(FORMS["float"])
 
     return examine(path, track, choose)
@@ -71,9 +73,9 @@ def _sndfile_form(recording: Recording, suffix: str) -> Form | None:
     suffixes = _SNDFILE_SUFFIXES.get(container, suffix or ".snd").split()
     suffix = suffix if suffix in suffixes else suffixes[0]
     if container == "FLAC":
-        return FORMS["flac"]._replace(codec="flac" if codec == "PCM_24" else "flac16")
-    if suffixes[0] == ".wav" and codec in _OWN_WAV:
-        return FORMS[_OWN_WAV[codec]]._replace(suffix=suffix)
+        return FORMS["flac"]._replace(samples="s32" if codec == "PCM_24" else "s16")
+    if suffixes[0] == ".wav" and codec in _WAV_ENCODINGS:
+        return FORMS[_WAV_ENCODINGS[codec]]._replace(suffix=suffix)
     # libsndfile would not name the speakers, nor keep Opus to the rate at which it decodes.
     if codec.startswith(("MPEG", "OPUS")) or (recording.channels > 2 and recording.speakers and codec != "VORBIS"):
         return None
@@ -85,7 +87,7 @@ def _sndfile_form(recording: Recording, suffix: str) -> Form | None:
     return None
 
 
-def _sndfile_facts(file: Excerpt) -> tuple[str, str] | None:
+def _sndfile_facts(file: ByteSpans) -> tuple[str, str] | None:
     if not file.read_at(0, 3).startswith((b"ID3", b"\xff")):  # Its MPEG decoder prints complaints.
         with suppress(soundfile.LibsndfileError), soundfile.SoundFile(file.anew()) as sound:
             return sound.format, sound.subtype
@@ -103,38 +105,37 @@ def _av_form(
         )
     except NoAudioError:
         return None
-    has_picture, is_lossless = picture_of(source) is not None, context.codec.lossless
-    suffix, muxer = _container(file, kind_of(source), codec, suffix, has_picture)
+    has_video, is_lossless = video_stream_of(source) is not None, context.codec.lossless
+    suffix, muxer = _container(file, kind_of(source), codec, suffix, has_video)
     samples = context.format.name if is_lossless and context.format else ""
-    own = Form(suffix, "av", muxer, _ENCODERS.get(codec, codec), context.bit_rate or 0, samples, has_picture)
-    for form in _candidates(own, is_lossless):
-        fits_flac = form.container != "flac" or recording.channels <= MOST_CHANNELS["flac"]
-        if fits_flac and (form.writer == "own" or _can_write(form, recording, source)):
-            return form if form._replace(keeps_tag=True) == own else _instead(form, has_picture and not form.picture)
-    return _instead(FORMS["float"], has_picture)
+    same = Form(suffix, "av", muxer, _ENCODERS.get(codec, codec), context.bit_rate or 0, samples, has_video)
+    for form in _candidates(same, is_lossless):
+        if _can_write(form, recording, source):
+            return form if form._replace(keeps_tag=True) == same else _instead(form, has_video and not form.picture)
+    return _instead(FORMS["float"], has_video)
 
 
-def _container(file: Excerpt, kind: str, codec: str, suffix: str, has_picture: bool) -> tuple[str, str]:
+def _container(file: ByteSpans, kind: str, codec: str, suffix: str, has_video: bool) -> tuple[str, str]:
     kind = "mp2" if (kind, codec) == ("mp3", "mp2") else kind
     muxers = _MUXERS.get(kind, {f".{kind}": kind})
     if suffix not in muxers:
-        suffix = list(muxers)[-1 if has_picture or kind == "mpegts" else 0]
+        suffix = list(muxers)[-1 if has_video or kind == "mpegts" else 0]
         # With no name to go by, these two say what they are near their start.
-        for mark, own in ((b"ftypqt", ".mov"), (b"\x42\x82\x84webm", ".webm")):
-            suffix = own if own in muxers and mark in file.read_at(0, 64) else suffix
+        for signature, stated in ((b"ftypqt", ".mov"), (b"\x42\x82\x84webm", ".webm")):
+            suffix = stated if stated in muxers and signature in file.read_at(0, 64) else suffix
     return suffix, muxers[suffix]
 
 
-def _candidates(own: Form, is_lossless: bool) -> Iterator[Form]:
-    """Its own codec, then another of its kind, then another container."""
-    others = _LOSSLESS if is_lossless else ("libopus",) * (own.codec == "libvorbis") + _LOSSY
-    forms = [own, *(own._replace(codec=codec, bit_rate=0) for codec in others)]
-    if own.picture:
+def _candidates(same: Form, is_lossless: bool) -> Iterator[Form]:
+    """Yield the forms to try: the same codec, then another of its kind, then another container."""
+    others = _LOSSLESS if is_lossless else ("libopus", *_LOSSY) if same.codec == "libvorbis" else _LOSSY
+    forms = [same, *(same._replace(codec=codec, bit_rate=0) for codec in others)]
+    if same.picture:
         # A QuickTime file may have MP4's suffix, and a codec that only QuickTime holds.
-        containers = [(".mov", "mov")] * (own.container == "mp4") + [(".mkv", "matroska")]
+        containers = [(".mov", "mov"), (".mkv", "matroska")] if same.container == "mp4" else [(".mkv", "matroska")]
         forms += [form._replace(suffix=suffix, container=name) for suffix, name in containers for form in forms]
-        # PyAV keeps some lossless pictures, such as Ut Video, out of Matroska.
-        forms.append(own._replace(suffix=".avi", container="avi", codec="pcm_s24le", bit_rate=0))
+        # PyAV keeps some lossless videos, such as Ut Video, out of Matroska.
+        forms.append(same._replace(suffix=".avi", container="avi", codec="pcm_s24le", bit_rate=0))
         forms = [form._replace(keeps_tag=keeps_tag) for form in forms for keeps_tag in (True, False)]
     # FFmpeg's MXF muxer needs facts that PyAV cannot give it, and may crash without them.
     yield from (form for form in forms if form.container != "mxf")
@@ -145,10 +146,10 @@ def _can_write(form: Form, recording: Recording, source: InputContainer) -> bool
     """Only trying shows which codecs, rates and channels a container takes in this build of FFmpeg."""
     try:
         with av.open(
-            io.BytesIO(), "w", form.container, container_options=PICTURE_OPTIONS if form.picture else {}
+            io.BytesIO(), "w", form.container, container_options=VIDEO_OPTIONS if form.picture else {}
         ) as trial:
-            if form.picture and (picture := picture_of(source)):
-                add_picture(trial, picture, form.keeps_tag)
+            if form.picture and (video := video_stream_of(source)):
+                add_video(trial, video, form.keeps_tag)
             add_sound(trial, form, recording.rate, recording.channels, recording.speakers)
             trial.start_encoding()
     except (av.FFmpegError, ValueError):
@@ -156,7 +157,7 @@ def _can_write(form: Form, recording: Recording, source: InputContainer) -> bool
     return True
 
 
-def _instead(form: Form, loses_picture: bool = False) -> Form:
+def _instead(form: Form, loses_video: bool = False) -> Form:
     codec = form.codec.removeprefix("lib").removesuffix("lame")
-    used = f"{codec} in {form.suffix}{', with no picture' * loses_picture}"
+    used = f"{codec} in {form.suffix}{', with no video' if loses_video else ''}"
     return form._replace(note=f"its own format cannot be written, so its stems are {used}")

@@ -20,7 +20,7 @@ from sepcore.audio.chunks import (
     real_length,
     wave64_chunks,
 )
-from sepcore.audio.disk import Excerpt, Span
+from sepcore.audio.disk import ByteSpans, Span
 
 _WAV_INTEGER, _WAV_EXTENSIBLE = 1, 0xFFFE
 _WAV_UNCOMPRESSED = (_WAV_INTEGER, 3, 6, 7)  # with float, A-law and mu-law
@@ -50,7 +50,7 @@ class Header:
     timed_ogg: bool = False  # it has gaps or several streams, and libsndfile follows neither
 
 
-def read_header(file: Excerpt) -> Header:
+def read_header(file: ByteSpans) -> Header:
     """Read the header of any file. One that is unknown or malformed says nothing: the decoders judge it."""
     start = file.read_at(0, 1024)
     try:
@@ -79,32 +79,26 @@ def read_header(file: Excerpt) -> Header:
     return Header()
 
 
-def after_id3(file: Excerpt, offset: int) -> int:
-    """The end of the ID3v2 tags at `offset`, if there are any."""
+def after_id3(file: ByteSpans, offset: int) -> int:
+    """Return the end of the ID3v2 tags at `offset`, if there are any."""
     while len(tag := file.read_at(offset, 10)) == 10 and tag.startswith(b"ID3"):
         footer = 10 if tag[5] & 0x10 else 0
         offset += 10 + footer + sum(byte << 7 * place for place, byte in enumerate(reversed(tag[6:])))
     return offset
 
 
-def xing_bytes(file: Excerpt, frame: int) -> int | None:
-    """The size of an MP3's frames, if the one at `frame` is a Xing or Info header that states it."""
+def xing_bytes(file: ByteSpans, frame: int) -> int | None:
+    """Return the size of an MP3's frames, if the one at `frame` is a Xing or Info header that states it."""
     found = re.search(rb"(?:Xing|Info)\0\0\0[\x03\x07\x0b\x0f].{4}(.{4})", file.read_at(frame, 64), re.DOTALL)
     return int.from_bytes(found[1]) if found else None
 
 
-def mp3_records_length(file: Excerpt) -> bool:
-    """Whether the first frame is a Xing, Info or VBRI header that FFmpeg trusts. If not, any length is a guess."""
+def mp3_records_length(file: ByteSpans) -> bool:
+    """Tell whether the first frame is a Xing, Info or VBRI header that FFmpeg trusts, and so gives a true length."""
     first = after_id3(file, 0)
     if (stated := xing_bytes(file, first)) and file.size - first > stated * 17 / 16:
         return False
     return re.search(b"Xing|Info|VBRI", file.read_at(first, 64)) is not None
-
-
-def mp3_padding(file: Excerpt) -> int:
-    """The samples of delay and of padding together, if a LAME tag states them."""
-    found = re.search(rb"(?s)(?:Xing|Info).*?(?:LAME|Lavf|Lavc).{17}(.{3})", file.read_at(after_id3(file, 0), 180))
-    return sum(divmod(int.from_bytes(found[1]), 4096)) if found else 0
 
 
 def _is_placeholder(length: int) -> bool:
@@ -112,7 +106,7 @@ def _is_placeholder(length: int) -> bool:
     return 0x7FFF0000 <= length <= 0x80000000 or 0xFFFF0000 <= length <= 0xFFFFFFFF or length >= 2**62
 
 
-def _wav(file: Excerpt, walk: Walk, first: int, order: ByteOrder) -> Header:
+def _wav(file: ByteSpans, walk: Walk, first: int, order: ByteOrder) -> Header:
     found: dict[bytes, Span] = {}
 
     def collect(start: int) -> None:
@@ -157,7 +151,7 @@ def _wav(file: Excerpt, walk: Walk, first: int, order: ByteOrder) -> Header:
     )
 
 
-def _aiff(file: Excerpt) -> Header:
+def _aiff(file: ByteSpans) -> Header:
     walk, found = partial(chunks, file, "big"), {}
     for name, offset, length in walk(12):
         found[name] = offset, length
@@ -177,7 +171,7 @@ def _aiff(file: Excerpt) -> Header:
     return Header(frames)
 
 
-def _au(file: Excerpt, start: bytes) -> Header:
+def _au(file: ByteSpans, start: bytes) -> Header:
     offset, stated, encoding, _, channels = struct.unpack_from(">5I", start, 4)
     frame_bytes = channels * _AU_SAMPLE_BYTES[encoding]
     if _is_placeholder(stated):
@@ -188,7 +182,7 @@ def _au(file: Excerpt, start: bytes) -> Header:
     return Header(stated // frame_bytes)
 
 
-def _caf(file: Excerpt) -> Header:
+def _caf(file: ByteSpans) -> Header:
     packet_bytes, packet_frames = struct.unpack(">II", file.read_at(36, 8))
     offset = 8
     while offset < file.size:

@@ -6,7 +6,7 @@ from heapq import merge
 from itertools import pairwise
 
 from sepcore.audio.chunks import ogg_page_end
-from sepcore.audio.disk import Excerpt, Span
+from sepcore.audio.disk import ByteSpans, Span
 from sepcore.audio.headers import after_id3, xing_bytes
 
 _WAV_START = re.compile(rb"RIFF....WAVE", re.DOTALL)
@@ -20,23 +20,23 @@ _XING_OFFSETS = (13, 21, 36)  # by the length of a frame's side information
 _TS_TABLE = re.compile(rb"\x47[\x40-\x5f].[\x10-\x1f]\x00[\x00\x02][\xb0-\xb3]...[\xc1-\xff]\x00\x00", re.DOTALL)
 _TS_PACKET_BYTES = 188
 _TS_SOUND_TYPES = {0x03, 0x04, 0x06, 0x0F, 0x11, 0x1C, 0x80, 0x81, 0x82, 0x83, 0x84, 0x85, 0x87}
-_TS_PICTURE_TYPES = {0x01, 0x02, 0x10, 0x1B, 0x24, 0x33, 0xEA}
+_TS_VIDEO_TYPES = {0x01, 0x02, 0x10, 0x1B, 0x24, 0x33, 0xEA}
 
 
-def joined_files(file: Excerpt) -> list[Excerpt]:
-    """The links of a chained Ogg, or the MP3s or WAVs that were joined with `cat`. Any other file is its only part."""
+def joined_files(file: ByteSpans) -> list[ByteSpans]:
+    """Split a chained Ogg, or MP3s or WAVs that were joined with `cat`. Any other file is its only part."""
     start = file.read_at(0, 12)
     if start.startswith(b"OggS"):
         return _cut_at(file, list(_ogg_links(file)))
     if _WAV_START.match(start):
         return _cut_at(file, list(_later_wavs(file)))
     if _MP3_FRAME.match(file.read_at(after_id3(file, 0), 4096)):
-        return [Excerpt(file, spans) for spans in _mp3s(file)]
+        return [ByteSpans(file, spans) for spans in _mp3s(file)]
     return [file]
 
 
-def transport_sections(file: Excerpt, with_picture: bool = False) -> list[Excerpt]:
-    """An MPEG transport stream, cut wherever a sound track, or else a picture, gives up its id or its codec.
+def transport_sections(file: ByteSpans, with_video: bool = False) -> list[ByteSpans]:
+    """Cut an MPEG transport stream wherever a sound track, or else a video, gives up its id or its codec.
 
     FFmpeg makes a new stream of it there, and PyAV delivers only the streams that were known at the start.
     """
@@ -45,7 +45,7 @@ def transport_sections(file: Excerpt, with_picture: bool = False) -> list[Excerp
         return [file]
     cuts: list[int] = []
     listed: dict[int | None, set[bytes]] = {}
-    previous_table, types = 0, _TS_PICTURE_TYPES if with_picture else _TS_SOUND_TYPES
+    previous_table, types = 0, _TS_VIDEO_TYPES if with_video else _TS_SOUND_TYPES
     for offset in file.find_all(_TS_TABLE):
         programme, entries = _ts_entries(file.read_at(offset + 5, _TS_PACKET_BYTES - 5), types)
         if listed.get(programme, set()) - entries:
@@ -56,11 +56,11 @@ def transport_sections(file: Excerpt, with_picture: bool = False) -> list[Excerp
     return _cut_at(file, cuts)
 
 
-def _cut_at(file: Excerpt, offsets: list[int]) -> list[Excerpt]:
-    return [Excerpt(file, [span]) for span in pairwise(sorted({0, *offsets, file.size}))] if offsets else [file]
+def _cut_at(file: ByteSpans, offsets: list[int]) -> list[ByteSpans]:
+    return [ByteSpans(file, [span]) for span in pairwise(sorted({0, *offsets, file.size}))] if offsets else [file]
 
 
-def _ogg_links(file: Excerpt) -> Iterator[int]:
+def _ogg_links(file: ByteSpans) -> Iterator[int]:
     """Streams that play side by side have their first pages together."""
     beside = 0
     for offset in file.find_all(_OGG_START):
@@ -69,7 +69,7 @@ def _ogg_links(file: Excerpt) -> Iterator[int]:
         beside = ogg_page_end(file, offset)
 
 
-def _later_wavs(file: Excerpt) -> Iterator[int]:
+def _later_wavs(file: ByteSpans) -> Iterator[int]:
     offset = 0
     while True:
         offset += 8 + int.from_bytes(file.read_at(offset + 4, 4), "little")
@@ -79,8 +79,8 @@ def _later_wavs(file: Excerpt) -> Iterator[int]:
         yield offset
 
 
-def _mp3s(file: Excerpt) -> Iterator[list[Span]]:
-    """Each MP3's spans, less the tags in its midst.
+def _mp3s(file: ByteSpans) -> Iterator[list[Span]]:
+    """Yield each MP3's spans, less the tags in its midst.
 
     A tag alone is no join: a radio stream has them between frames that depend on each other.
     """
@@ -99,7 +99,7 @@ def _mp3s(file: Excerpt) -> Iterator[list[Span]]:
     yield [*spans, (min(start, file.size), file.size)]
 
 
-def _xing_frames(file: Excerpt, start: int) -> Iterator[int]:
+def _xing_frames(file: ByteSpans, start: int) -> Iterator[int]:
     for offset in merge(*(file.find_all(pattern, start) for pattern in _XING)):
         for frame in (offset - distance for distance in _XING_OFFSETS):
             head = file.read_at(frame, offset - frame)
@@ -107,8 +107,8 @@ def _xing_frames(file: Excerpt, start: int) -> Iterator[int]:
                 yield frame
 
 
-def _before_tags(file: Excerpt, end: int) -> int:
-    """The start of the APE and ID3v1 tags that end at `end`."""
+def _before_tags(file: ByteSpans, end: int) -> int:
+    """Return the start of the APE and ID3v1 tags that end at `end`."""
     if file.read_at(end - 128, 3) == b"TAG":
         end -= 128
     if (footer := file.read_at(end - 32, 32)).startswith(b"APETAGEX"):
@@ -118,7 +118,7 @@ def _before_tags(file: Excerpt, end: int) -> int:
 
 
 def _ts_entries(table: bytes, types: set[int]) -> tuple[int | None, set[bytes]]:
-    """A programme's number and its tracks of these types, or None and the programmes (ISO/IEC 13818-1, 2.4.4)."""
+    """Return a programme's number and its tracks of these types, or None and all programmes (ISO 13818-1, 2.4.4)."""
     end = min((int.from_bytes(table[1:3]) & 0xFFF) - 1, len(table))
     if table[0] == 0:
         return None, {table[at : at + 4] for at in range(8, end, 4)}

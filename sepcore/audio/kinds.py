@@ -15,7 +15,7 @@ AUDIO_SUFFIXES = frozenset({
 })  # fmt: skip
 # Passed over whatever they hold. Unfinished downloads and editors' backups start like real audio.
 _OTHER_SUFFIXES = frozenset({
-    ".avif", ".bak", ".bmp", ".crdownload", ".csv", ".feature", ".db", ".gif", ".heic", ".ini", ".jpeg", ".jpg",
+    ".avif", ".bak", ".bmp", ".crdownload", ".csv", ".cue", ".db", ".gif", ".heic", ".ini", ".jpeg", ".jpg",
     ".json", ".log", ".m3u", ".m3u8", ".md", ".part", ".pdf", ".pls", ".png", ".tmp", ".txt", ".webp", ".xml",
 })  # fmt: skip
 _SIGNATURE = re.compile(
@@ -37,7 +37,7 @@ _SIGNATURE = re.compile(
 
 
 def looks_like_audio(path: Path) -> bool:
-    """Whether a file met in a folder is meant as audio: by its suffix, or failing that by its first bytes."""
+    """Tell whether a file met in a folder is meant as audio: by its suffix, or failing that by its first bytes."""
     suffix = path.suffix.lower()
     if path.name.startswith(".") or suffix in _OTHER_SUFFIXES:
         return False
@@ -54,10 +54,10 @@ def looks_like_audio(path: Path) -> bool:
 
 
 class Form(NamedTuple):
-    """`container` and `codec` are named as `writer` names them.
+    """A format in which to write stems. `container` and `codec` are named as `writer` names them.
 
     `bit_rate` is the least to use, and `samples` FFmpeg's sample format for a lossless codec. `note` says how this
-    falls short of the recording's own form. With `keeps_tag`, the container takes the picture's own codec tag.
+    falls short of the recording's own form. With `keeps_tag`, the container takes the video's own codec tag.
     """
 
     suffix: str
@@ -75,7 +75,7 @@ FORMS = {
     "float": Form(".wav", "own", "wav", "float"),
     "pcm16": Form(".wav", "own", "wav", "pcm16"),
     "pcm24": Form(".wav", "own", "wav", "pcm24"),
-    "flac": Form(".flac", "own", "flac", "flac"),
+    "flac": Form(".flac", "av", "flac", "flac", samples="s32"),
     "mp3": Form(".mp3", "av", "mp3", "libmp3lame"),
     "m4a": Form(".m4a", "av", "ipod", "aac"),
     "opus": Form(".opus", "av", "ogg", "libopus"),

@@ -1,40 +1,35 @@
-"""What a stem takes over from its recording besides the sound, and how WAV and FLAC spell it."""
+"""The metadata that a stem takes over from its recording, and how WAV holds it."""
 
+import io
 import re
 import struct
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from sepcore.audio.chunks import chunks
-from sepcore.audio.disk import Disk, Excerpt, in_memory, make_room
+from sepcore.audio.disk import ByteSpans, Disk, in_memory, make_room
 from sepcore.audio.headers import read_header
 from sepcore.text import decode_text
 
-# The tags that are kept, by FFmpeg's names: their WAV INFO chunk, ID3 frame and Vorbis comment.
-# Those that describe the encoding or the level, such as ReplayGain, would be false of a stem.
+# The tags that are kept, by FFmpeg's names, with their WAV INFO chunk. Those that have none go into an ID3 tag.
+# Tags that describe the encoding or the level, such as ReplayGain, would be false of a stem.
 TAGS = {
-    "title": (b"INAM", b"TIT2", "TITLE"),
-    "artist": (b"IART", b"TPE1", "ARTIST"),
-    "album": (b"IPRD", b"TALB", "ALBUM"),
-    "date": (b"ICRD", b"TDRC", "DATE"),
-    "genre": (b"IGNR", b"TCON", "GENRE"),
-    "track": (b"ITRK", b"TRCK", "TRACKNUMBER"),
-    "comment": (b"ICMT", b"COMM", "COMMENT"),
-    "copyright": (b"ICOP", b"TCOP", "COPYRIGHT"),
-    "engineer": (b"IENG", None, "ENGINEER"),
-    "subject": (b"ISBJ", None, "SUBJECT"),
-    "keywords": (b"IKEY", None, "KEYWORDS"),
-    "album_artist": (None, b"TPE2", "ALBUMARTIST"),
-    "composer": (None, b"TCOM", "COMPOSER"),
-    "performer": (None, b"TPE3", "PERFORMER"),
-    "publisher": (None, b"TPUB", "PUBLISHER"),
-    "disc": (None, b"TPOS", "DISCNUMBER"),
-}
+    "title": b"INAM",
+    "artist": b"IART",
+    "album": b"IPRD",
+    "date": b"ICRD",
+    "genre": b"IGNR",
+    "track": b"ITRK",
+    "comment": b"ICMT",
+    "copyright": b"ICOP",
+    "engineer": b"IENG",
+    "subject": b"ISBJ",
+    "keywords": b"IKEY",
+} | dict.fromkeys(["album_artist", "composer", "performer", "publisher", "disc"], b"")
 # Within a bext chunk (EBU Tech 3285).
 BEXT_BYTES = 602
 TIME_REFERENCE = slice(338, 346)
-_UTF8 = b"\x03"
-_INFO_TAGS = {names[0]: tag for tag, names in TAGS.items() if names[0]} | {b"IPRT": "track"}
+_INFO_TAGS = {name: tag for tag, name in TAGS.items() if name} | {b"IPRT": "track"}
 _OTHER_NAMES = {"author": "artist", "description": "comment", "year": "date", "tracknumber": "track"}
 # In a bext chunk: the unique id, and the loudness that version 2 adds. Neither is true of a stem.
 _VERSION, _IDENTITY_AND_LOUDNESS = slice(346, 348), slice(348, 422)
@@ -44,7 +39,7 @@ _LONGEST_CHUNK = 2**26
 
 @dataclass(frozen=True)
 class Marks:
-    """`speakers` is a WAV speaker mask, or 0. `bext` is the content of a Broadcast WAV's chunk, or empty."""
+    """A recording's metadata. `speakers` is a WAV speaker mask, or 0. `bext` is a Broadcast WAV's chunk, or empty."""
 
     speakers: int = 0
     bext: bytes = b""
@@ -52,9 +47,9 @@ class Marks:
 
 
 def wav_chunks(marks: Marks) -> bytes:
-    """The speaker mask is not among them: it is part of the format chunk."""
+    """Return the chunks that hold the metadata. The speaker mask is not among them: it is in the format chunk."""
     chunks = _chunk(b"bext", marks.bext) if marks.bext else b""
-    listed = [_chunk(name, text.encode() + b"\0") for tag, text in marks.tags.items() if (name := TAGS[tag][0])]
+    listed = [_chunk(name, text.encode() + b"\0") for tag, text in marks.tags.items() if (name := TAGS[tag])]
     if listed:
         chunks += _chunk(b"LIST", b"INFO" + b"".join(listed))
     if len(listed) < len(marks.tags):
@@ -63,12 +58,12 @@ def wav_chunks(marks: Marks) -> bytes:
 
 
 def add_wav_chunks(path: Path, marks: Marks) -> None:
-    """To a WAV that a library wrote. They go before the samples, where every reader looks."""
+    """Add the metadata to a WAV that a library wrote. It goes before the samples, where every reader looks."""
     if not (added := wav_chunks(marks)):
         return
     with path.open("r+b") as file:
         disk = Disk(file)
-        listed = chunks(Excerpt(disk, [(0, path.stat().st_size)]), "little", 12)
+        listed = chunks(ByteSpans(disk, [(0, path.stat().st_size)]), "little", 12)
         samples = next((offset for name, offset, _ in listed if name == b"data"), 0)
         disk.check()
         make_room(file, samples - 8, len(added))
@@ -80,42 +75,24 @@ def add_wav_chunks(path: Path, marks: Marks) -> None:
         file.write(min(length, 256**size - 1).to_bytes(size, "little"))
 
 
-def vorbis_comments(marks: Marks) -> bytes:
-    """The content of FLAC's comment block (RFC 9639, 8.6), or nothing if there is nothing to say."""
-    comments = [f"{TAGS[tag][2]}={text}" for tag, text in marks.tags.items()]
-    if marks.speakers:
-        comments.append(f"WAVEFORMATEXTENSIBLE_CHANNEL_MASK=0x{marks.speakers:04X}")
-    if marks.bext:
-        comments.append(f"TIME_REFERENCE={int.from_bytes(marks.bext[TIME_REFERENCE], 'little')}")
-    if not comments:
-        return b""
-    return _counted("sepcore") + struct.pack("<I", len(comments)) + b"".join(map(_counted, comments))
-
-
 def _chunk(name: bytes, content: bytes) -> bytes:
     return struct.pack("<4sI", name, len(content)) + content + bytes(len(content) % 2)
 
 
-def _counted(text: str) -> bytes:
-    return struct.pack("<I", len(text.encode())) + text.encode()
-
-
 def _id3(tags: dict[str, str]) -> bytes:
-    """An ID3v2.4 tag."""
-    frames = b""
-    for tag, text in tags.items():
-        if name := TAGS[tag][1]:
-            # A comment also has a language and a heading.
-            content = _UTF8 + (b"XXX\0" if name == b"COMM" else b"") + text.encode()
-            frames += name + _seven_bit(len(content)) + bytes(2) + content
-    return b"ID3\x04\0\0" + _seven_bit(len(frames)) + frames
+    """Return the ID3 tag that FFmpeg would put in front of an MP3."""
+    import av
+
+    file = io.BytesIO()
+    with av.open(file, "w", "mp3", container_options={"write_xing": "0", "fflags": "+bitexact"}) as container:
+        container.metadata.update(tags)
+        container.add_stream("libmp3lame")
+        container.start_encoding()
+    return file.getvalue()
 
 
-def _seven_bit(number: int) -> bytes:
-    return bytes(number >> shift & 0x7F for shift in (21, 14, 7, 0))
-
-
-def marks_of(file: Excerpt, track: int | None, speakers: int) -> Marks:
+def marks_of(file: ByteSpans, track: int | None, speakers: int) -> Marks:
+    """Read the metadata that a file's stems should have."""
     found = read_header(file).wav_chunks
 
     def content(*names: bytes) -> bytes:
@@ -136,13 +113,13 @@ def marks_of(file: Excerpt, track: int | None, speakers: int) -> Marks:
 
 
 def _for_a_stem(bext: bytes) -> bytes:
-    own = bytearray(bext.ljust(BEXT_BYTES, b"\0"))
-    own[_VERSION] = struct.pack("<H", 1)
-    own[_IDENTITY_AND_LOUDNESS] = bytes(len(own[_IDENTITY_AND_LOUDNESS]))
-    return bytes(own)
+    chunk = bytearray(bext.ljust(BEXT_BYTES, b"\0"))
+    chunk[_VERSION] = struct.pack("<H", 1)
+    chunk[_IDENTITY_AND_LOUDNESS] = bytes(len(chunk[_IDENTITY_AND_LOUDNESS]))
+    return bytes(chunk)
 
 
-def _info_tags(listed: Excerpt) -> dict[str, str]:
+def _info_tags(listed: ByteSpans) -> dict[str, str]:
     return {
         _INFO_TAGS[name]: listed.read_at(offset, length).decode(errors="surrogateescape")
         for name, offset, length in chunks(listed, "little", 4)
@@ -159,7 +136,7 @@ def _id3_tags(id3: bytes) -> dict[str, str]:
     return _ffmpeg_tags(in_memory(struct.pack("<4sI", b"RIFF", len(form)) + form), None)
 
 
-def _ffmpeg_tags(file: Excerpt, track: int | None) -> dict[str, str]:
+def _ffmpeg_tags(file: ByteSpans, track: int | None) -> dict[str, str]:
     from sepcore.audio.container import container_tags
 
     return {name.lower(): text for name, text in container_tags(file, track).items()}

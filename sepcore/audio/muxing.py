@@ -15,17 +15,18 @@ from av.container import OutputContainer
 
 from sepcore.audio.decoder import NoAudioError, speaker_names
 from sepcore.audio.kinds import MATROSKA_FAMILY, MP4_FAMILY, Form
-from sepcore.audio.marks import Marks
+from sepcore.audio.marks import TIME_REFERENCE, Marks
 from sepcore.audio.reading import AudioInfo
 from sepcore.audio.segments import Clip
+from sepcore.audio.writing import quantised
 from sepcore.dsp.blocks import Array
 from sepcore.dsp.resample import resample
 from sepcore.errors import SepcoreError
 from sepcore.video.matroska import MATROSKA_OPTIONS
-from sepcore.video.packets import PictureError
-from sepcore.video.stream import PICTURE_OPTIONS, PictureCopy
+from sepcore.video.packets import VideoError
+from sepcore.video.stream import VIDEO_OPTIONS, VideoCopy
 
-_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EACCES, errno.EROFS, errno.ESTALE)
+_DISK_ERRORS = ("ENOSPC", "EDQUOT", "EFBIG", "EIO", "EACCES", "EROFS", "ESTALE", "ENOENT")
 # For each channel: the usual bit rate, and the most that is asked for.
 _BIT_RATES = {
     "aac": (96_000, 256_000),
@@ -45,52 +46,62 @@ _OPUS_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1"
 def write_with_av(
     path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, marks: Marks, clip: Clip
 ) -> list[str]:
-    """`clip` has the picture, if the form takes one. Returns what the user should know about that."""
+    """Encode the blocks, beside the clip's video if the form takes one. Return any notes for the user."""
     with _naming(path), ExitStack() as closing:
-        picture = PictureCopy(clip, form, closing) if form.picture else None
+        video = VideoCopy(clip, form, closing) if form.picture else None
         # The prefix keeps a colon in the path from being read as a protocol.
         with av.open(f"file:{path}", "w", form.container, container_options=_options(form, info.rate)) as container:
-            if picture:
-                picture.add_to(container)
+            if video:
+                video.add_to(container)
             else:
-                container.metadata.update(marks.tags)
+                container.metadata.update(_flac_tags(marks) if form.container == "flac" else marks.tags)
             sound = add_sound(container, form, info.rate, info.channels, marks.speakers)
-            if picture:
-                picture.describe(sound)
+            if video:
+                video.describe(sound)
             container.start_encoding()
-            _encode(container, sound, form, resample(blocks, info.rate, sound.codec_context.sample_rate), picture)
-        return picture.finish(path) if picture else []
+            _encode(container, sound, form, resample(blocks, info.rate, sound.codec_context.sample_rate), video)
+        return video.finish(path) if video else []
+
+
+def _flac_tags(marks: Marks) -> dict[str, str]:
+    tags = {tag.upper(): text for tag, text in marks.tags.items()}
+    if marks.speakers:
+        tags["WAVEFORMATEXTENSIBLE_CHANNEL_MASK"] = f"0x{marks.speakers:04X}"
+    if marks.bext:
+        tags["TIME_REFERENCE"] = str(int.from_bytes(marks.bext[TIME_REFERENCE], "little"))
+    return tags
 
 
 def _encode(
-    container: OutputContainer, sound: AudioStream, form: Form, blocks: Iterable[Array], picture: PictureCopy | None
+    container: OutputContainer, sound: AudioStream, form: Form, blocks: Iterable[Array], video: VideoCopy | None
 ) -> None:
     rate, layout, position = sound.codec_context.sample_rate, sound.codec_context.layout, 0
-    if picture:
-        position = round((picture.start + min(picture.lead, 0)) * rate)
-        blocks = _with_pauses(blocks, [(0, picture.lead), *picture.pauses], rate)
+    if video:
+        position = round((video.start + min(video.lead, 0)) * rate)
+        blocks = _with_pauses(blocks, [(0, video.lead), *video.pauses], rate)
     for block in blocks:
         if not len(block):
             continue
+        if form.codec == "flac" and sound.format.bits == 32:  # The encoder would round down to its 24 bits.
+            block = quantised(block, 24).astype(np.float32) / 2**23
         frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(block).reshape(1, -1), "flt", layout.name)
         frame.sample_rate, frame.pts, frame.time_base = rate, position, Fraction(1, rate)
         position += len(block)
-        if picture:
-            picture.copy_until(position / rate)
+        if video:
+            video.copy_until(position / rate)
         container.mux(_with_whole_delay(sound.encode(frame), form))
     container.mux(_with_whole_delay(sound.encode(), form))
-    if picture:
-        picture.copy_until(float("inf"))
+    if video:
+        video.copy_until(float("inf"))
 
 
 def _with_whole_delay(packets: list[av.Packet], form: Form) -> list[av.Packet]:
     """FFmpeg 9 spreads the delay over short MP3 frames, yet puts only the first one's share in the file's header."""
-    first = packets[0] if packets and form.container == "mp3" and hasattr(av.Packet, "has_sidedata") else None
+    first = packets[0] if packets and form.container == "mp3" else None
     if first is not None and (first.pts or 0) < -(first.duration or 0) and first.has_sidedata("skip_samples"):
         skip = first.get_sidedata("skip_samples")
-        if hasattr(skip, "update"):  # older releases of PyAV have neither this nor the fault
-            skip.update(struct.pack("<I", -(first.pts or 0)) + bytes(skip)[4:])
-            first.set_sidedata(skip)
+        skip.update(struct.pack("<I", -(first.pts or 0)) + bytes(skip)[4:])
+        first.set_sidedata(skip)
     return packets
 
 
@@ -103,14 +114,14 @@ def _options(form: Form, rate: int) -> dict[str, str]:
         if not form.picture:  # A video's index is moved to the front once it is complete.
             options["movflags"] = "+faststart"
     if form.picture:
-        options |= PICTURE_OPTIONS | (MATROSKA_OPTIONS if form.container in MATROSKA_FAMILY else {})
+        options |= VIDEO_OPTIONS | (MATROSKA_OPTIONS if form.container in MATROSKA_FAMILY else {})
     if form.suffix in (".m2ts", ".mts"):
         options["mpegts_m2ts_mode"] = "1"
     return options | ({"rf64": "auto"} if form.container == "wav" else {})
 
 
 def _with_pauses(blocks: Iterable[Array], pauses: list[tuple[float, float]], rate: int) -> Iterator[Array]:
-    """Each pause has a time within the blocks and a length, in seconds."""
+    """Insert silences. Each pause has a time within the blocks and a length, in seconds."""
     waiting, position = deque((round(time * rate), round(length * rate)) for time, length in sorted(pauses)), 0
     for block in blocks:
         while waiting and waiting[0][0] < position + len(block):
@@ -128,18 +139,18 @@ def _naming(path: Path) -> Iterator[None]:
     try:
         yield
     except av.FFmpegError as error:
-        if error.errno in _DISK_ERRORS:
+        if errno.errorcode.get(error.errno or 0) in _DISK_ERRORS:
             raise OSError(error.errno, error.strerror, str(path)) from error
         raise SepcoreError(f"FFmpeg cannot write it ({error.strerror})") from error
-    except (PictureError, NoAudioError) as error:
+    except (VideoError, NoAudioError) as error:
         raise SepcoreError(error) from error
 
 
 def add_sound(container: OutputContainer, form: Form, rate: int, channels: int, speakers: int) -> AudioStream:
-    """The stream's rate is the recording's, or else the nearest above it that the codec has."""
+    """Add the sound's stream, at the recording's rate or else the nearest above it that the codec has."""
     codec = av.Codec(form.codec, "w")
     rates = codec.audio_rates or [rate]
-    rate = min((own for own in rates if own >= rate), default=max(rates))
+    rate = min((offered for offered in rates if offered >= rate), default=max(rates))
     layout = _layout(form.codec, channels, speakers)
     is_named = bool(speaker_names(channels, speakers)) and layout.name == _OPUS_LAYOUTS.get(channels)
     # Left to choose the family, FFmpeg puts five channels in the wrong order.
@@ -147,15 +158,16 @@ def add_sound(container: OutputContainer, form: Form, rate: int, channels: int, 
     options = {"mapping_family": family} if form.codec == "libopus" else {}
     stream = container.add_stream(form.codec, rate, options, layout=layout)
     assert isinstance(stream, AudioStream)
-    formats = [own.name for own in codec.audio_formats or ()]
-    stream.codec_context.format = next(own for own in (form.samples, "fltp", "flt", *formats) if own in formats)
+    formats = [offered.name for offered in codec.audio_formats or ()]
+    stream.codec_context.format = next(name for name in (form.samples, "fltp", "flt", *formats) if name in formats)
     stream.codec_context.bit_rate = _bit_rate(form, rate, channels)
     return stream
 
 
 def _layout(codec: str, channels: int, speakers: int) -> av.AudioLayout:
     if not (names := speaker_names(channels, speakers)):
-        return av.AudioLayout(_FULL_BAND_LAYOUTS.get(channels, f"{channels} channels"))
+        unnamed = f"{channels} channels"
+        return av.AudioLayout(unnamed if codec == "flac" else _FULL_BAND_LAYOUTS.get(channels, unnamed))
     if codec in ("aac", "libopus") and channels <= 6 and not {"BL", "BR", "BC"}.intersection(names):
         # These have one pair of surround speakers, which they call the back ones.
         names = [{"SL": "BL", "SR": "BR"}.get(name, name) for name in names]

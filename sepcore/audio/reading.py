@@ -15,7 +15,7 @@ from typing import TypeVar
 import numpy as np
 
 from sepcore.audio.decoder import NoAudioError
-from sepcore.audio.disk import Disk, Excerpt
+from sepcore.audio.disk import ByteSpans, Disk
 from sepcore.audio.marks import Marks, marks_of
 from sepcore.audio.recording import Recording
 from sepcore.dsp.blocks import Array
@@ -43,17 +43,17 @@ class AudioInfo:
 
 
 def probe(path: Path, track: int | None = None) -> AudioInfo:
-    """A file's rate, channels and length, from its header. Raises SepcoreError if it cannot be used."""
+    """Read a file's rate, channels and length from its header. Raise SepcoreError if it cannot be used."""
     return examine(path, track, lambda recording: AudioInfo(recording.rate, recording.channels, recording.frames))
 
 
 def read_marks(path: Path, track: int | None = None) -> Marks:
-    """The speaker mask, Broadcast WAV chunk and tags that a file's stems should have."""
+    """Read the speaker mask, Broadcast WAV chunk and tags that a file's stems should have."""
     return examine(path, track, lambda recording: marks_of(recording.first_part, track, recording.speakers))
 
 
 def read_blocks(path: Path, warn: Callable[[str], None], track: int | None = None) -> Iterator[Array]:
-    """All of a file as float32 (sample, channel) blocks, none of them empty, at the file's own rate."""
+    """Yield all of a file as float32 (sample, channel) blocks, none of them empty, at the file's own rate."""
     position = 0
     with closing(read_unchecked(path, warn, track)) as blocks:
         for block in blocks:
@@ -65,7 +65,7 @@ def read_blocks(path: Path, warn: Callable[[str], None], track: int | None = Non
 def read_unchecked(
     path: Path, warn: Callable[[str], None], track: int | None = None, stop: int | None = None
 ) -> Generator[Array, None, None]:
-    """As `read_blocks`, but any value passes. It ends with the block that reaches the sample `stop`."""
+    """Yield blocks as `read_blocks` does, but let any value pass. End with the block that reaches the sample `stop`."""
     notes: list[str] = []
     with closing(_blocks(path, track, stop, notes)) as blocks, _decoding_thread() as thread:
         while (block := thread.submit(next, blocks, None).result()) is not None:
@@ -75,7 +75,7 @@ def read_unchecked(
 
 
 def read_whole(path: Path) -> Array:
-    """For short files of our own."""
+    """Read a short file that sepcore wrote into one array."""
     return np.concatenate(list(read_blocks(path, lambda _: None)))
 
 
@@ -89,6 +89,8 @@ def _decoding_thread() -> Iterator[ThreadPoolExecutor]:
 
 
 def examine(path: Path, track: int | None, question: Callable[[Recording], _Result]) -> _Result:
+    """Open a file, and return what `question` says of it."""
+
     def answer() -> _Result:
         with _open(path, track) as (recording, _):
             return question(recording)
@@ -123,7 +125,7 @@ def _open(path: Path, track: int | None) -> Iterator[tuple[Recording, Disk]]:
         with os.fdopen(os.open(path, os.O_RDONLY), "rb", buffering=0) as file, ExitStack() as decoders:
             disk = Disk(file)
             try:
-                yield Recording(Excerpt(disk, [(0, status.st_size)]), track, decoders), disk
+                yield Recording(ByteSpans(disk, [(0, status.st_size)]), track, decoders), disk
             except Exception:
                 disk.check()  # whatever a decoder made of a failed read, the read is the cause
                 raise
@@ -138,7 +140,7 @@ def _open(path: Path, track: int | None) -> Iterator[tuple[Recording, Disk]]:
 
 
 def require_usable(block: Array, position: int, path: Path, track: int | None) -> None:
-    """Refuses samples that are no sound, and would ruin the stems. `position` is that of the block in its file."""
+    """Refuse samples that are no sound, and would ruin the stems. `position` is that of the block in its file."""
     if block.min() >= -_LOUD and block.max() <= _LOUD:
         return
     sizes = np.abs(block)

@@ -4,8 +4,8 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
-from sepcore.audio.decoder import Decoder, NoAudioError, length_text, mixing_matrix, require_track
-from sepcore.audio.disk import Excerpt
+from sepcore.audio.decoder import Decoder, NoAudioError, mixing_matrix, require_track, samples_text
+from sepcore.audio.disk import ByteSpans
 from sepcore.audio.headers import read_header
 from sepcore.audio.joins import joined_files
 from sepcore.audio.sndfile import SndfileDecoder, open_with_sndfile
@@ -22,11 +22,11 @@ class _Shape(NamedTuple):
 
 
 class Recording:
-    """Has the highest rate and the most channels of any part, so that none loses anything."""
+    """An open file. It has the highest rate and the most channels of any part, so that none loses anything."""
 
-    def __init__(self, file: Excerpt, track: int | None, closing: ExitStack) -> None:
+    def __init__(self, file: ByteSpans, track: int | None, closing: ExitStack) -> None:
         self._chosen = track
-        self._parts: list[Excerpt] = []
+        self._parts: list[ByteSpans] = []
         self._notes: list[str] = []
         self._missing = self._damaged = 0
         shapes: list[_Shape] = []
@@ -67,15 +67,15 @@ class Recording:
                     yield from (block @ matrix for block in blocks)
 
     def notes(self, frames: int) -> list[str]:
-        """What the user should know, once all `frames` have been read."""
+        """Return what the user should know, once all `frames` have been read."""
         notes = []
         if self._first.tracks > 1:
-            hint = " To separate another, use --track, or `track:` in the config." * (self._chosen is None)
+            hint = "" if self._chosen else " To separate another, use --track, or `track:` in the config."
             notes.append(f"using sound track {self._first.track} of {self._first.tracks}.{hint}")
         if self._missing:
             notes.append(
-                f"the file is cut short. Its header promises {length_text(frames + self._missing, self.rate)}, "
-                f"but it holds {length_text(frames, self.rate)}; using those."
+                f"the file is cut short. Its header promises {samples_text(frames + self._missing, self.rate)}, "
+                f"but it holds {samples_text(frames, self.rate)}; using those."
             )
         if self._damaged:
             notes.append(f"the file is damaged. Silence stands in for {self._damaged} of its packets.")
@@ -93,7 +93,7 @@ class Recording:
         self._notes += decoder.notes
 
 
-def _decoder(file: Excerpt, track: int | None, closing: ExitStack) -> Decoder:
+def _decoder(file: ByteSpans, track: int | None, closing: ExitStack) -> Decoder:
     header = read_header(file)
     if header.integer_bits > 32:
         raise NoAudioError(f"it is {header.integer_bits}-bit integer WAV, and the limit is 32 bits")

@@ -15,7 +15,7 @@ _HOW = "write START-END in seconds, m:ss or h:mm:ss, as in @0:00-0:08,1:10.5-"
 
 
 class Clip(NamedTuple):
-    """`start` and `stop` count samples at the file's rate. `track` counts from 1, and `channel` from 0.
+    """A part of a file. `start` and `stop` count samples at its rate, `track` counts from 1, and `channel` from 0.
 
     None stands for the default track, the file's end, and all channels.
     """
@@ -32,7 +32,7 @@ class Clip(NamedTuple):
 
 
 def channel_item(item: str, channel: int) -> str:
-    """What artefacts call one channel of a recording."""
+    """Return what artefacts call one channel of a recording."""
     return f"{item}-{channel}"
 
 
@@ -41,15 +41,17 @@ def seconds_text(seconds: float) -> str:
 
 
 def length_text(seconds: float) -> str:
-    """As in `72.5 s (1:12.5)`."""
+    """Write a length as in `72.5 s (1:12.5)`."""
     minutes, rest = divmod(round(seconds, 3), 60)
     hours, minutes = divmod(int(minutes), 60)
-    clock = f"{f'{hours}:{minutes:02}' if hours else minutes}:{'0' * (rest < 10)}{seconds_text(rest)}"
-    return f"{seconds_text(round(seconds, 3))} s" + f" ({clock})" * bool(hours or minutes)
+    if not (hours or minutes):
+        return f"{seconds_text(rest)} s"
+    clock = f"{hours}:{minutes:02}" if hours else minutes
+    return f"{seconds_text(round(seconds, 3))} s ({clock}:{'0' if rest < 10 else ''}{seconds_text(rest)})"
 
 
 class Segment(NamedTuple):
-    """In seconds. With no `stop`, it runs to the end."""
+    """A start and a stop in seconds. With no `stop`, it runs to the end."""
 
     start: float
     stop: float | None
@@ -59,7 +61,7 @@ class Segment(NamedTuple):
 
 
 def split_segments(pattern: str, folder: str = "") -> tuple[str, list[Segment]]:
-    """A file, folder or glob, and the segments that follow it. A name that exists has none, whatever it holds."""
+    """Split a file, folder or glob from the segments that follow it. A name that exists has none."""
     path, _, times = pattern.rpartition("@")
     if not path or os.path.lexists(os.path.join(folder, pattern)):
         return pattern, []

@@ -8,7 +8,7 @@ import numpy as np
 import soundfile
 
 from sepcore.audio.decoder import Decoder, overrun_note
-from sepcore.audio.disk import Excerpt
+from sepcore.audio.disk import ByteSpans
 from sepcore.audio.headers import Header
 from sepcore.dsp.blocks import Array
 
@@ -19,7 +19,7 @@ _SAMPLE_BYTES = {
 
 
 class SndfileDecoder(Decoder):
-    def __init__(self, file: Excerpt, sound: soundfile.SoundFile, header: Header) -> None:
+    def __init__(self, file: ByteSpans, sound: soundfile.SoundFile, header: Header) -> None:
         super().__init__()
         self._file, self._sound = file, sound
         self.rate, self.channels, self.speakers = sound.samplerate, sound.channels, header.speakers
@@ -53,11 +53,11 @@ class SndfileDecoder(Decoder):
         return self._sound.read(frames, "float32", always_2d=True)
 
 
-def open_with_sndfile(file: Excerpt, header: Header, closing: ExitStack) -> SndfileDecoder | None:
-    """None for a file that libsndfile refuses, or might not read to its end."""
+def open_with_sndfile(file: ByteSpans, header: Header, closing: ExitStack) -> SndfileDecoder | None:
+    """Open a file with libsndfile. Return None for one that it refuses, or might not read to its end."""
 
-    def opened(excerpt: Excerpt, **layout: Any) -> soundfile.SoundFile:
-        return closing.enter_context(soundfile.SoundFile(excerpt, **layout))
+    def opened(spans: ByteSpans, **layout: Any) -> soundfile.SoundFile:
+        return closing.enter_context(soundfile.SoundFile(spans, **layout))
 
     # MPEG audio is not even opened: libsndfile stops at a guessed length, and its decoder prints complaints.
     if header.timed_ogg or file.read_at(0, 3).startswith((b"ID3", b"\xff")):
@@ -68,7 +68,7 @@ def open_with_sndfile(file: Excerpt, header: Header, closing: ExitStack) -> Sndf
             if sound.subtype not in _SAMPLE_BYTES:
                 return None
             sound = opened(
-                Excerpt(file, [overrun.span]),
+                ByteSpans(file, [overrun.span]),
                 format="RAW",
                 samplerate=sound.samplerate,
                 channels=sound.channels,

@@ -12,9 +12,9 @@ import av
 from av.audio.stream import AudioStream
 from av.container import InputContainer
 
-from sepcore.audio.container import kind_of, open_container, picture_of, sound_track
+from sepcore.audio.container import kind_of, open_container, sound_track, video_stream_of
 from sepcore.audio.decoder import NoAudioError
-from sepcore.audio.disk import Excerpt
+from sepcore.audio.disk import ByteSpans
 
 Content = TypeVar("Content")
 ROUNDING = 0.002  # Matroska and FLV count milliseconds
@@ -26,12 +26,12 @@ _MOST_DRIFT = 0.1
 _LONGEST_OVERLAP = 1.0
 _LONGEST_GAP = 300.0
 _MOST_SILENCE_TO_SOUND = 10
-_LONGEST_STILL_PICTURE = 10.0
+_LONGEST_STILL_VIDEO = 10.0
 
 
 @dataclass(slots=True)
 class Timed(Generic[Content]):
-    """All in seconds. `shift` is the silence that belongs before it or, if negative, how much of it overlaps."""
+    """A frame, timed in seconds. `shift` is the silence that belongs before it or, if negative, its overlap."""
 
     content: Content
     time: float | None
@@ -40,33 +40,36 @@ class Timed(Generic[Content]):
 
 
 class Timeline:
-    """`jumps` has the place and size of each jump that was not believed. `end` is the latest time seen."""
+    """Decides which jumps in the timestamps are real gaps or overlaps.
+
+    `jumps` has the place and size of each that was not believed. `end` is the latest time seen.
+    """
 
     def __init__(self) -> None:
         self.jumps: list[tuple[float, float]] = []
         self.end = float("-inf")
-        self._sound = self._silence = self._picture = 0.0
-        self._picture_time: float | None = None
+        self._sound = self._silence = self._video = 0.0
+        self._video_time: float | None = None
 
-    def see_picture(self, time: float) -> None:
-        if self._picture_time is not None and abs(time - self._picture_time) <= _LONGEST_STILL_PICTURE:
-            self._picture += time - self._picture_time
-        self._picture_time = time
+    def see_video(self, time: float) -> None:
+        if self._video_time is not None and abs(time - self._video_time) <= _LONGEST_STILL_VIDEO:
+            self._video += time - self._video_time
+        self._video_time = time
 
     def believed(self, shift: float) -> float:
-        """The shift, or 0 if it is absurd. A long gap is real only if the picture plays through it."""
+        """Return the shift, or 0 if it is absurd. A long gap is real only if the video plays through it."""
         position = self._sound + self._silence
         modest = shift <= _LONGEST_GAP and self._silence <= _LONGEST_GAP + _MOST_SILENCE_TO_SOUND * self._sound
-        if shift < -_LONGEST_OVERLAP or not (modest or position + shift <= self._picture + _LONGEST_STILL_PICTURE):
+        if shift < -_LONGEST_OVERLAP or not (modest or position + shift <= self._video + _LONGEST_STILL_VIDEO):
             self.jumps.append((position, shift))
             return 0.0
-        if shift < 0 and self._picture_time is None:
-            return 0.0  # with no picture to keep up with, no sound is worth dropping
+        if shift < 0 and self._video_time is None:
+            return 0.0  # with no video to keep up with, no sound is worth dropping
         self._silence += shift
         return shift
 
     def aligned(self, frames: Iterable[Timed[Content]]) -> Iterator[Timed[Content]]:
-        """The same frames, with their shifts."""
+        """Yield the same frames, with their shifts set."""
         behind: deque[float] = deque(maxlen=_FRAMES_COMPARED)
         settled = 0.0
         for frame, ahead in self._with_lateness(frames):
@@ -85,7 +88,7 @@ class Timeline:
             yield frame
 
     def _with_lateness(self, frames: Iterable[Timed[Content]]) -> Iterator[tuple[Timed[Content], deque[float]]]:
-        """Each frame, and by how much its timestamp and the next few exceed the sound that came before them."""
+        """Yield each frame, and by how much its timestamp and the next few exceed the sound before them."""
         waiting: deque[Timed[Content]] = deque()
         ahead: deque[float] = deque()
         elapsed = lateness = 0.0
@@ -102,7 +105,7 @@ class Timeline:
 
 
 def _has_moved(ahead: deque[float], behind: deque[float], settled: float) -> bool:
-    """Whether the lateness has stepped clear of its jitter, or has crept too far from where it was settled."""
+    """Tell whether the lateness has stepped clear of its jitter, or has crept too far from where it settled."""
     if abs(ahead[0] - behind[-1]) < _SHORTEST_STEP and abs(ahead[0] - settled) < _MOST_DRIFT:
         return False
     low, high = min(ahead), max(ahead)
@@ -114,11 +117,11 @@ def _has_moved(ahead: deque[float], behind: deque[float], settled: float) -> boo
 Frame = Timed[av.AudioFrame | None]  # None stands for damaged packets
 
 
-class Frames:
-    """`later` are the sections of a transport stream that follow `container`'s."""
+class DecodedFrames:
+    """Iterates over a track's frames. `later` are the sections of a transport stream that follow `container`'s."""
 
     def __init__(
-        self, container: InputContainer, stream: AudioStream, later: Sequence[Excerpt], timeline: Timeline
+        self, container: InputContainer, stream: AudioStream, later: Sequence[ByteSpans], timeline: Timeline
     ) -> None:
         self._container, self._stream, self._later, self._timeline = container, stream, later, timeline
         self.damaged = 0
@@ -169,10 +172,10 @@ class Frames:
                 yield Timed(frame, None if frame.pts is None else frame.pts * tick, frame.samples / frame.sample_rate)
 
     def _packets(self, container: InputContainer, stream: AudioStream) -> Iterator[av.Packet | None]:
-        """The last is None, which drains the decoder."""
-        picture = picture_of(container)
+        """Yield the track's packets, and then None, which drains the decoder."""
+        video = video_stream_of(container)
         try:
-            for packet in container.demux([stream, picture] if picture else [stream]):
+            for packet in container.demux([stream, video] if video else [stream]):
                 if not packet.size:
                     continue
                 if packet.stream.index == stream.index:
@@ -180,7 +183,7 @@ class Frames:
                         self.first_packet = packet
                     yield packet
                 elif packet.pts is not None and packet.time_base:
-                    self._timeline.see_picture(float(packet.pts * packet.time_base))
+                    self._timeline.see_video(float(packet.pts * packet.time_base))
         except av.FFmpegError as error:
             # The file breaks off here. Some demuxers call that an I/O error; a real one never reaches them.
             if not isinstance(error, av.InvalidDataError | av.EOFError) and error.errno != errno.EIO:

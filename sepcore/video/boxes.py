@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sepcore.audio.disk import Disk, Excerpt, in_memory, make_room
+from sepcore.audio.disk import ByteSpans, Disk, in_memory, make_room
 
 _PARENTS = (b"moov", b"trak", b"edts", b"mdia", b"minf", b"stbl", b"tref")
 _LONG_HEAD = 16
@@ -36,14 +36,14 @@ class Box:
         return [child for child in self.children if child.kind not in kinds]
 
     def at(self, *path: bytes) -> "Box":
-        """An empty box stands for one that is missing."""
+        """Return the box at the end of a path. An empty box stands for one that is missing."""
         return next(iter(self.all(path[0])), Box(path[0])).at(*path[1:]) if path else self
 
     def table(self, kind: bytes) -> "Box":
         return self.at(b"mdia", b"minf", b"stbl", kind)
 
     def number(self, name: str) -> int:
-        """The `id` of a track's header, the `timescale` of a movie's or a medium's, or the `duration` of any."""
+        """Read the `id` of a track's header, the `timescale` of a movie's or a medium's, or any one's `duration`."""
         return int.from_bytes(self.data[self._place(name)])
 
     def set_number(self, name: str, value: int) -> None:
@@ -60,8 +60,8 @@ class Box:
         return slice(start, start + time)
 
 
-def box_spans(file: Excerpt) -> Iterator[tuple[bytes, int, int]]:
-    """Each box's kind, and where its content starts and stops."""
+def box_spans(file: ByteSpans) -> Iterator[tuple[bytes, int, int]]:
+    """Yield each box's kind, and where its content starts and stops."""
     offset = 0
     while len(head := file.read_at(offset, _LONG_HEAD)) >= 8:
         size, start = int.from_bytes(head[:4]) or file.size - offset, offset + 8
@@ -80,8 +80,8 @@ def parsed(data: bytes) -> list[Box]:
     ]
 
 
-def read_movie(file: Excerpt) -> Box:
-    """The box `moov`, which describes all tracks."""
+def read_movie(file: ByteSpans) -> Box:
+    """Read the box `moov`, which describes all tracks."""
     contents = (file.read_at(start, stop - start) for kind, start, stop in box_spans(file) if kind == b"moov")
     return Box(b"moov", children=parsed(next(contents, b"")))
 
@@ -110,24 +110,24 @@ class Written:
         self._path, self._added = path, b""
         with path.open("rb") as handle:
             disk = Disk(handle)
-            file = Excerpt(disk, [(0, path.stat().st_size)])
+            file = ByteSpans(disk, [(0, path.stat().st_size)])
             spans, self.movie = list(box_spans(file)), read_movie(file)
         disk.check()
         self._start, self._stop = next((start, stop) for kind, start, stop in spans if kind == b"mdat")
 
     def add_sample(self, sample: bytes) -> int:
-        """Returns its offset."""
+        """Append a sample, and return its offset."""
         self._added += sample
         return self._stop + len(self._added) - len(sample)
 
     def save(self, last: Iterable[Box] = ()) -> None:
-        """With the movie first, so that it plays while it is still being downloaded."""
+        """Write the changes, with the movie first, so that it plays while it is still being downloaded."""
         offsets = [(track, chunk_offsets(track)) for track in self.movie.all(b"trak")]
         room = 0
         while room != len(movie := bytes(self.movie)):  # It grows if an offset comes to need 64 bits.
             room = len(movie)
-            for track, own in offsets:
-                set_chunk_offsets(track, [offset + room for offset in own])
+            for track, before in offsets:
+                set_chunk_offsets(track, [offset + room for offset in before])
         size = 8 + self._stop - self._start + len(self._added)
         short = size < 2**32
         head = (
@@ -158,14 +158,14 @@ class Edit(NamedTuple):
         return self.media + self.length * self.speed
 
     def within(self, start: Fraction, stop: Fraction | None) -> Self:
-        """On a clock that begins at `start`. If nothing is left, its length is not positive."""
+        """Cut it to a window, on a clock that begins at `start`. If nothing is left, its length is not positive."""
         first, last = max(self.start, start), self.end if stop is None else min(self.end, stop)
         media = self.media + (first - self.start) * self.speed
         return self._replace(start=first - start, length=last - first, media=media)
 
 
 def read_edits(movie: Box, track: Box) -> list[Edit]:
-    """None for a track that plays as it is. The list of a movie in fragments does not cover them."""
+    """Read a track's edit list, which is empty if it plays as it is. That of a movie in fragments is incomplete."""
     table = track.at(b"edts", b"elst").data
     movie_scale, scale = movie.at(b"mvhd").number("timescale"), track.at(b"mdia", b"mdhd").number("timescale")
     if movie.all(b"mvex") or not (table and movie_scale and scale):
@@ -182,6 +182,7 @@ def read_edits(movie: Box, track: Box) -> list[Edit]:
 
 
 def set_edits(movie: Box, track: Box, edits: Iterable[Edit]) -> None:
+    """Replace a track's edit list, and set its duration."""
     movie_scale, scale = movie.at(b"mvhd").number("timescale"), track.at(b"mdia", b"mdhd").number("timescale")
     entries, position, end = [], 0, Fraction(0)
     for edit in edits:

@@ -12,7 +12,7 @@ from av.stream import Stream
 from av.video.stream import VideoStream
 
 from sepcore.audio.marks import clean_text
-from sepcore.video.packets import PictureError, packets_of
+from sepcore.video.packets import VideoError, packets_of
 
 # Tags that describe the file's encoding or its level, and would be false of a stem.
 _OF_THE_ENCODING = re.compile(
@@ -24,10 +24,10 @@ _OF_THE_ENCODING = re.compile(
 )
 # Every track has these, whether or not anyone chose them.
 _SAY_NOTHING = ("handler_name",)
-_TRACKS = {"audio": "other sound track", "video": "other picture", "subtitle": "subtitle track"}
+_TRACKS = {"audio": "other sound track", "video": "other video", "subtitle": "subtitle track"}
 # By FFmpeg's names for a frame's side data.
 _SHOWN_BY = {
-    "DISPLAYMATRIX": "the picture's rotation",
+    "DISPLAYMATRIX": "the video's rotation",
     "STEREO3D": "the 3D layout",
     "SPHERICAL": "the 360° projection",
     "MASTERING_DISPLAY_METADATA": "the HDR mastering display",
@@ -37,29 +37,33 @@ _SHOWN_BY = {
 
 
 def carried_tags(tags: dict[str, str]) -> dict[str, str]:
+    """Return the tags that are true of a stem too."""
     # Matroska may add a language to a tag's name.
-    own = (key for key in tags if not _OF_THE_ENCODING.fullmatch(re.sub(r"-[a-z]{3}$", "", key)))
-    return {clean_text(key): text for key in own if (text := clean_text(tags[key]))}
+    keys = (key for key in tags if not _OF_THE_ENCODING.fullmatch(re.sub(r"-[a-z]{3}$", "", key)))
+    return {clean_text(key): text for key in keys if (text := clean_text(tags[key]))}
 
 
 def losses(source: InputContainer, copied: Sequence[Stream], stem: InputContainer) -> list[str]:
-    """The tags, tracks and chapters that the stem lacks. `copied` are the streams that it was made from."""
-    kept = {key.lower() for own in (stem.metadata, *(stream.metadata for stream in stem.streams)) for key in own}
+    """List the tags, tracks and chapters that the stem lacks. `copied` are the streams that it was made from."""
+    kept = {
+        key.lower() for metadata in (stem.metadata, *(track.metadata for track in stem.streams)) for key in metadata
+    }
     tags = {
         key.lower()
-        for own in (source.metadata, *(stream.metadata for stream in copied))
-        for key, text in carried_tags(own).items()
+        for metadata in (source.metadata, *(stream.metadata for stream in copied))
+        for key, text in carried_tags(metadata).items()
         if key.lower() not in (*kept, *_SAY_NOTHING) and (key, text) != ("language", "und")
     }
-    lost = [f"the tag{'s' * (len(tags) > 1)} {', '.join(sorted(tags))}"] * bool(tags)
+    lost = [f"the {'tags' if len(tags) > 1 else 'tag'} {', '.join(sorted(tags))}"] if tags else []
     missing = _tracks(source) - _tracks(stem)
-    if hasattr(source, "chapters") and source.chapters() and not stem.chapters():
+    if source.chapters() and not stem.chapters():
         lost.append("the chapters")
-        missing["data"] -= "mov" in source.format.name  # which are a track there
+        if "mov" in source.format.name:  # They are a track there.
+            missing["data"] -= 1
     for kind, count in sorted((+missing).items()):
         name = _TRACKS.get(kind, "attachment" if kind == "attachment" else "data track")
-        is_the_picture = kind == "video" and not stem.streams.video
-        lost.append("the picture" if is_the_picture else f"{count} {name}{'s' * (count > 1)}")
+        is_the_video = kind == "video" and not stem.streams.video
+        lost.append("the video" if is_the_video else f"{count} {name}{'s' if count > 1 else ''}")
     return lost
 
 
@@ -67,23 +71,23 @@ def _tracks(container: InputContainer) -> Counter[str]:
     return Counter(stream.type for stream in container.streams)
 
 
-def require_same_picture(picture: VideoStream, key_frame: av.Packet, stem: InputContainer) -> list[str]:
-    """`key_frame` is the first that was copied. Returns what the stem no longer says about how to show it."""
-    if (original := _decoded(picture, key_frame)) is None:
+def require_same_video(video: VideoStream, key_frame: av.Packet, stem: InputContainer) -> list[str]:
+    """Refuse a stem whose first key frame decodes otherwise. Return what it no longer says about how to show it."""
+    if (original := _decoded(video, key_frame)) is None:
         return []
     copy, frame = next(iter(stem.streams.video), None), None
     if copy and copy.codec_context:
         frame = _decoded(copy, next((packet for packet in packets_of(stem, copy) if packet.is_keyframe), None))
     if copy is None or frame is None or not _look_the_same(original, frame):
-        raise PictureError(f"its picture ({picture.codec_context.name}) would not decode as it does now")
+        raise VideoError(f"its video ({video.codec_context.name}) would not decode as it does now")
     lost = [_SHOWN_BY[name] for name in sorted(_side_data(original) - _side_data(frame)) if name in _SHOWN_BY]
-    stretched = abs(float(picture.sample_aspect_ratio or 1) / float(copy.sample_aspect_ratio or 1) - 1) > 0.01
-    return lost + ["the picture's aspect ratio"] * stretched
+    stretched = abs(float(video.sample_aspect_ratio or 1) / float(copy.sample_aspect_ratio or 1) - 1) > 0.01
+    return [*lost, "the video's aspect ratio"] if stretched else lost
 
 
-def _decoded(picture: VideoStream, packet: av.Packet | None) -> av.VideoFrame | None:
+def _decoded(video: VideoStream, packet: av.Packet | None) -> av.VideoFrame | None:
     with suppress(av.FFmpegError):
-        return next(iter(picture.codec_context.decode(packet) or picture.codec_context.decode(None)), None)
+        return next(iter(video.codec_context.decode(packet) or video.codec_context.decode(None)), None)
     return None
 
 
@@ -100,6 +104,5 @@ def _look_the_same(first: av.VideoFrame, second: av.VideoFrame) -> bool:
 
 def _side_data(frame: av.VideoFrame) -> set[str]:
     with suppress(ValueError):  # PyAV does not know every kind that its FFmpeg has.
-        # Older releases of PyAV give the data, and newer ones its type.
-        return {getattr(data, "type", data).name for data in frame.side_data}
+        return {kind.name for kind in frame.side_data}
     return set(_SHOWN_BY)

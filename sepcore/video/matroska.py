@@ -1,4 +1,4 @@
-"""Passing on a Matroska or WebM picture's `Video` element (RFC 9559), whose display size PyAV cannot set.
+"""Passing on a Matroska or WebM video's `Video` element (RFC 9559), whose display size PyAV cannot set.
 
 Nothing else in the stem moves: the track is written with a longer name, which then gives up its room.
 """
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from sepcore.audio.disk import Disk, Excerpt
+from sepcore.audio.disk import ByteSpans, Disk
 
 _SEGMENT, _TRACKS, _TRACK = b"\x18\x53\x80\x67", b"\x16\x54\xae\x6b", b"\xae"
 _VIDEO, _NAME, _VOID = b"\xe0", b"\x53\x6e", b"\xec"
@@ -23,24 +23,26 @@ class _Element(NamedTuple):
     stop: int
 
 
-def video_element(file: Excerpt, place: int) -> bytes:
-    """The content for the picture at `place` among the file's pictures, or nothing."""
-    videos = [own for track in _pictures(file) for own in _children(file, track) if own.kind == _VIDEO]
-    return b"".join(file.read_at(own.start, own.stop - own.start) for own in videos[place : place + 1])
+def video_element(file: ByteSpans, place: int) -> bytes:
+    """Read the element of the file's video stream number `place`, or nothing."""
+    elements = [child for track in _videos(file) for child in _children(file, track) if child.kind == _VIDEO]
+    return b"".join(file.read_at(child.start, child.stop - child.start) for child in elements[place : place + 1])
 
 
-def room_for(video: bytes) -> str:
-    """To add to the track's name."""
-    return "-" * (len(video) + 3 * _LONGEST_HEAD)
+def room_for(element: bytes) -> str:
+    """Return the padding for the track's name that makes room for the element."""
+    return "-" * (len(element) + 3 * _LONGEST_HEAD)
 
 
-def set_video_element(path: Path, video: bytes, name: str) -> None:
+def set_video_element(path: Path, element: bytes, name: str) -> None:
+    """Put the element into a written file, and give the track its real name."""
     with path.open("r+b") as handle:
         disk = Disk(handle)
-        file = Excerpt(disk, [(0, path.stat().st_size)])
-        for track in _pictures(file):
-            kept = (own for own in _children(file, track) if own.kind not in (_VIDEO, _NAME))
-            content = b"".join(file.read_at(own.head, own.stop - own.head) for own in kept) + _element(_VIDEO, video)
+        file = ByteSpans(disk, [(0, path.stat().st_size)])
+        for track in _videos(file):
+            kept = (child for child in _children(file, track) if child.kind not in (_VIDEO, _NAME))
+            content = b"".join(file.read_at(child.head, child.stop - child.head) for child in kept)
+            content += _element(_VIDEO, element)
             content += _element(_NAME, name.encode()) if name else b""
             content += _element(_VOID, bytes(track.stop - track.start - len(content) - len(_element(_VOID, b""))))
             disk.check()
@@ -49,15 +51,15 @@ def set_video_element(path: Path, video: bytes, name: str) -> None:
         disk.check()
 
 
-def _pictures(file: Excerpt) -> list[_Element]:
+def _videos(file: ByteSpans) -> list[_Element]:
     parent = _Element(b"", 0, 0, file.size)
     for kind in (_SEGMENT, _TRACKS):
-        parent = next((own for own in _children(file, parent) if own.kind == kind), _Element(kind, 0, 0, 0))
-    tracks = (own for own in _children(file, parent) if own.kind == _TRACK)
-    return [track for track in tracks if any(own.kind == _VIDEO for own in _children(file, track))]
+        parent = next((child for child in _children(file, parent) if child.kind == kind), _Element(kind, 0, 0, 0))
+    tracks = (child for child in _children(file, parent) if child.kind == _TRACK)
+    return [track for track in tracks if any(child.kind == _VIDEO for child in _children(file, track))]
 
 
-def _children(file: Excerpt, parent: _Element) -> Iterator[_Element]:
+def _children(file: ByteSpans, parent: _Element) -> Iterator[_Element]:
     offset = parent.start
     while offset < parent.stop:
         head = file.read_at(offset, _LONGEST_HEAD)

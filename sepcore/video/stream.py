@@ -1,4 +1,4 @@
-"""A video's picture, copied packet by packet beside a new sound."""
+"""A video's video, copied packet by packet beside a new sound."""
 
 import math
 import os
@@ -13,9 +13,9 @@ from av.audio.stream import AudioStream
 from av.container import OutputContainer
 from av.video.stream import VideoStream
 
-from sepcore.audio.container import kind_of, open_container, picture_of, sound_track
+from sepcore.audio.container import kind_of, open_container, sound_track, video_stream_of
 from sepcore.audio.decoder import NoAudioError
-from sepcore.audio.disk import Disk, Excerpt
+from sepcore.audio.disk import ByteSpans, Disk
 from sepcore.audio.ffmpeg import AvDecoder
 from sepcore.audio.headers import read_header
 from sepcore.audio.joins import transport_sections
@@ -23,12 +23,12 @@ from sepcore.audio.kinds import MATROSKA_FAMILY, MP4_FAMILY, Form
 from sepcore.audio.reading import BLOCK_SAMPLES
 from sepcore.audio.segments import Clip
 from sepcore.video.boxes import Edit
-from sepcore.video.likeness import carried_tags, losses, require_same_picture
+from sepcore.video.likeness import carried_tags, losses, require_same_video
 from sepcore.video.matroska import room_for, set_video_element, video_element
 from sepcore.video.movie import Movie
 from sepcore.video.packets import (
     Join,
-    PictureError,
+    VideoError,
     find_joins,
     from_key_frame,
     move,
@@ -40,7 +40,7 @@ from sepcore.video.packets import (
 )
 
 # Without this, FFmpeg refuses a codec tag that it does not list, and leaves out 360°, 3D and Dolby Vision.
-PICTURE_OPTIONS = {"strict": "unofficial"}
+VIDEO_OPTIONS = {"strict": "unofficial"}
 # Files of these kinds can be joined end to end.
 _STREAMED = ("mpeg", "mpegts", "flv")
 # Seconds: less than any frame, and more than the rounding of a time.
@@ -48,46 +48,44 @@ _INSTANT = 1e-6
 _NOTICEABLE = 0.25
 
 
-def add_picture(container: OutputContainer, picture: VideoStream, keeps_tag: bool) -> VideoStream:
+def add_video(container: OutputContainer, video: VideoStream, keeps_tag: bool) -> VideoStream:
+    """Add a stream like the recording's video stream, for its packets to be copied into."""
     # Opaque, or PyAV would look for an encoder, though nothing is encoded.
-    stream = container.add_stream_from_template(picture, opaque=True)
-    with suppress(RuntimeError):  # PyAV 14 lets no one set it, and has copied it.
-        stream.time_base = picture.time_base
-    stream.disposition = picture.disposition.value  # type: ignore[assignment]  # PyAV 16 takes only a number
-    if picture.sample_aspect_ratio:
-        stream.codec_context.sample_aspect_ratio = picture.sample_aspect_ratio
-    if picture.average_rate:
-        stream.codec_context.framerate = picture.average_rate
-        if container.format.name == "avi" != picture.container.format.name:  # It has a frame for each tick.
-            stream.time_base = 1 / picture.average_rate
-    # For many codecs only the tag tells the pixel format. Older releases of PyAV take only ASCII.
-    with suppress(UnicodeError):
-        if keeps_tag:
-            stream.codec_context.codec_tag = picture.codec_context.codec_tag
+    stream = container.add_stream_from_template(video, opaque=True)
+    stream.disposition = video.disposition
+    if video.sample_aspect_ratio:
+        stream.codec_context.sample_aspect_ratio = video.sample_aspect_ratio
+    if video.average_rate:
+        stream.codec_context.framerate = video.average_rate
+        if container.format.name == "avi" != video.container.format.name:  # It has a frame for each tick.
+            stream.time_base = 1 / video.average_rate
+    if keeps_tag:  # For many codecs, only the tag tells the pixel format.
+        stream.codec_context.codec_tag = video.codec_context.codec_tag
     return stream
 
 
-class PictureCopy:
-    """The new sound belongs at the time `start`, after `lead` seconds of silence.
+class VideoCopy:
+    """Copies a recording's video stream into a stem.
 
+    The new sound belongs at the time `start`, after `lead` seconds of silence.
     `pauses` has the time within that sound, and the length, of each further silence.
-    A segment's picture begins at the key frame before it. MP4 can hide what comes too early; others show it.
+    A segment's video begins at the key frame before it. MP4 can hide what comes too early; others show it.
     """
 
     def __init__(self, clip: Clip, form: Form, closing: ExitStack) -> None:
         self._disk = Disk(closing.enter_context(open(clip.path, "rb", buffering=0)))  # noqa: SIM115
-        closing.callback(self._disk.check)  # FFmpeg takes a failed read for the end of the picture.
-        self._file = file = Excerpt(self._disk, [(0, os.path.getsize(clip.path))])
+        closing.callback(self._disk.check)  # FFmpeg takes a failed read for the end of the video.
+        self._file = file = ByteSpans(self._disk, [(0, os.path.getsize(clip.path))])
         self._clip, self._form = clip, form
         sound = AvDecoder(file, read_header(file), clip.track, closing)
         self._source = open_container(file, closing)
-        picture = picture_of(self._source)
-        assert picture
-        self._picture, self._sound = picture, sound_track(self._source, clip.track)
+        video = video_stream_of(self._source)
+        assert video
+        self._video, self._sound = video, sound_track(self._source, clip.track)
         is_movie = form.container in MP4_FAMILY and kind_of(self._source) == "mov"
-        self._movie = Movie(file, picture.id, self._sound.id) if is_movie else None
+        self._movie = Movie(file, video.id, self._sound.id) if is_movie else None
         self._edits = self._movie.edits if self._movie else []
-        self._place = self._source.streams.video.index(picture)
+        self._place = self._source.streams.video.index(video)
         is_matroska = form.container in MATROSKA_FAMILY and kind_of(self._source) == "matroska"
         self._video_element = video_element(file, self._place) if is_matroska else b""
         self._notes: list[str] = []
@@ -125,19 +123,19 @@ class PictureCopy:
         return packets_of(source, source.streams.video[self._place]), []
 
     def _edited(self, packets: Iterator[av.Packet], stop: float, closing: ExitStack) -> Iterator[av.Packet]:
-        """All that an edit list needs to show the recording, or the segment."""
-        tick = self._picture.time_base or Fraction(1)
+        """Return the packets that an edit list needs to show the recording, or the segment."""
+        tick = self._video.time_base or Fraction(1)
         if not self._edits:
-            first = (self._picture.start_time or 0) * tick
+            first = (self._video.start_time or 0) * tick
             # A movie in fragments need not state its length.
             source = open_container(self._file, closing)
             seen = needed_until(packets_of(source, source.streams.video[self._place]), stop)
-            end = max(((own.pts or 0) + (own.duration or 1) for own in seen), default=0) * tick
+            end = max(((packet.pts or 0) + (packet.duration or 1) for packet in seen), default=0) * tick
             self._edits = [Edit(first, end - first, first)]
         if not self._clip.is_segment:
             return self._from_zero(packets)
         window = _exact(self._origin), _exact(stop) if stop < math.inf else None
-        self._edits = [own for edit in self._edits if (own := edit.within(*window)).length > 0]
+        self._edits = [cut for edit in self._edits if (cut := edit.within(*window)).length > 0]
         if not self._edits:
             return iter(())
         first = round(min(edit.media for edit in self._edits) / tick) * tick
@@ -159,7 +157,7 @@ class PictureCopy:
             yield packet
 
     def _cut(self, packets: Iterator[av.Packet], start: float, stop: float) -> Iterator[av.Packet]:
-        """Every packet is shown here, so the picture ends where it would need one from after the segment."""
+        """Every packet is shown here, so the video ends where it would need one from after the segment."""
         key_time = -math.inf
         if self._clip.start:
             held, packets = from_key_frame(packets, start + _INSTANT)
@@ -168,12 +166,15 @@ class PictureCopy:
 
         def shown() -> Iterator[av.Packet]:
             # What comes before the key frame in time, but after it in the file, is predicted from earlier frames.
-            for packet in (own for own in packets if own.pts is None or time_of(own, shown=True) >= key_time):
+            for packet in packets:
+                if packet.pts is not None and time_of(packet, shown=True) < key_time:
+                    continue
                 if time_of(packet, shown=True) >= stop - _INSTANT:
-                    near = takewhile(lambda own: time_of(own) < stop, packets)
-                    if (lost := stop - min((time_of(own, shown=True) for own in near), default=stop)) > _NOTICEABLE:
+                    decoded = takewhile(lambda later: time_of(later) < stop, packets)
+                    near = (time_of(later, shown=True) for later in decoded)
+                    if (lost := stop - min(near, default=stop)) > _NOTICEABLE:
                         self._notes.append(
-                            f"the picture of this segment ends {lost:.1f} s early, since its last frames need later "
+                            f"the video of this segment ends {lost:.1f} s early, since its last frames need later "
                             f"ones, which {self._form.suffix} cannot hide"
                         )
                     return
@@ -182,14 +183,14 @@ class PictureCopy:
         return shown()
 
     def add_to(self, target: OutputContainer) -> None:
-        self._target, self._stream = target, add_picture(target, self._picture, self._form.keeps_tag)
+        self._target, self._stream = target, add_video(target, self._video, self._form.keeps_tag)
         target.metadata.update(self._tags(self._source.metadata))
-        self._stream.metadata.update(self._tags(self._picture.metadata))
+        self._stream.metadata.update(self._tags(self._video.metadata))
         self._name = self._stream.metadata.get("title", "")
         if self._video_element:
             self._stream.metadata.pop("alpha_mode", None)  # It is in the element, and would become a tag too.
             self._stream.metadata["title"] = self._name + room_for(self._video_element)
-        if not self._clip.is_segment and hasattr(target, "set_chapters"):  # Older releases of PyAV know no chapters.
+        if not self._clip.is_segment:
             target.set_chapters(self._source.chapters())
 
     def describe(self, sound: AudioStream) -> None:
@@ -203,11 +204,11 @@ class PictureCopy:
         }
 
     def copy_until(self, time: float) -> None:
-        """Keeps the two streams side by side in the file."""
+        """Copy the packets up to the sound's `time`, which keeps the two streams side by side in the file."""
         ahead = float(self._edits[0].media - self._edits[0].start) if self._edits else 0.0
         while (packet := self._next) is not None and time_of(packet) < time + self._shift + ahead:
             if packet.is_discard and not self._movie:
-                raise PictureError("an edit list hides some of its picture, which this container cannot do")
+                raise VideoError("an edit list hides some of its video, which this container cannot do")
             move(packet, -self._shift)
             if self._key_frame is None and packet.is_keyframe:
                 self._key_frame = _copy_of(packet)
@@ -216,7 +217,7 @@ class PictureCopy:
             self._next = next(self._packets, None)
 
     def finish(self, path: Path) -> list[str]:
-        """Completes and checks the stem once it is closed. Returns what the user should know."""
+        """Complete and check the stem once it is closed. Return what the user should know."""
         if self._movie:
             self._movie.pass_on(path, self._edits, _exact(self._origin))
         if self._video_element:
@@ -225,14 +226,14 @@ class PictureCopy:
             disk = Disk(closing.enter_context(path.open("rb", buffering=0)))
             closing.callback(disk.check)
             options = {"ignore_editlist": "1"} if self._movie else {}
-            stem = open_container(Excerpt(disk, [(0, path.stat().st_size)]), closing, **options)
-            lost = require_same_picture(self._picture, self._key_frame, stem) if self._key_frame is not None else []
+            stem = open_container(ByteSpans(disk, [(0, path.stat().st_size)]), closing, **options)
+            lost = require_same_video(self._video, self._key_frame, stem) if self._key_frame is not None else []
             source = self._source
-            if len(sections := transport_sections(self._file, with_picture=True)) > 1:
+            if len(sections := transport_sections(self._file, with_video=True)) > 1:
                 with suppress(NoAudioError):  # The tracks of later sections only follow on from those of the first.
                     source = open_container(sections[0], closing)
-            lost += losses(source, [self._picture, self._sound], stem)
-        return self._notes + [f"its stems do not keep {', '.join(lost)}"] * bool(lost)
+            lost += losses(source, [self._video, self._sound], stem)
+        return [*self._notes, f"its stems do not keep {', '.join(lost)}"] if lost else self._notes
 
 
 def _exact(seconds: float) -> Fraction:
@@ -243,7 +244,7 @@ def _copy_of(packet: av.Packet) -> av.Packet:
     copy = av.Packet(packet.size)  # with the padding that a decoder needs
     copy.update(bytes(packet))
     copy.is_keyframe = True
-    for side_data in getattr(packet, "iter_sidedata", tuple)():
+    for side_data in packet.iter_sidedata():
         copy.set_sidedata(side_data)
     return copy
 

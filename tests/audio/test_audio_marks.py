@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 import soundfile
 
+from sepcore.audio.export import export
+from sepcore.audio.kinds import FORMS
 from sepcore.audio.marks import TAGS, Marks
-from sepcore.audio.reading import read_marks
-from sepcore.audio.writing import StemWriter
+from sepcore.audio.reading import AudioInfo, read_marks
+from sepcore.audio.segments import Clip
 from tests.support.media import RATE, decode, encode, joined, pitches, tones
 
 PITCH = {"FL": 400, "FR": 600, "FC": 800, "LFE": 60, "BL": 1000, "BR": 1200, "BC": 1400, "SL": 1600, "SR": 1800}
@@ -31,8 +33,8 @@ def in_wav_order(names):
 
 
 def stem(path, encoding, marks, channels=1):
-    with StemWriter(path, RATE, channels, 0, encoding, marks) as writer:
-        writer.write(tones(0.1, *[440] * channels))
+    info = AudioInfo(RATE, channels, 0)
+    export(path, FORMS[encoding], [tones(0.1, *[440] * channels)], info, marks, Clip(""))
     np.testing.assert_allclose(soundfile.read(path, always_2d=True)[0], tones(0.1, *[440] * channels), atol=1e-4)
     return path
 

@@ -5,9 +5,11 @@ import pytest
 import soundfile
 from scipy.io import wavfile
 
-from sepcore.audio.reading import read_blocks
-from sepcore.audio.writing import StemWriter
-from sepcore.errors import SepcoreError
+from sepcore.audio.export import export
+from sepcore.audio.kinds import FORMS
+from sepcore.audio.marks import Marks
+from sepcore.audio.reading import AudioInfo, read_blocks
+from sepcore.audio.segments import Clip
 from tests.support.sounds import room_for
 
 ENCODINGS = {
@@ -23,10 +25,8 @@ def noise(frames, channels):
 
 
 def write(path, audio, encoding, blocks=1, frames=None, rate=44100):
-    with StemWriter(path, rate, audio.shape[1], frames or len(audio), encoding) as writer:
-        for block in np.array_split(audio, blocks):
-            writer.write(block)
-    return writer
+    info = AudioInfo(rate, audio.shape[1], frames or len(audio))
+    return export(path, FORMS[encoding], np.array_split(audio, blocks), info, Marks(), Clip(""))
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
@@ -81,16 +81,7 @@ def test_a_missing_folder_raises_with_the_file_name(tmp_path):
         write(tmp_path / "gone/stem", noise(9, 1), "flac")
 
 
-@pytest.mark.parametrize(
-    ("rate", "channels", "cause"), [(8000, 9, "not 9"), (768000, 1, "768000"), (96001, 1, "96001")]
-)
-def test_what_flac_cannot_hold_is_refused_before_a_file_is_made(tmp_path, rate, channels, cause):
-    with pytest.raises(SepcoreError, match=cause):
-        write(tmp_path / "stem", noise(9, channels), "flac", rate=rate)
-    assert not (tmp_path / "stem").exists()
-
-
-@pytest.mark.parametrize("rate", [8000, 65535, 384000, 655350])
-def test_flac_holds_every_other_rate(tmp_path, rate):
+@pytest.mark.parametrize("rate", [8000, 65535, 96001, 384000, 655350, 768000])
+def test_flac_holds_every_rate(tmp_path, rate):
     write(tmp_path / "stem", noise(9, 8), "flac", rate=rate)
     assert soundfile.info(tmp_path / "stem").samplerate == rate

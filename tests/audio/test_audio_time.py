@@ -131,7 +131,7 @@ def shifts(lateness, picture=True):
     """For frames of 20 ms whose timestamps are late by the given seconds."""
     timeline = Timeline()
     if picture:
-        timeline.see_picture(0)
+        timeline.see_video(0)
     frames = [Timed(None, 0.02 * number + late, 0.02) for number, late in enumerate(lateness)]
     return np.array([frame.shift for frame in timeline.aligned(frames)])
 
