@@ -224,8 +224,10 @@ class Converter:
 
     def __init__(self, first: av.AudioFrame) -> None:
         self._rate, self._channels = first.sample_rate, first.layout.nb_channels
-        self.speakers = speaker_mask([channel.name for channel in first.layout.channels])
-        self._layout = "+".join(speaker_names(self._channels, self.speakers)) if self.speakers else first.layout
+        names = [channel.name for channel in first.layout.channels]
+        self.speakers = speaker_mask(names)
+        in_order = speaker_names(self._channels, self.speakers)
+        self._layout = "+".join(in_order) if set(in_order) == set(names) else first.layout
         self.notes: dict[str, str] = {}
         self._adapt_to(first)
 

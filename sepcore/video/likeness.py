@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import chain
 
 import av
 import numpy as np
@@ -45,9 +46,7 @@ def carried_tags(tags: dict[str, str]) -> dict[str, str]:
 
 def losses(source: InputContainer, copied: Sequence[Stream], stem: InputContainer) -> list[str]:
     """List the tags, tracks and chapters that the stem lacks. `copied` are the streams that it was made from."""
-    kept = {
-        key.lower() for metadata in (stem.metadata, *(track.metadata for track in stem.streams)) for key in metadata
-    }
+    kept = {key.lower() for key in chain(stem.metadata, *(stream.metadata for stream in stem.streams))}
     tags = {
         key.lower()
         for metadata in (source.metadata, *(stream.metadata for stream in copied))

@@ -82,6 +82,11 @@ def test_a_caf_in_film_order_comes_in_wav_order(tmp_path):
     assert (pitches(decode(path)[0]), read_marks(path).speakers) == (in_wav_order(order), 0x60F)
 
 
+def test_stereo_that_has_its_right_channel_first_comes_in_wav_order(tmp_path):
+    path = encode(tmp_path / "a.mov", "pcm_s16le", tones(1, 600, 400), layout="FR+FL")
+    assert pitches(decode(path)[0]) == [400, 600]
+
+
 @pytest.mark.parametrize(("kind", "channels"), [("WAV", 2), ("WAV", 4), ("AIFF", 6), ("FLAC", 2), ("OGG", 9)])
 def test_no_speakers_are_made_up(tmp_path, kind, channels):
     expected = list(range(300, 300 + 100 * channels, 100))

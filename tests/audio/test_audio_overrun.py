@@ -128,3 +128,10 @@ def test_a_size_that_wrapped_at_4_gb(tmp_path, beyond, trailer):
             frames += len(block)
         assert (frames, block[-1].tolist()) == (length // 16, [0.25, -0.5])
         assert f"states 4000 samples (0.50 s), but it holds {frames} samples" in warnings[0]
+
+
+def test_markers_after_a_length_that_was_never_filled_in_are_no_sound(tmp_path):
+    data = write(tmp_path / "whole", 1).read_bytes()
+    markers = b"cue \x1c\0\0\0\x01\0\0\0" + b"\x01" * 24
+    path = joined(tmp_path / "piped", data[:40], b"\xff" * 4, data[44:], markers)
+    assert len(decode(path)[0]) == RATE
