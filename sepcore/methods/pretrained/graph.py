@@ -72,7 +72,7 @@ def _session(model: bytes, shape: tuple[int, ...]) -> Any:
     options = onnxruntime.SessionOptions()
     # A call runs on its caller's thread alone, so results do not depend on the core count.
     options.intra_op_num_threads = options.inter_op_num_threads = 1
-    # All graphs then reuse the same memory, which stays in the processor's cache.
+    # An arena for each graph would only hold on to memory.
     options.enable_cpu_mem_arena = options.enable_mem_pattern = False
     options.log_severity_level = 3  # errors only
     for axis, size in enumerate(shape):
