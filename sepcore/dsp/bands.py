@@ -25,7 +25,7 @@ class Bands:
         return len(self.widths)
 
     def sums(self, values: Array) -> Array:
-        """(..., bin) to (..., band)."""
+        """Sum (..., bin) values within each band, to (..., band)."""
         rows, pieces = np.ascontiguousarray(values).reshape(-1, self.bins), _pieces(self)
         sums = np.empty((len(rows), len(self)), np.result_type(rows, np.float32))
         single = pieces[0][0].start if pieces else self.bins
@@ -35,14 +35,15 @@ class Bands:
         return sums.reshape(*values.shape[:-1], -1)
 
     def spread(self, values: Array) -> Array:
-        """(..., band) to (..., bin): every bin takes its band's value."""
+        """Give every bin its band's value, from (..., band) to (..., bin)."""
         return np.take(values, np.repeat(np.arange(len(self)), self.widths), axis=-1, mode="clip")
 
     def pooled(self, magnitude: Array) -> Array:
-        """Scaled so that a spectrum that is flat within each band keeps its length, on which sparsity depends."""
+        """Pool bins into bands. A spectrum that is flat within each band keeps its norm, on which sparsity depends."""
         return self.sums(magnitude) / np.sqrt(self.widths, dtype=np.float32)
 
     def unpooled(self, magnitude: Array) -> Array:
+        """Undo `pooled`, to a spectrum that is flat within each band."""
         return self.spread(magnitude / np.sqrt(self.widths, dtype=np.float32))
 
 
@@ -56,9 +57,13 @@ def _widths(bands: Bands) -> Array:
 
 @cache
 def _pieces(bands: Bands) -> list[tuple[slice, slice, Array]]:
-    """Runs of the wide bands: their bins, themselves, and which each bin is in. The bands before are single bins."""
+    """Cut the bands that are wider than one bin into runs, which a matrix product each can sum.
+
+    Each run has its bins, its bands, and a (bin, band) matrix that is one where the bin is in the band.
+    """
     edges, pieces = [0, *np.cumsum(bands.widths).tolist()], []
-    for first in range(int((np.cumsum(bands.widths > 1) == 0).sum()), len(bands), _BANDS_AT_ONCE):
+    first_wide = next((band for band, width in enumerate(bands.widths) if width > 1), len(bands))
+    for first in range(first_wide, len(bands), _BANDS_AT_ONCE):
         widths = bands.widths[first : first + _BANDS_AT_ONCE]
         members, last = np.repeat(np.eye(len(widths), dtype=np.float32), widths, axis=0), first + len(widths)
         pieces.append((slice(edges[first], edges[last]), slice(first, last), members))

@@ -36,7 +36,7 @@ def spans(length: int, size: int = BLOCK_FRAMES) -> Iterator[tuple[int, int]]:
 
 
 def read_padded(frames: Frames, start: int, stop: int, edges: Literal["zero", "mirror", "repeat"]) -> Array:
-    """Rows start..stop, which may reach past either end."""
+    """Read the rows start..stop, which may reach past either end. `edges` says what lies beyond."""
     length = len(frames)
     if start >= 0 and stop <= length:
         return frames[start:stop]
@@ -62,7 +62,7 @@ class Tape:
         self._first = 0
 
     def length_up_to(self, stop: int) -> int:
-        """The stream's length, or `stop` if it goes on past that."""
+        """Return the stream's length, or `stop` if it goes on past that."""
         parts = [self._held]
         end = self._first + len(self._held)
         while end < stop and (block := next(self._blocks, None)) is not None:
@@ -73,7 +73,7 @@ class Tape:
         return min(end, stop)
 
     def read(self, start: int, stop: int) -> Array:
-        """Rows start..stop, with zeros before the stream and after it."""
+        """Return the rows start..stop, with zeros before the stream and after it."""
         if max(start, 0) < self._first:
             raise ValueError("a tape cannot be rewound")
         while self._first + len(self._held) < start and (block := next(self._blocks, None)) is not None:
@@ -88,23 +88,23 @@ class Tape:
 
 
 def copies_of(blocks: Iterable[Array], number: int = 2) -> list[Iterator[Array]]:
-    """Like `itertools.tee`, which would hold on to 57 blocks at a time."""
+    """Split a stream into `number` copies. `itertools.tee` would hold on to 57 blocks at a time."""
     source, queues = iter(blocks), [deque[Array]() for _ in range(number)]
 
-    def copy(own: deque[Array]) -> Iterator[Array]:
+    def copy(unread: deque[Array]) -> Iterator[Array]:
         while True:
-            if not own:
+            if not unread:
                 if (block := next(source, None)) is None:
                     return
                 for queue in queues:
                     queue.append(block)
-            yield own.popleft()
+            yield unread.popleft()
 
     return list(map(copy, queues))
 
 
 def ordered_map(work: Callable[[In], Out], inputs: Iterable[In], threads: int) -> Iterator[Out]:
-    """Like `map`, on several threads, with only a few inputs in memory at a time.
+    """Map `work` over `inputs` in order, on several threads, with only a few inputs in memory at a time.
 
     `inputs` is consumed on the calling thread, so it may read files. BLAS stays on one thread a block, which
     keeps results independent of the core count.
@@ -138,16 +138,18 @@ class View:
 
 
 def blocks_of(frames: Frames, threads: int = 1, size: int = BLOCK_FRAMES) -> Iterator[Array]:
+    """Read consecutive blocks of `size` frames."""
     return ordered_map(lambda span: frames[span[0] : span[1]], spans(len(frames), size), threads)
 
 
 def generator(seed: int, *names: object) -> np.random.Generator:
+    """Make the random generator that belongs to a seed and some names, whatever else was drawn before."""
     digest = hashlib.sha256(repr((seed, *names)).encode()).digest()
     return np.random.default_rng(int.from_bytes(digest[:16]))
 
 
 def whole(frames: Frames) -> Array:
-    """Read a block at a time, since a view may need several times its size to compute."""
+    """Read all the frames into one array, a block at a time: a view may need several times its size to compute."""
     values = np.empty(frames.shape, np.float32)
     for start, stop in spans(len(frames)):
         values[start:stop] = frames[start:stop]
@@ -155,8 +157,9 @@ def whole(frames: Frames) -> Array:
 
 
 def segments_where(present: Array, longest_pause: float, shortest: float) -> Array:
-    """The (start, stop) rows of each run of true values, with short pauses bridged and short runs left out."""
+    """Find the (start, stop) rows of each run of true values, with short pauses bridged and short runs left out."""
     starts, stops = np.flatnonzero(np.diff(present, prepend=False, append=False)).reshape(-1, 2).T
     apart = starts[1:] - stops[:-1] > longest_pause
-    found = np.stack([np.r_[starts[:1], starts[1:][apart]], np.r_[stops[:-1][apart], stops[-1:]]], axis=1)
-    return found[found[:, 1] - found[:, 0] >= shortest]
+    starts = np.concatenate([starts[:1], starts[1:][apart]])
+    stops = np.concatenate([stops[:-1][apart], stops[-1:]])
+    return np.stack([starts, stops], axis=1)[stops - starts >= shortest]

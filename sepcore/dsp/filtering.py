@@ -17,19 +17,19 @@ class Segment:
     samples: Array
 
     def part(self, first: int, last: int) -> Array:
-        """Samples first..last, with zeros outside the segment. Not to be written to."""
+        """Return the samples first..last, with zeros outside the segment. The result may be a view."""
         if self.first <= first <= last <= self.first + len(self.samples):
             return self.samples[first - self.first : last - self.first]
         return Tape([self.samples]).read(first - self.first, last - self.first)
 
 
 def segment_for(tape: Tape, first: int, last: int, reach: int) -> Segment:
-    """All that frames of up to `reach` samples need to rebuild the samples first..last."""
+    """Read all that frames of up to `reach` samples need to rebuild the samples first..last."""
     return Segment(first - reach, tape.read(first - reach, last + reach))
 
 
 def masked_samples(signal: Segment, masks: Frames, grid: Grid, first: int, last: int) -> Array:
-    """Samples first..last of each masked signal, as (sample, source, channel), with the signal's own phase."""
+    """Apply (frame, source, bin) masks, and return the samples first..last as (sample, source, channel)."""
     start, stop = grid.frames_over(first, last, len(masks))
     covered = grid.samples_of(start, stop)
     spectra = analyse(signal.part(*covered), grid)
@@ -38,6 +38,7 @@ def masked_samples(signal: Segment, masks: Frames, grid: Grid, first: int, last:
 
 
 def masked_blocks(signal: Iterable[Array], masks: Frames, grid: Grid, threads: int) -> Iterator[Array]:
+    """Apply masks to a stream of (sample, channel) blocks, and yield (sample, source, channel) blocks."""
     tape = Tape(signal)
     size = frames_in_a_block(grid, masks.shape[1] * tape.read(0, 1).shape[1]) * grid.hop
 

@@ -22,16 +22,16 @@ class Grid:
         return -(-self.window // self.hop)
 
     def frame_count(self, samples: int) -> int:
-        """Enough frames that the last one is centred at or past the last sample."""
+        """Count the frames of a signal. The last one is centred at or past the last sample."""
         return -(-(samples - 1) // self.hop) + 1
 
     def samples_of(self, start: int, stop: int) -> tuple[int, int]:
-        """The samples that frames start..stop cover."""
+        """Return the span of samples that the frames start..stop cover."""
         first = start * self.hop - self.window // 2
         return first, first + (stop - start - 1) * self.hop + self.window
 
     def frames_over(self, first: int, last: int, count: int) -> tuple[int, int]:
-        """Those of `count` frames that cover any of the samples first..last."""
+        """Return the span of frames, out of `count`, that cover any of the samples first..last."""
         start = (first + self.window // 2 - self.window) // self.hop + 1
         stop = (last - 1 + self.window // 2) // self.hop + 1
         return min(max(start, 0), count - 1), max(min(stop, count), 1)

@@ -18,19 +18,20 @@ _VALUES_IN_A_BLOCK = 2**21
 
 @cache
 def taper(grid: Grid) -> Array:
+    """Return the periodic window. Importing scipy.signal for it would double the time of a short run."""
     level = {"hann": 0.5, "hamming": 0.54}[grid.shape]
     phase = 2 * np.pi * np.arange(grid.window) / grid.window
     return (level - (1 - level) * np.cos(phase)).astype(np.float32)
 
 
 def analyse(samples: Array, grid: Grid) -> Array:
-    """The spectra of a run of frames, from exactly the samples that `Grid.samples_of` names."""
+    """Compute the STFT of a run of frames, from exactly the samples that `Grid.samples_of` names."""
     frames = sliding_window_view(np.ascontiguousarray(np.moveaxis(samples, 0, -1)), grid.window, axis=-1)
     return spectra_of(np.moveaxis(frames[..., :: grid.hop, :], -2, 0), taper(grid), grid.fft)
 
 
 def spectra_of(frames: Array, window: Array, size: int) -> Array:
-    """The transforms of (..., sample) frames under a window, each padded to `size`."""
+    """Compute the Fourier transforms of (..., sample) frames under a window, each padded to `size`."""
     # numpy takes its quick path for float32 only if it scales the result, and need not pad.
     padded = np.empty((*frames.shape[:-1], size), np.result_type(frames, window))
     padded[..., len(window) :] = 0
@@ -51,7 +52,7 @@ def _weight(frames: int, grid: Grid) -> Array:
 
 
 def _overlap_add(frames: Array, grid: Grid) -> Array:
-    """(frame, ..., window) to (..., sample)."""
+    """Add (frame, ..., window) frames up, each a hop after the last, to (..., sample)."""
     count = len(frames)
     frames = np.moveaxis(frames, 0, -2)
     hops = np.zeros((*frames.shape[:-2], count + grid.overlap, grid.hop), frames.dtype)
@@ -62,25 +63,25 @@ def _overlap_add(frames: Array, grid: Grid) -> Array:
 
 
 def stft(signal: Array, grid: Grid) -> Array:
+    """Compute the STFT of a whole signal."""
     return analyse(Tape([signal]).read(*grid.samples_of(0, grid.frame_count(len(signal)))), grid)
 
 
 def istft(spectra: Array, grid: Grid, length: int) -> Array:
+    """Undo `stft`, for a signal of `length` samples."""
     return synthesise(spectra, grid)[grid.window // 2 :][:length]
 
 
 def frames_in_a_block(grid: Grid, signals: int) -> int:
-    """Fewer frames at once when there are many channels or long windows, to keep memory flat."""
+    """Choose how many frames to work on at once: fewer for many signals or long windows, to keep memory flat."""
     return max(2 * grid.overlap, min(BLOCK_FRAMES, _VALUES_IN_A_BLOCK // (grid.fft * signals)))
 
 
-def mean_magnitude(samples: Array, grid: Grid) -> Array:
-    """Averaging magnitudes, not samples, lets a pair of channels in opposite phase through."""
-    return np.abs(analyse(samples, grid)).mean(1)
-
-
 def magnitude_blocks(signal: Iterable[Array], grid: Grid, threads: int = 1) -> Iterator[Array]:
-    """(sample, channel) blocks in, (frame, bin) blocks out."""
+    """Turn (sample, channel) blocks into (frame, bin) blocks of the magnitude spectrogram.
+
+    It averages the channels' magnitudes and not their samples, so a pair in opposite phase does not cancel.
+    """
     tape = Tape(signal)
     size = frames_in_a_block(grid, tape.read(0, 1).shape[1])
 
@@ -93,4 +94,4 @@ def magnitude_blocks(signal: Iterable[Array], grid: Grid, threads: int = 1) -> I
             yield tape.read(*grid.samples_of(start, stop))
             start = stop
 
-    return ordered_map(lambda samples: mean_magnitude(samples, grid), runs(), threads)
+    return ordered_map(lambda samples: np.abs(analyse(samples, grid)).mean(1), runs(), threads)

@@ -67,3 +67,8 @@ def test_resampling_keeps_a_tone_in_place(rate):
     converted = np.concatenate(list(resample(np.array_split(tone(rate), 7), rate, 16000)))
     assert len(converted) == 16000
     np.testing.assert_allclose(converted[500:-500], tone(16000)[500:-500], atol=1e-3)
+
+
+def test_a_padded_transform_is_undone():
+    grid, signal = Grid(480, 192, 512, "hamming"), np.random.default_rng(0).uniform(-1, 1, 5000).astype(np.float32)
+    np.testing.assert_allclose(istft(stft(signal, grid), grid, len(signal)), signal, atol=2e-6)

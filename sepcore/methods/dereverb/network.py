@@ -17,21 +17,22 @@ _EMPTY = np.float32(1e-30)
 
 
 def features_of(spectra: Array, late: Array) -> Array:
-    """(frame, channel, bin) spectra and WPE's prediction of them, to (frame, feature, bin)."""
-    left, features = spectra - late, np.empty((len(spectra), FEATURE_COUNT, speech.BINS), np.float32)
-    speech.features_of(left, features[:, : speech.FEATURE_COUNT])
+    """Compute (frame, feature, bin) features from (frame, channel, bin) spectra and WPE's prediction of them."""
+    residual, features = spectra - late, np.empty((len(spectra), FEATURE_COUNT, speech.BINS), np.float32)
+    speech.features_of(residual, features[:, : speech.FEATURE_COUNT])
     # Where nothing is predicted, the further features are zero.
     features[:, speech.FEATURE_COUNT :, PREDICTED_BINS:] = 0
     share, cosine, sine, usual_share = features[:, speech.FEATURE_COUNT :, :PREDICTED_BINS].swapaxes(0, 1)
-    own, predicted = left[..., :PREDICTED_BINS], late[..., :PREDICTED_BINS]
+    early, predicted = residual[..., :PREDICTED_BINS], late[..., :PREDICTED_BINS]
     power = speech.over_channels(np.square(np.abs(predicted)))
-    both = power + speech.over_channels(np.square(np.abs(own)))
+    both = power + speech.over_channels(np.square(np.abs(early)))
     scale = 2 / (both + _EMPTY)
-    turn = speech.over_channels(predicted * own.conj())
-    share[:], cosine[:], sine[:] = np.sqrt(2 * power * scale), turn.real * scale, turn.imag * scale
+    cross = speech.over_channels(predicted * early.conj())
+    share[:] = np.sqrt(2 * power * scale)
+    cosine[:], sine[:] = cross.real * scale, cross.imag * scale
     everywhere = np.ones((len(both), 1), np.float32)
     usual, of_both = (speech.mean_around(np.sqrt(part), everywhere, speech.REACH - 1) for part in (power, both))
-    usual_share[:] = 3 * usual / (np.abs(of_both) + _EMPTY)
+    usual_share[:] = 3 * usual / (of_both + _EMPTY)
     return features
 
 

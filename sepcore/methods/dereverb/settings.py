@@ -1,4 +1,4 @@
-"""The record of the network that takes a room out, the config of its training, and the stems that it finishes."""
+"""The dereverb network's record, the config of its training, and the settings of the stems that it dries."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -26,48 +26,51 @@ _COHERENT = 0.99
 
 
 def late_reverberation(spectra: Array) -> Array:
-    """(frame, channel, bin) spectra to others like them. Each channel and bin gets one filter for all the frames."""
+    """Predict the late reverberation in (frame, channel, bin) spectra, by one filter for each channel and bin."""
     late, peak = np.zeros_like(spectra), np.abs(spectra).max() or np.float32(1)
     rows = np.divide(spectra[..., :PREDICTED_BINS].transpose(1, 2, 0), peak, order="C")
     power = np.square(np.abs(rows))
     levels = np.sqrt(power.mean(2, keepdims=True)) + np.float32(1e-10)
     rows *= 1 / levels
     coherence = np.einsum("cbt,bt->cb", rows, rows[0].conj()) / np.float32(len(spectra))
-    apart = np.square(np.abs(coherence)) < _COHERENT
-    apart[0] = True
-    variances = np.stack([_variance(own) for own in power / np.square(levels)])
-    rows[apart] = _predicted(rows[apart], variances[apart])
-    np.multiply(coherence[..., None], rows[0].copy(), out=rows, where=~apart[..., None])
+    needs_filter = np.square(np.abs(coherence)) < _COHERENT
+    needs_filter[0] = True
+    variances = np.stack([_variance(channel) for channel in power / np.square(levels)])
+    rows[needs_filter] = _predicted(rows[needs_filter], variances[needs_filter])
+    np.multiply(coherence[..., None], rows[0].copy(), out=rows, where=~needs_filter[..., None])
     late[..., :PREDICTED_BINS] = (rows * (levels * peak)).transpose(2, 0, 1)
     return late
 
 
 def _variance(power: Array) -> Array:
-    """The dry voice's, from (bin, frame) power. Smoothed like this, it is as good as that of a second iteration."""
+    """Estimate the dry voice's variance by smoothing (bin, frame) power. That is as good as a second iteration."""
     padded = np.pad(power, ((0, 0), (1, 1)), "edge")
     in_time = (padded[:, :-2] + power + padded[:, 2:]) / 3
-    in_frequency = np.abs(mean_around(power, np.ones_like(power[:, :1]), _NEIGHBOURS))
+    in_frequency = mean_around(power, np.ones_like(power[:, :1]), _NEIGHBOURS)
     return in_time + np.float32(_FROM_NEIGHBOURS) * (in_frequency - in_time) + np.float32(_FLOOR)
 
 
 def _predicted(rows: Array, variances: Array) -> Array:
-    """For (row, frame) values of unit power. In real numbers, since BLAS then finds half of a symmetric product."""
+    """Predict (row, frame) values of unit power from their past.
+
+    It works in real numbers, since BLAS then computes only half of a symmetric product.
+    """
     padded = np.zeros((len(rows), 2, HISTORY + rows.shape[1]), np.float32)
     now, weights = padded[..., HISTORY:], 1 / np.sqrt(variances[:, None])
     now[:, 0], now[:, 1] = rows.real, rows.imag
     past = sliding_window_view(padded, rows.shape[1], axis=2)[:, :, :_TAPS]
     predicted, weighted = np.zeros_like(now), np.empty((_BINS_IN_CACHE, 2, _TAPS + 1, rows.shape[1]), np.float32)
     for start, stop in spans(len(rows), _BINS_IN_CACHE):
-        span, own = slice(start, stop), weighted[: stop - start]
-        lagged = own.reshape(len(own), -1, rows.shape[1])
-        np.multiply(past[span], weights[span, None], out=own[:, :, :-1])
-        np.multiply(now[span], weights[span], out=own[:, :, -1])
+        span, batch = slice(start, stop), weighted[: stop - start]
+        lagged = batch.reshape(len(batch), -1, rows.shape[1])
+        np.multiply(past[span], weights[span, None], out=batch[:, :, :-1])
+        np.multiply(now[span], weights[span], out=batch[:, :, -1])
         np.divide(_filters(lagged @ lagged.swapaxes(1, 2)) @ lagged, weights[span], out=predicted[span])
     return predicted[:, 0] + 1j * predicted[:, 1]
 
 
 def _filters(products: Array) -> Array:
-    """The least-squares taps as (row, 2, lag) matrices, which give a prediction's real and imaginary parts."""
+    """Solve for the taps as (row, 2, lag) matrices, which give a prediction's real and imaginary parts."""
     sums = products.reshape(len(products), 2, _TAPS + 1, 2, _TAPS + 1)
     covariance = np.empty((len(sums), _TAPS, _TAPS + 1), np.complex128)
     covariance.real, covariance.imag = sums[:, 0, :-1, 0] + sums[:, 1, :-1, 1], sums[:, 0, :-1, 1] - sums[:, 1, :-1, 0]

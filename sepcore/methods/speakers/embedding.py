@@ -28,7 +28,7 @@ def mel_features(power: Array) -> tuple[Array, Array]:
     bands = power @ _mel_filters()
     bands /= bands.mean() + 1e-30
     frames = bands.mean(1, keepdims=True)
-    bands /= np.abs(mean_around(frames, np.ones_like(frames), _LEVEL_REACH)) + np.float32(1e-6)
+    bands /= mean_around(frames, np.ones_like(frames), _LEVEL_REACH) + np.float32(1e-6)
     return np.log(bands + np.float32(_FLOOR)) / 3 + 1, np.add.reduceat(frames[:, 0], range(0, len(bands), STEP_FRAMES))
 
 

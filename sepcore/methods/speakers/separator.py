@@ -17,7 +17,7 @@ from sepcore.methods.speech.network import Network
 HOP_FRAMES = 128
 FADE_IN = ((np.arange(HOP_FRAMES, dtype=np.float32) + 0.5) / HOP_FRAMES)[:, None, None]
 # A window's samples, which of them are not padding, and another network's masks for its frames.
-Excerpt = tuple[Array, slice, Array]
+WindowInput = tuple[Array, slice, Array]
 
 
 def run_layers(network: Any, state: Any) -> Any:
@@ -59,8 +59,8 @@ class Separator(Network):
         return self.outputs_of(run_layers(self, self.first_state(features)))[0]
 
 
-def excerpts(signal: Iterable[Array], masks: Iterable[Array], grid: Grid) -> Iterator[Excerpt]:
-    """Windows that are a hop apart, from (sample, channel) blocks and masks on `grid`."""
+def excerpts(signal: Iterable[Array], masks: Iterable[Array], grid: Grid) -> Iterator[WindowInput]:
+    """Cut windows that are a hop apart from (sample, channel) blocks and masks on `grid`."""
     tape, mask_tape = Tape(signal), Tape(masks)
     for start in count(0, HOP_FRAMES):
         stop = mask_tape.length_up_to(start + 2 * HOP_FRAMES)
@@ -72,7 +72,7 @@ def excerpts(signal: Iterable[Array], masks: Iterable[Array], grid: Grid) -> Ite
 
 
 def level_out(audio: Array, recorded: slice) -> bool:
-    """Takes out spikes and any offset, and scales to a peak of one, all in place. Says whether it had an offset."""
+    """Remove spikes and any offset, and scale to a peak of one, all in place. Say whether there was an offset."""
     clip_spikes(audio[recorded])
     had_offset = remove_offset(audio[recorded])
     audio /= np.abs(audio).max() or np.float32(1)
@@ -80,7 +80,7 @@ def level_out(audio: Array, recorded: slice) -> bool:
 
 
 def crossfaded(windows: Iterable[Array]) -> Iterator[Array]:
-    """The masks of windows that are a hop apart, as consecutive blocks. The last window may be short."""
+    """Fade the masks of overlapping windows into consecutive blocks. The last window may be short."""
     held = None
     for masks in windows:
         yield masks[:HOP_FRAMES] if held is None else held + FADE_IN * (masks[:HOP_FRAMES] - held)

@@ -2,14 +2,21 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise, zip_longest
-from typing import Any
 
 import numpy as np
 
 from sepcore.dsp.blocks import Array, copies_of, ordered_map
 from sepcore.dsp.stft import analyse
 from sepcore.methods.pretrained.weights import weights_in
-from sepcore.methods.speakers.separator import FADE_IN, HOP_FRAMES, Excerpt, Separator, crossfaded, excerpts, level_out
+from sepcore.methods.speakers.separator import (
+    FADE_IN,
+    HOP_FRAMES,
+    Separator,
+    WindowInput,
+    crossfaded,
+    excerpts,
+    level_out,
+)
 from sepcore.methods.speakers.settings import SEPARATOR, StreamSettings
 from sepcore.methods.speech.masks import OFFSET_BINS, voice_masks
 from sepcore.methods.speech.network import Network
@@ -17,12 +24,14 @@ from sepcore.methods.speech.settings import SPEECH
 from sepcore.methods.speech.shape import SPEECH_GRID as GRID
 from sepcore.stage.task import Task, analyse_items
 
-# Of the louder stream's energy.
+# The softer stream holds a second voice if it has this share of the louder one's energy.
 _SECOND_VOICE = 0.01
 # Both networks tell voices from the background, and err apart. The streams' sum moves this far to the speech mask.
 _TRUST = 0.5
 # A window's (frame, stream, bin) masks, and its (frame, bin) power.
 _Window = tuple[Array, Array]
+# A separated window, and the input of the one that begins a hop later, if there is one.
+_WindowAndNext = tuple[_Window, WindowInput | None]
 
 
 def run(task: Task[StreamSettings]) -> None:
@@ -39,25 +48,29 @@ def run(task: Task[StreamSettings]) -> None:
 def stream_masks(
     signal: Iterable[Array], speech: Iterable[Array], separator: Separator, threads: int = 1
 ) -> Iterator[Array]:
-    """(sample, channel) blocks and the speech model's masks, to complex (frame, stream, bin) masks for all channels."""
-    windows = excerpts(signal, speech, GRID)
+    """Compute complex (frame, stream, bin) masks from (sample, channel) blocks and the speech model's masks.
 
-    def abutting(pair: tuple[Excerpt, Excerpt | None]) -> tuple[_Window, Excerpt | None]:
+    Every other window is separated first. One between those is separated only if they hold a second voice.
+    """
+    inputs = excerpts(signal, speech, GRID)
+
+    def separate_first(pair: tuple[WindowInput, WindowInput | None]) -> _WindowAndNext:
         return _separated(separator, *pair[0]), pair[1]
 
-    def bridged(pair: tuple[tuple[_Window, Excerpt | None], tuple[_Window, Any] | None]) -> list[_Window]:
-        (window, between), following = pair
+    def fill_between(pair: tuple[_WindowAndNext | None, _WindowAndNext | None]) -> list[_Window]:
+        assert pair[0]
+        (window, between), following = pair[0], pair[1]
         if not between:
             return [window]
-        return [window, (following and one_voice_across(window, following[0])) or _separated(separator, *between)]
+        pieced_together = one_voice_across(window, following[0]) if following else None
+        return [window, pieced_together or _separated(separator, *between)]
 
-    # Every other window is separated first. Those between are needed only where there are two voices.
-    first = chain(ordered_map(abutting, zip_longest(windows, windows), threads), [None])
-    return joined(chain.from_iterable(ordered_map(bridged, pairwise(first), threads)))  # type: ignore[arg-type]
+    abutting = ordered_map(separate_first, zip_longest(inputs, inputs), threads)
+    return joined(chain.from_iterable(ordered_map(fill_between, pairwise(chain(abutting, [None])), threads)))
 
 
 def one_voice_across(before: _Window, after: _Window) -> _Window | None:
-    """The window between two that abut, from their own halves, if neither half has a second voice."""
+    """Piece together the window between two that abut from their halves, if neither half has a second voice."""
     halves = []
     for (masks, power), half in ((before, slice(HOP_FRAMES, None)), (after, slice(HOP_FRAMES))):
         energies = np.einsum("tsb,tb->s", np.square(np.abs(masks[half])), power[half])
@@ -90,11 +103,12 @@ def _separated(separator: Separator, audio: Array, recorded: slice, speech: Arra
     if audio.any():
         masks[:] = separator.masks_for(spectra)
         masks += _towards(speech, masks)
-        masks[..., : OFFSET_BINS * had_offset] = 0
+        if had_offset:
+            masks[..., :OFFSET_BINS] = 0
     return masks, power
 
 
 def _towards(speech: Array, masks: Array) -> Array:
-    """Each stream's share of a step from their sum to the speech model's mask."""
+    """Return each stream's share of a step from their sum to the speech model's mask."""
     gains = np.square(np.abs(masks)) + np.float32(1e-6)
     return gains * (_TRUST * (speech - masks.sum(1)) / gains.sum(1))[:, None]

@@ -10,7 +10,7 @@ from sepcore.dsp.filtering import masked_blocks
 from sepcore.dsp.resample import resample
 from sepcore.dsp.stft import analyse
 from sepcore.methods.pretrained.weights import weights_in
-from sepcore.methods.speech import features as features
+from sepcore.methods.speech import features
 from sepcore.methods.speech.network import Network
 from sepcore.methods.speech.settings import SPEECH, SpeechSettings
 from sepcore.methods.speech.shape import SPEECH_GRID, SPEECH_RATE
@@ -21,7 +21,7 @@ _NO_SPEECH = (
     f"{FILE}: holds next to no speech, so the speech stem is nearly silent. "
     "For other sounds, give examples, or try the preset `modulation`"
 )
-# Each block is seen with all that can change it, so short ones waste work. Those of many channels must be short.
+# Each block needs a margin, so short ones waste work. Memory limits their frames times their channels.
 _FEWEST_FRAMES, _MOST_FRAMES, _CHANNEL_FRAMES = 400, 3000, 6000
 # A frame holds speech if the voice has this share of its power, and it is not this far below the loudest nearby.
 _SPEAKING, _AUDIBLE = 0.5, 1e-4
@@ -63,7 +63,7 @@ class Presence:
 def voice_masks(
     signal: Iterable[Array], network: Network, threads: int = 1, presence: Presence | None = None
 ) -> Iterator[Array]:
-    """(sample, channel) blocks at the model's rate, to the voice's complex (frame, bin) mask for all channels."""
+    """Compute the voice's complex (frame, bin) mask, one for all channels, from blocks at the model's rate."""
     tape, grid = Tape(signal), SPEECH_GRID
     size = min(max(_CHANNEL_FRAMES // tape.read(0, 1).shape[1], _FEWEST_FRAMES), _MOST_FRAMES)
     margin = features.REACH + network.reach
@@ -87,7 +87,10 @@ def voice_masks(
 
 
 def _mask(network: Network, audio: Array, recorded: slice, wanted: slice) -> tuple[Array, int, int]:
-    """`recorded` are the samples that are not padding, and `wanted` the frames that are no margin."""
+    """Return a block's mask, and how many of its frames hold speech and any sound.
+
+    `recorded` are the samples that are not padding, and `wanted` the frames that are no margin.
+    """
     clip_spikes(audio[recorded])
     had_offset = remove_offset(audio[recorded])
     spectra = analyse(audio / (np.abs(audio).max() or np.float32(1)), SPEECH_GRID)
@@ -105,7 +108,7 @@ def _mask(network: Network, audio: Array, recorded: slice, wanted: slice) -> tup
 
 
 def clip_spikes(audio: Array) -> None:
-    """A few samples far beyond full scale would set the level, beside which all else is silence."""
+    """Clip, in place, the few samples far beyond full scale, beside which all else would count as silence."""
     if max(audio.max(initial=0), -audio.min(initial=0)) > _SPIKE:
         sizes = np.abs(audio)
         usual = np.quantile(sizes[sizes > 0], 0.99, method="lower")
@@ -114,22 +117,22 @@ def clip_spikes(audio: Array) -> None:
 
 
 def remove_offset(audio: Array) -> bool:
-    """From each channel that has a DC offset, which the model would take for a loud noise."""
+    """Remove each channel's DC offset in place, and say whether there was one. The model would take it for noise."""
     if len(audio) < _FEWEST_FOR_OFFSET:
         return False
     rows = audio.T.astype(np.float64, order="C")
     means = rows.mean(1)
     has_offset = np.square(means) > _OFFSET_SHARE * np.einsum("ct,ct->c", rows, rows) / len(audio)
     if has_offset.any():
-        audio -= (means * has_offset).astype(np.float32)
+        audio -= np.where(has_offset, means, 0).astype(np.float32)
     return bool(has_offset.any())
 
 
 def with_voice(signal: Iterable[Array], rate: int, masks: Frames) -> Iterator[Array]:
-    """(sample, channel) blocks at any rate, with as many channels again that hold the first mask's voice."""
+    """Append to (sample, channel) blocks, at any rate, as many channels again that hold the first mask's voice."""
     original, analysed = copies_of(signal)
-    own = View((len(masks), 1, masks.shape[2]), lambda start, stop: masks[start:stop][:, :1])
-    masked = masked_blocks(resample(analysed, rate, SPEECH_RATE), own, SPEECH_GRID, 1)
+    first_mask = View((len(masks), 1, masks.shape[2]), lambda start, stop: masks[start:stop][:, :1])
+    masked = masked_blocks(resample(analysed, rate, SPEECH_RATE), first_mask, SPEECH_GRID, 1)
     voice, first = Tape(resample((block[:, 0] for block in masked), SPEECH_RATE, rate)), 0
     for block in original:
         yield np.stack([*block.T, *voice.read(first, first + len(block)).T], axis=1)
@@ -137,6 +140,6 @@ def with_voice(signal: Iterable[Array], rate: int, masks: Frames) -> Iterator[Ar
 
 
 def voice_in(mono: Array, rate: int, network: Network) -> tuple[Array, Array]:
-    """The voice of a short (sample,) signal, and its (frame, 1, bin) mask."""
+    """Return the voice of a short (sample,) signal, and its (frame, 1, bin) mask."""
     mask = np.vstack(list(voice_masks(resample([mono[:, None]], rate, SPEECH_RATE), network)))[:, None]
     return np.vstack(list(with_voice([mono[:, None]], rate, mask)))[:, 1], mask

@@ -11,7 +11,7 @@ BANDS = sum(count for count, _ in BAND_GROUPS)
 # For each bin: a gain's logit, and the real and imaginary parts of a correction.
 OUTPUTS = 3
 NORM_FLOOR = 1e-5
-# Whatever the config says.
+# The model works at this rate, whatever the config's `sample_rate`.
 SPEECH_RATE = 16000
 
 
@@ -26,7 +26,7 @@ class Shape:
 
     @classmethod
     def of(cls, sizes: Any) -> "Shape":
-        """From the section `shape` of a training's config."""
+        """Read the section `shape` of a training's config."""
         return cls(sizes.channels, sizes.squeezed, sizes.hidden, tuple(sizes.dilations))
 
     @property
