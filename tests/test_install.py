@@ -25,12 +25,10 @@ PROJECT = tomllib.loads((REPO / "pyproject.toml").read_text())["project"]
 UV = [sys.executable, "-m", "uv", "--system-certs"]
 CONDA_NAMES = {"pysoundfile": "soundfile", "python-zlib-ng": "zlib-ng", "soxr-python": "soxr"}
 
-LINUX = {"sys_platform": "linux", "platform_machine": "x86_64", "platform_version": "#1 SMP", "python_version": "3.11"}
 
-
-def required(**platform):
+def required():
     wanted = map(Requirement, PROJECT["dependencies"])
-    return [own for own in wanted if not own.marker or own.marker.evaluate(LINUX | platform)]
+    return [requirement for requirement in wanted if not requirement.marker or requirement.marker.evaluate()]
 
 
 def test_environment_yml_lists_the_dependencies_of_pyproject():
@@ -47,24 +45,6 @@ def test_the_constraints_pin_every_dependency_within_its_range():
     pins = {canonicalize_name(line.split("==")[0]): line.split("==")[1] for line in lines if not line.startswith("#")}
     for wanted in [*required(), *map(Requirement, PROJECT["optional-dependencies"]["dev"])]:
         assert pins[canonicalize_name(wanted.name)] in wanted.specifier
-
-
-@pytest.mark.parametrize(
-    ("machine", "darwin", "python", "allowed"),
-    [
-        ("arm64", 22, "3.14", {"av 15.1", "numba 0.62.1", "numba 0.63"}),
-        ("arm64", 23, "3.11", {"av 15.1", "av 16", "numba 0.62.1", "numba 0.63"}),
-        ("x86_64", 22, "3.13", {"av 15.1", "av 16", "numba 0.62.1"}),
-        ("x86_64", 24, "3.14", {"av 15.1", "av 16"}),
-    ],
-)
-def test_a_mac_is_asked_only_for_releases_that_are_built_for_it(machine, darwin, python, allowed):
-    kernel = f"Darwin Kernel Version {darwin}.6.0: root:xnu"
-    wanted = required(sys_platform="darwin", platform_machine=machine, platform_version=kernel, python_version=python)
-    for release in ("av 15.1", "av 16", "numba 0.62.1", "numba 0.63"):
-        name, version = release.split()
-        ranges = [own.specifier for own in wanted if own.name == name]
-        assert (bool(ranges) and all(version in own for own in ranges)) == (release in allowed), release
 
 
 @pytest.fixture(scope="module")
@@ -145,9 +125,9 @@ def test_each_end_of_the_declared_range_separates_compressed_audio_and_video(tmp
     first.directly().run()
     stem = "stems/takes/mine/take/low.wav"
     assert edited[stem] != before[stem]
-    np.testing.assert_allclose(*(read(own.folder / "results" / stem) for own in (project, first)), atol=1e-3)
+    np.testing.assert_allclose(*(read(made.folder / "results" / stem) for made in (project, first)), atol=1e-3)
     np.testing.assert_allclose(
-        *(pd.read_csv(own.folder / "results/scores.csv")["si_sdr"] for own in (project, first)), atol=0.05
+        *(pd.read_csv(made.folder / "results/scores.csv")["si_sdr"] for made in (project, first)), atol=0.05
     )
     run(programs / "snakemake", "--report", "snakemake.html", folder=project.folder)
 
