@@ -30,7 +30,7 @@ for _stage in STAGES.values():
         message:
             "rule {rule}: {params.about}"
         shell:
-            LOGGED_PYTHON + " -m sepcore.pipeline.job {output:q} {threads}"
+            f"{LOGGED_PYTHON} -m sepcore.pipeline.job {{output:q}} {{threads}}"
 
 
 if session.takes_stems:
