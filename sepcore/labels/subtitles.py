@@ -106,7 +106,7 @@ def _evident(texts: list[list[str]], by_style: list[_Speakers]) -> _Speakers | s
         doubted = [name for name, count in counts.items() if count == 1 or 2 * unmarked > len(texts)]
         return f"few of its cues name {some(doubted)}, who may be no speaker" if unmarked and doubted else marked[0]
     names = list(filter(None, whole))
-    look_like_names = all(re.fullmatch(r"\w+(?: \w+)?", name) and is_capitalised(name) for name in names)
+    look_like_names = all(re.fullmatch(r"\w+(?: \w+){0,2}", name) and is_capitalised(name) for name in names)
     if recur(names) or (look_like_names and (repeats(names) or len(names) <= _FEW_CUES)):
         return [[text] for text in whole]
     if all(len(lines) > 1 for lines in texts) and recur([lines[0] for lines in texts]):

@@ -7,7 +7,17 @@ from itertools import combinations, repeat
 from typing import NamedTuple
 
 from sepcore.labels.label import SPEECH, Label, Warn, renamed, solo_segments, some, undecided
-from sepcore.labels.wording import NAMES, SPEAKERS, TEXTS, is_called, is_transcript, plain, recur
+from sepcore.labels.wording import (
+    NAMES,
+    SPEAKERS,
+    TEXTS,
+    is_called,
+    is_capitalised,
+    is_transcript,
+    plain,
+    recur,
+    repeats,
+)
 
 # What Praat and forced aligners write in a pause. `SP` and `Sil` may be people.
 _PAUSE = re.compile(
@@ -19,9 +29,10 @@ _OWNED = (
     re.compile(rf"(?:[^@\s]+@|(?:{TEXTS})\s*[-_:]\s*)(?!mau$)(\D.*)", re.IGNORECASE),
 )
 # A tier with such a name is no source itself.
-_GENERIC = (
-    rf"{SPEAKERS}|{NAMES}|(?:tier|layer|track|level|default|annotations?|segments?|intervals?|silences|turns?)? ?\d*"
-)
+_UNNAMED = r"(?:tier|layer|track|level|default|annotations?|segments?|intervals?|silences|turns?|sounds?)? ?\d*"
+_GENERIC = f"{SPEAKERS}|{NAMES}|{_UNNAMED}"
+# Up to so many intervals may each hold another name.
+_FEW_INTERVALS = 3
 # Two tiers that share this much of their time describe the same sound.
 _SAME_TIME = 0.8
 
@@ -93,7 +104,7 @@ def _evident(tiers: list[Tier], warn: Warn) -> list[Label] | None:
         return tiers[0].labels if len(tiers) == 1 and recur(tiers[0].texts) else None
     if speakers := _tier_of_speakers(tiers):
         others = [tier for tier in tiers if not tier.is_layer and _share(tier, speakers) < _SAME_TIME]
-        return None if any(is_transcript(tier.texts) for tier in others) else _by_text([speakers, *others])
+        return None if any(map(_may_be_said, others)) else _by_text([speakers, *others])
     if layers := [tier.name for tier in tiers if tier.is_layer]:
         warn(f"the tier(s) {some(layers)} name no source, and are left out")
     tiers = [tier for tier in tiers if not tier.is_layer]
@@ -125,12 +136,21 @@ def _hold_names(tiers: list[Tier]) -> bool:
     for pair in combinations(tiers, 2):
         if _coincide(*pair) and all(len(set(tier.texts)) > 1 for tier in pair):
             return False
+    texts = [label.name for label in _by_text(tiers)]
+    if len(texts) > _FEW_INTERVALS and not repeats(texts) and not is_called(f"{SPEAKERS}|{NAMES}", tiers[0].name):
+        return False
     named = [tier for tier in tiers if not is_called(_GENERIC, tier.name)]
     named = [tier for tier in named if set(map(plain, tier.texts)) != {plain(tier.name)}]
     are_apart = all(set(one.texts).isdisjoint(other.texts) for one, other in combinations(named, 2))
     # One text throughout a lone tier may be a mere mark.
     is_lone_mark = len(tiers) == len(named) == len(set(tiers[0].texts)) == 1
-    return are_apart and not is_lone_mark and all(recur(tier.texts) for tier in named)
+    return are_apart and not is_lone_mark and all(recur(tier.texts) and not _may_be_said(tier) for tier in named)
+
+
+def _may_be_said(tier: Tier) -> bool:
+    """Tell whether its texts are sentences, or words in lower case under what looks like a person's name."""
+    is_person = tier.name[:1].isupper() and not is_called(_GENERIC, tier.name)
+    return is_transcript(tier.texts) or (is_person and not all(map(is_capitalised, tier.texts)))
 
 
 def _coincide(one: Tier, other: Tier) -> bool:

@@ -202,6 +202,9 @@ def test_a_numbered_speaker_keeps_the_number(tail):
         (textgrid(each(["oak", "tin", "elm", "zinc"])), {"tiers": "Mia Raj", "text": "oak elm tin zinc"}),
         (textgrid(each(["yes", "Tuesday", "okay", "no"])), {"tiers": "Mia Raj", "text": "yes okay Tuesday no"}),
         (textgrid({"Mia": tier(["ja", "nee", "goed", "ja"])}), {"tiers": "Mia", "text": "ja nee goed"}),
+        (textgrid(each(["ja", "nee", "ja", "nee"])), {"tiers": "Mia Raj", "text": "ja nee"}),
+        (textgrid({"default": tier(["ja", "nee", "goed", "dag"])}), {"speech": "speech"}),
+        (textgrid({"speaker": tier(NAMES, "Mia"), "Raj": tier("abcd", "Raj")}), {"tier:speaker": "Mia"}),
         (textgrid({"Mia": tier("xxxx")}), {"tiers": "Mia", "text": "x"}),
         (rows("start,end,text", "{s},{e},w{i}"), {"speech": "speech", "column:text": "w0 w1 w2 w3"}),
         (cues("Mia: so", "Raj: yes", "[music]", "Note: a gap", "Mia: me", "Raj: no"), {"colon": "Mia Raj Note"}),
@@ -216,7 +219,7 @@ def test_a_numbered_speaker_keeps_the_number(tail):
         ("0,0.5,3.0,a\n2,4.5,6.0,b\n", {"start,end,_,name": "a b", "_,start,end,name": "a b"}),
         (rows("", "{s}\t{d}\t{n}"), {"start,duration,name": "Mia Raj"}),
     ],
-    ids=range(16),
+    ids=range(19),
 )
 def test_an_open_file_is_refused_with_readings_that_work(text, readings):
     with pytest.raises(SepcoreError, match=r"--labels-as .*`labels_as`") as refusal:
