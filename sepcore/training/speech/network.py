@@ -39,7 +39,7 @@ class Network(nn.Module):
             matrices.mT @ group.unflatten(1, sizes).transpose(0, 1).flatten(1, 2)
             for group, matrices, sizes in zip(groups, self.inputs, BAND_GROUPS, strict=True)
         ]
-        return torch.cat(by_band).flatten(0, 1).T.reshape(clips, frames, BANDS, -1) + self.bands
+        return torch.cat(by_band).flatten(0, 1).T.contiguous().view(clips, frames, BANDS, -1) + self.bands
 
     def masks(self, state: Tensor) -> tuple[Tensor, ...]:
         """Turn the last state into the mask's two parts, and any further outputs."""
