@@ -18,15 +18,17 @@ from sepcore.store.files import read_json, replacing
 RATE = 16000
 
 
-def write_bank(path: Path, files: Sequence[Path], held_back: float, warn: Callable[[str], None]) -> None:
-    """Each file's first channel, peak-normalised. A share of the files, chosen by name, is the validation set."""
-    with replacing(path) as partial, h5py.File(partial, "w") as bank:
+def write_bank(
+    path: Path, files: Sequence[Path], held_back: float, warn: Callable[[str], None], rate: int = RATE
+) -> None:
+    """Store each file's first channel, peak-normalised. A share of the files, by name, is the validation set."""
+    with replacing(path) as partial, h5py.File(partial, "w", locking=False) as bank:
         samples = bank.create_dataset("samples", (0,), np.int16, maxshape=(None,), chunks=(16384,))
         spans, names = [], []
         for file in files:
             try:
                 first = (block[:, :1] for block in read_blocks(file, warn))
-                sound = np.concatenate(list(resample(first, probe(file).rate, RATE)))[:, 0]
+                sound = np.concatenate(list(resample(first, probe(file).rate, rate)))[:, 0]
             except SepcoreError as error:
                 warn(f"{error}; left out")
                 continue
@@ -38,6 +40,7 @@ def write_bank(path: Path, files: Sequence[Path], held_back: float, warn: Callab
         if not spans:
             raise SepcoreError(f"{files[0].parent}: none of its files holds any sound")
         order = np.argsort([hashlib.sha256(name.encode(errors="replace")).hexdigest() for name in names])
+        bank.attrs["rate"] = rate
         bank["spans"] = spans
         bank["held_back"] = np.isin(np.arange(len(spans)), order[: int(np.ceil(held_back * len(spans)))])
 
@@ -48,7 +51,7 @@ class Bank:
     def __init__(self, path: Path, validation: bool) -> None:
         self._opened_with = path, validation
         bank = h5py.File(path, "r", locking=False)
-        self._samples = bank["samples"]
+        self._samples, self.rate = bank["samples"], int(bank.attrs.get("rate", RATE))
         chosen = bank["held_back"][:] == validation
         self._spans = bank["spans"][:][chosen] if chosen.any() else bank["spans"][:]
         # A long file holds more to learn from, but no more voices.
@@ -70,7 +73,7 @@ class Bank:
         return min(int(np.searchsorted(self._chances, rng.random())), len(self._spans) - 1)
 
     def excerpt(self, rng: np.random.Generator, length: int, file: int | None = None) -> Array:
-        """A segment that is not a pause, if a few tries find one. A short file is looped."""
+        """Return a segment that is not a pause, if a few tries find one. A short file is looped."""
         start, stop = self._spans[self.choose(rng) if file is None else file]
         for _ in range(5):
             first = rng.integers(start, max(stop - length, start) + 1)
@@ -80,7 +83,7 @@ class Bank:
         return np.resize(sound, length)
 
     def two_excerpts(self, rng: np.random.Generator, longest: int, file: int) -> list[Array]:
-        """They share no sample, so a short file gives its halves."""
+        """Return two segments of a file that share no sample, so a short file gives its halves."""
         start, stop = self._spans[file]
         length = min(longest, (stop - start) // 2)
         firsts = start + np.sort(rng.integers(stop - start - 2 * length + 1, size=2)) + (0, length)
@@ -93,9 +96,12 @@ class Library:
     backgrounds: Sequence[Bank]
     rooms: Sequence[Bank]
     devices: Sequence[Bank]
+    vocal_sounds: Sequence[Bank] = ()
+    singers: Sequence[Bank] = ()
+    music: Sequence[Bank] = ()
 
 
 def library_of(run: Path, validation: bool) -> Library:
-    """From the `out` of a training."""
+    """Open the training audio, or the validation set, in the `out` of a training."""
     keys = read_json(run / "plan.json")["banks"]
-    return Library(*([Bank(run / f"banks/{key}.h5", validation) for key in keys[kind]] for kind in KINDS))
+    return Library(*([Bank(run / f"banks/{key}.h5", validation) for key in keys.get(kind, ())] for kind in KINDS))

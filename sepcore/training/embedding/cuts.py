@@ -89,7 +89,7 @@ class Gathering:
 
 
 def _places(sounds: Augmenter) -> list[Array]:
-    """Return the frequency responses of places in a room. The first is at the microphone, and the others further off."""
+    """Return the frequency responses of places in a room. The first is at the microphone."""
     rng, places = sounds.rng, [np.ones_like(sounds.hertz)]
     for synthetic in sounds.synthetic_room(_PLACES - 1):
         is_measured = sounds.library.rooms and rng.random() < 0.5

@@ -10,7 +10,8 @@ from sepcore.dsp.grid import Grid
 from sepcore.dsp.stft import istft, stft
 from sepcore.methods.speech.shape import SPEECH_GRID
 from sepcore.training.augmentation import Augmenter, scaled, unit
-from sepcore.training.bank import Library
+from sepcore.training.bank import Bank, Library
+from sepcore.training.synthetic import clicks, high_background
 
 FRAMES = 192
 LENGTH = FRAMES * SPEECH_GRID.hop
@@ -30,10 +31,12 @@ class Mixture:
 def training_mixture(library: Library, rng: np.random.Generator) -> Mixture:
     sounds = Augmenter(library, LENGTH, rng)
     channel, room = sounds.channel(), fft.rfft(sounds.room()[0], LENGTH) if rng.random() < 0.18 else 1
-    speech, levels = _speech(sounds, channel * room)
-    background = unit(sounds.background())
+    # With music behind it, singing would be a song, and so background.
+    sings, is_high = bool(library.singers) and rng.random() < 0.09, rng.random() < 0.1
+    speech, levels = _speech(sounds, channel * room, sings)
+    background = unit(high_background(sounds) if is_high else sounds.background(may_be_music=not sings))
     if rng.random() < 0.35:
-        background += unit(sounds.background()) * 10 ** rng.uniform(-0.9, 0)
+        background += unit(sounds.background(may_be_music=not sings)) * sounds.log_uniform(0.03 if is_high else 0.13, 1)
     rest = unit(fft.irfft(background * channel))
     if rng.random() < 0.1:
         rest *= sounds.swell(8, 0.7)
@@ -41,36 +44,62 @@ def training_mixture(library: Library, rng: np.random.Generator) -> Mixture:
     kind = rng.random()
     if kind < 0.06:
         return Mixture(0 * speech, rest)
-    ratio = np.inf if kind < 0.16 else rng.uniform(15, 35) if kind < 0.27 else rng.uniform(-6, 15)
+    if kind < 0.16:
+        ratio = np.inf
+    elif kind < 0.27:
+        ratio = rng.uniform(15, 35)
+    else:
+        # Speech is heard through a buzz or a whine that is far louder, since those leave most bins free.
+        ratio = rng.uniform(-22 if is_high else -6, 15)
     # A soft speaker is either far from the microphone or recorded low, but never lost in the background.
     rest = scaled(rest, -ratio) * (levels if rng.random() < 0.5 else levels.min())
     if rng.random() < (0.35 if kind < 0.27 else 0.06):
-        rest += scaled(unit(_clicks(sounds)), rng.uniform(-22, 8)) * levels
+        rest += scaled(unit(clicks(sounds)), rng.uniform(-22, 8)) * levels
     made = Mixture(speech * levels, rest, levels)
     return _clipped(made, rng.uniform(0.15, 0.7)) if rng.random() < 0.04 else made
 
 
 def validation_mixture(library: Library, index: int, ratio: float, rng: np.random.Generator) -> Mixture:
-    """An unchanged voice and background, to validate on. The backgrounds take turns."""
-    background = library.backgrounds[index % len(library.backgrounds)].excerpt(rng, LENGTH)
+    """Return an unchanged voice and background, to validate on. The backgrounds take turns."""
+    banks = [*library.backgrounds, *library.music]
+    background = banks[index % len(banks)].excerpt(rng, LENGTH)
     voice = library.voices[int(rng.integers(len(library.voices)))].excerpt(rng, LENGTH)
     return Mixture(unit(voice), scaled(unit(background), -ratio))
 
 
 def with_clicks(library: Library, voice: Array, rng: np.random.Generator) -> Mixture:
-    return Mixture(voice, unit(_clicks(Augmenter(library, LENGTH, rng))))
+    return Mixture(voice, unit(clicks(Augmenter(library, LENGTH, rng))))
 
 
-def _speech(sounds: Augmenter, response: Array) -> tuple[Array, Array]:
+def vocal_sounds(bank: Bank, rng: np.random.Generator, length: int = LENGTH) -> Array:
+    """Return laughs, coughs or the like in a row. Most are short, and one that was looped would pass for a machine."""
+    parts: list[Array] = []
+    while sum(map(len, parts)) < length:
+        file = bank.choose(rng)
+        sound = bank.excerpt(rng, len(bank.file(file, length)), file)
+        parts += [scaled(sound, rng.uniform(-8, 0)), np.zeros(int(rng.exponential(0.3) * bank.rate), np.float32)]
+    return np.concatenate(parts)[:length]
+
+
+def _speech(sounds: Augmenter, response: Array, sings: bool) -> tuple[Array, Array]:
     """One voice, or two at once or in turn; and the gains that make one of those turns soft."""
+    library, rng, levels = sounds.library, sounds.rng, np.ones(LENGTH, np.float32)
 
-    def voice() -> Array:
-        spectrum = sounds.at_some_speed(sounds.one_of(sounds.library.voices), 0.17)
-        spectrum = _whispered(sounds, spectrum) if rng.random() < 0.02 else spectrum
+    def heard(spectrum: Array) -> Array:
         return unit(fft.irfft(sounds.coloured(spectrum, 3) * response))
 
-    rng, levels = sounds.rng, np.ones(LENGTH, np.float32)
+    def voice() -> Array:
+        return heard(_spoken(sounds))
+
     speech, kind = voice(), rng.random()
+    if sings or (library.vocal_sounds and rng.random() < 0.17):
+        speed = sounds.log_uniform(0.78, 1.35)
+        if sings:
+            sound = sounds.one_of(library.singers).excerpt(rng, int(LENGTH * speed))
+        else:
+            sound = vocal_sounds(sounds.one_of(library.vocal_sounds), rng, int(LENGTH * speed))
+        share = _from_some_time(sounds) if rng.random() < 0.6 else 1
+        speech = unit(speech + share * (scaled(heard(sounds.at_speed(sound, speed)), rng.uniform(-6, 8)) - speech))
     if kind < 0.1:
         speech += scaled(voice(), rng.uniform(-20, 0))
     elif kind < 0.19:
@@ -82,6 +111,18 @@ def _speech(sounds: Augmenter, response: Array) -> tuple[Array, Array]:
     elif kind < 0.36:
         speech *= sounds.pauses()
     return speech, levels
+
+
+def _spoken(sounds: Augmenter) -> Array:
+    """The spectrum of speech. Some is as high as a child's, whispered, or thin as through a bad contact."""
+    rng = sounds.rng
+    speed = sounds.log_uniform(1.15, 1.4) if rng.random() < 0.03 else sounds.log_uniform(0.84, 1.19)
+    spectrum = sounds.at_speed(sounds.one_of(sounds.library.voices).excerpt(rng, int(LENGTH * speed)), speed)
+    if rng.random() < 0.03:
+        spectrum = _whispered(sounds, spectrum)
+    if rng.random() < 0.05:
+        spectrum = spectrum / (1 + sounds.log_uniform(300, 2500) / (1j * sounds.hertz + 1)) ** int(rng.integers(1, 4))
+    return spectrum
 
 
 def _from_some_time(sounds: Augmenter) -> Array:
@@ -96,24 +137,6 @@ def _whispered(sounds: Augmenter, spectrum: Array) -> Array:
     noise = stft(sounds.rng.standard_normal(LENGTH, np.float32), _ENVELOPE_GRID)
     whisper = fft.rfft(istft(noise * envelope, _ENVELOPE_GRID, LENGTH))
     return whisper / (1 + (np.float32(sounds.rng.uniform(500, 1100)) / (sounds.hertz + 1)) ** 2)
-
-
-def _clicks(sounds: Augmenter) -> Array:
-    """From a few pops to a record's crackle: impulses, bursts and thumps of up to 20 ms."""
-    rng, clicks = sounds.rng, np.zeros(2 * LENGTH, np.float32)
-    usual, spread, kind = np.exp(rng.uniform(0, np.log(100))), rng.uniform(0, 0.9), rng.random()
-    for start in rng.integers(LENGTH - SPEECH_GRID.window, size=int(np.exp(rng.uniform(0, np.log(120))))):
-        times = np.arange(min(int(4 * usual * rng.uniform(0.3, 1)), 320)) / usual
-        clicks[start : start + len(times)] += rng.choice([-1, 1]) * rng.lognormal(0, spread) * _click(times, kind, rng)
-    return fft.irfft(sounds.coloured(fft.rfft(clicks[:LENGTH]), 6)) if rng.random() < 0.5 else clicks[:LENGTH]
-
-
-def _click(times: Array, kind: float, rng: np.random.Generator) -> Array:
-    """A burst of noise, a ring, or one of three pulses that swing one way only and so are mostly bass."""
-    if kind < 0.55:
-        swings = rng.standard_normal(len(times)) if kind < 0.3 else np.cos(times * rng.uniform(0, 6))
-        return swings * np.exp(-times)
-    return np.exp(-times) if kind < 0.75 else times < 1 if kind < 0.9 else np.hanning(len(times) + 2)[1:-1]
 
 
 def _clipped(made: Mixture, share_of_peak: float) -> Mixture:

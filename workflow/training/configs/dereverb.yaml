@@ -1,5 +1,5 @@
 # The built-in weights that take a room out. docs/training.md says where the audio is from.
-# ../speakers/prepare_voices.py makes voices/, and simulated/ comes from:
+# ../audio/prepare_voices.py makes voices/, and simulated/ comes from:
 #   python render_rooms.py simulated --rooms 300 --seed 0
 voices: [voices/librispeech, voices/commonvoice, voices/speechocean, voices/other]
 backgrounds: [library/noises, library/music]

@@ -1,4 +1,4 @@
-# The last run of the built-in weights. docs/speech-model.md lists the audio, and ../speakers/prepare_voices.py makes
+# The last run of the built-in weights. docs/speech-model.md lists the audio, and ../audio/prepare_voices.py makes
 # voices/. real_songs/ has the two recorded songs in parts of 16 s, and rendered/ comes from:
 #   python render_music.py FluidR3_GM.sf2 rendered --pieces 110 --seed 0
 #   python render_music.py MuseScore_General_Lite.sf3 rendered --pieces 110 --seed 1

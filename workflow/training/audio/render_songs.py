@@ -2,6 +2,8 @@
 
     python render_songs.py FOLDER --voices voices/ --music music/ rendered/ --songs 300 --seed 0
 
+With --alone, the music only sets the key, and the singers are left unaccompanied.
+
 Needs the package praat-parselmouth. A model that keeps a second voice also keeps a singer, unless it has heard many,
 and few songs have a licence that allows training. Praat's overlap-add keeps each reader's own pulses, which leaves
 no vocoder's sound to know these singers by.
@@ -46,7 +48,7 @@ def strongest_classes(music: np.ndarray) -> np.ndarray:
     hertz, _, spectra = signal.stft(music, RATE, nperseg=RATE // 2, noverlap=0)
     heard = (hertz > 100) & (hertz < 2000)
     classes = np.rint(12 * np.log2(hertz[heard] / 440)) % 12
-    return np.argsort([np.abs(spectra[heard][classes == own]).sum(0) for own in range(12)], axis=0)[-4:].T
+    return np.argsort([np.abs(spectra[heard][classes == note]).sum(0) for note in range(12)], axis=0)[-4:].T
 
 
 def melody(
@@ -114,6 +116,7 @@ def main() -> None:
     parser.add_argument("--voices", type=Path, nargs="+", required=True)
     parser.add_argument("--music", type=Path, nargs="+", required=True)
     parser.add_argument("--songs", type=int, default=300)
+    parser.add_argument("--alone", action="store_true")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     voices, pieces = (list(map(audio_in, folders)) for folders in (arguments.voices, arguments.music))
@@ -122,10 +125,11 @@ def main() -> None:
         rng = np.random.default_rng([arguments.seed, number])
         reader, piece = (Path(rng.choice(np.array(kind[rng.integers(len(kind))]))) for kind in (voices, pieces))
         music = unit(excerpt(piece, SECONDS, rng))
-        singer = produced(sung(unit(excerpt(reader, SECONDS / 2, rng)), music, rng), rng)
-        song = music + unit(singer) * 10 ** (rng.uniform(-5, 7) / 20)
+        song = sung(unit(excerpt(reader, SECONDS / 2, rng)), music, rng)
+        if not arguments.alone:
+            song = music + unit(produced(song, rng)) * 10 ** (rng.uniform(-5, 7) / 20)
         path = arguments.folder / f"song_{arguments.seed}_{number:03}.flac"
-        soundfile.write(path, 0.9 * song / np.abs(song).max(), RATE)
+        soundfile.write(path, 0.9 * song / (np.abs(song).max() or 1), RATE)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Compose random pieces and play them through a Pretrained MIDI sound font, as backgrounds to train on.
+"""Compose random pieces and play them through a General MIDI sound font, as backgrounds to train on.
 
     python render_music.py FONT.sf2 FOLDER --pieces 120 --seed 0
 
@@ -15,10 +15,9 @@ from pathlib import Path
 import mido
 import numpy as np
 import soundfile
-import soxr
 
 SECONDS, GAP = 20, 3
-RENDER_RATE, RATE = 32000, 16000
+RATE = 48000
 TICKS_A_SECOND = 960
 DRUM_CHANNEL = 9
 SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10), (0, 2, 3, 5, 7, 8, 11), (0, 2, 3, 5, 7, 9, 10))
@@ -101,11 +100,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         score, played = Path(scratch, "score.mid"), Path(scratch, "played.wav")
         write_score(score, given.pieces, np.random.default_rng(given.seed))
-        options = ["-niq", "-C0", "-O", "float", "-r", str(RENDER_RATE), "-F", str(played)]
+        options = ["-niq", "-C0", "-O", "float", "-r", str(RATE), "-F", str(played)]
         subprocess.run(["fluidsynth", *options, given.font.resolve(), score], check=True)
         for index in range(given.pieces):
-            start = index * (SECONDS + GAP) * RENDER_RATE
-            sound = soxr.resample(soundfile.read(played, SECONDS * RENDER_RATE, start)[0][:, 0], RENDER_RATE, RATE)
+            start = index * (SECONDS + GAP) * RATE
+            sound = soundfile.read(played, SECONDS * RATE, start)[0][:, 0]
             soundfile.write(given.folder / f"{given.seed}_{index:03}.flac", 0.9 * sound / np.abs(sound).max(), RATE)
 
 

@@ -6,6 +6,7 @@
     python prepare_voices.py cremad CREMA-D/AudioWAV voices/cremad
 
 Clipped and noisy utterances are dropped, pauses are shortened, and the rest are levelled and joined.
+With --full-band, the files are at 48 kHz, and utterances whose sibilants do not reach 10 kHz are dropped too.
 """
 
 import argparse
@@ -17,12 +18,10 @@ from pathlib import Path
 import numpy as np
 import soundfile
 import soxr
-from scipy import ndimage, signal
+from scipy import fft, ndimage, signal
 
-RATE, FRAME = 16000, 320
-PAUSE_FRAMES = 15
+FRAME_RATE, PAUSE_FRAMES = 50, 15
 SHORTEST_SECONDS = 2.5
-HIGH_PASS = signal.butter(4, 50, "highpass", fs=RATE, output="sos")
 
 
 def librispeech(folders: list[Path], speakers: Path) -> Iterator[tuple[str, Path]]:
@@ -52,23 +51,31 @@ def cremad(folders: list[Path]) -> Iterator[tuple[str, Path]]:
         yield path.name.partition("_")[0], path
 
 
-def cleaned(path: Path, floor_db: float, keeps_rumble: bool) -> np.ndarray | None:
-    samples, rate = soundfile.read(path, dtype="float32", always_2d=True)
-    if len(samples) < rate // 2 or np.mean(np.abs(samples) > 0.99) > 1e-4:
+def has_treble(frames: np.ndarray) -> bool:
+    """Whether (frame, sample) speech has sounds from 10 to 14 kHz that stand well above its noise there."""
+    power = np.square(np.abs(fft.rfft(frames * signal.windows.hann(frames.shape[1]))))
+    treble = power[:, 10000 // FRAME_RATE : 14000 // FRAME_RATE].sum(1)
+    return treble.sum() > 1e-5 * power.sum() and treble.mean() > 30 * np.percentile(treble, 25)
+
+
+def cleaned(path: Path, rate: int, floor_db: float, keeps_rumble: bool) -> np.ndarray | None:
+    samples, file_rate = soundfile.read(path, dtype="float32", always_2d=True)
+    if len(samples) < file_rate // 2 or np.mean(np.abs(samples) > 0.99) > 1e-4:
         return None
-    sound = soxr.resample(samples[:, 0], rate, RATE)
-    sound = sound - sound.mean() if keeps_rumble else signal.sosfilt(HIGH_PASS, sound)
-    frames = sound[: len(sound) // FRAME * FRAME].reshape(-1, FRAME)
+    sound = soxr.resample(samples[:, 0], file_rate, rate)
+    high_pass, frame = signal.butter(4, 50, "highpass", fs=rate, output="sos"), rate // FRAME_RATE
+    sound = sound - sound.mean() if keeps_rumble else signal.sosfilt(high_pass, sound)
+    frames = sound[: len(sound) // frame * frame].reshape(-1, frame)
     power = np.square(frames).mean(1)
     active = power > 0.003 * np.percentile(power, 95)
-    if not (power > 1e-11).any():
+    if not (power > 1e-11).any() or (rate > 16000 and not has_treble(frames)):
         return None
     level = power[active].mean()
     if np.percentile(power[power > 1e-11], 5) > level * 10 ** (-floor_db / 10):
         return None
     kept = ndimage.maximum_filter1d(active, PAUSE_FRAMES)
-    fades = ndimage.uniform_filter1d(np.repeat(kept, FRAME).astype(float), FRAME, mode="constant") * 2 - 1
-    return (frames.ravel() * fades)[np.repeat(kept, FRAME)] * 0.05 / np.sqrt(level)
+    fades = ndimage.uniform_filter1d(np.repeat(kept, frame).astype(float), frame, mode="constant") * 2 - 1
+    return (frames.ravel() * fades)[np.repeat(kept, frame)] * 0.05 / np.sqrt(level)
 
 
 def main() -> None:
@@ -80,6 +87,7 @@ def main() -> None:
     parser.add_argument("--speakers", type=Path, help="LibriSpeech's SPEAKERS.TXT")
     parser.add_argument("--floor", type=float, default=32, help="how far the noise must lie under the speech, in dB")
     parser.add_argument("--rumble", action="store_true", help="keep what lies below 50 Hz")
+    parser.add_argument("--full-band", dest="rate", action="store_const", const=48000, default=16000)
     arguments = parser.parse_args()
     if arguments.corpus == "librispeech" and not arguments.speakers:
         parser.error("librispeech needs --speakers, to leave out the speakers of its dev and test parts")
@@ -94,14 +102,14 @@ def main() -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     lengths = []
     for speaker, paths in utterances.items():
-        each = (cleaned(paths[name], arguments.floor, arguments.rumble) for name in sorted(paths))
+        each = (cleaned(paths[name], arguments.rate, arguments.floor, arguments.rumble) for name in sorted(paths))
         parts = [part for part in each if part is not None]
-        if sum(map(len, parts)) >= SHORTEST_SECONDS * RATE:
+        if sum(map(len, parts)) >= SHORTEST_SECONDS * arguments.rate:
             joined = np.concatenate(parts)
             joined /= max(np.abs(joined).max() / 0.99, 1)
-            soundfile.write(arguments.out / f"{arguments.corpus}_{speaker}.flac", joined, RATE)
+            soundfile.write(arguments.out / f"{arguments.corpus}_{speaker}.flac", joined, arguments.rate)
             lengths.append(len(joined))
-    print(f"{len(lengths)} of {len(utterances)} speakers, {sum(lengths) / RATE / 3600:.1f} hours")
+    print(f"{len(lengths)} of {len(utterances)} speakers, {sum(lengths) / arguments.rate / 3600:.1f} hours")
 
 
 if __name__ == "__main__":
