@@ -14,7 +14,7 @@ FRAME_GROUP = 4
 LOW_EDGES = (60, 300, 600, *range(1000, 6001, 500), 6450, 6900, 7300)
 TREBLE_EDGES = tuple(np.geomspace(7300, 24000, 33))
 LOW_BANDS, TREBLE_BANDS = len(LOW_EDGES) - 1, len(TREBLE_EDGES) - 1
-# Of the mean power of the low bands.
+# Of the power of a loud frame.
 _FLOOR = 1e-9
 
 
@@ -42,5 +42,7 @@ def band_powers(power: Array, rate: int, edges: tuple[float, ...]) -> Array:
 
 def treble_features(voice: Array, rest: Array, treble: Array) -> Array:
     """Join the (frame, band) powers of both sides' low bands and of the mixture's treble, as levels."""
-    level = (voice + rest).mean() + treble.mean() + np.float32(1e-30)
+    loudness = (voice + rest).mean(1) + treble.mean(1)
+    # A quantile, so that one spike does not put all else under the floor.
+    level = np.float32(np.quantile(loudness, 0.85) + 1e-5 * loudness.mean() + 1e-30)
     return np.log10(np.hstack([voice, rest, treble]) / level + np.float32(_FLOOR)) / 2 + 2

@@ -54,9 +54,9 @@ class Recipe:
     def loss(self, network: Forward, generators: Sequence[np.random.Generator]) -> Tensor:
         clips = []
         for rng in generators:
-            # The speech model takes most of the time, so each of its runs serves two trebles.
+            # The speech model takes most of the time, so each of its runs serves three trebles.
             clip = self._clip(*training_mixture(self._library, rng))
-            clips += [clip, _with_another_treble(clip, rng)]
+            clips += [clip, _with_another_treble(clip, rng), _with_another_treble(clip, rng)]
         errors, estimates, voices, mixtures = self._powers(network, clips)
         lowest = 1e-5 * mixtures.mean((1, 2), keepdim=True) + 1e-14
         # The first is what the SNR measures. The second counts quiet sounds too, as listeners do.
@@ -65,7 +65,7 @@ class Recipe:
         magnitude = misses.mean((1, 2)) / ((mixtures + lowest) ** 0.3).mean((1, 2)) + 1e-3
         # Silence, where the voice has no treble, is easy to get right, and would otherwise outweigh all else.
         weights = torch.where(voices.sum((1, 2)) > 1e-3 * mixtures.sum((1, 2)), 1.0, 0.3)
-        return (weights * 10 * (waveform.log10() + 0.25 * magnitude.log10())).sum() / 2
+        return (weights * 10 * (waveform.log10() + 0.25 * magnitude.log10())).sum() / 3
 
     def validate(self, network: Forward) -> dict[str, float]:
         figures = {}
