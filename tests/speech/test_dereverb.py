@@ -71,6 +71,13 @@ def test_the_room_leaves_the_voice_and_nothing_else_changes(model):
     assert si_sdr(EARLY, after["voice"]) > si_sdr(EARLY, WET) + 3
 
 
+@pytest.mark.parametrize(("seconds", "silence_before"), [(0.2, 0), (0.5, 0), (0.7, 0), (1.2, 0), (0.5, 4)])
+def test_a_short_dry_voice_passes(model, seconds, silence_before):
+    word = np.pad(DRY[RATE // 2 :][: int(seconds * RATE)], (silence_before * RATE, 0))
+    stems = model.separate(word, RATE, dereverb=True)
+    assert np.sum(stems["reverb"] ** 2) < 0.01 * np.sum(word**2)
+
+
 def test_a_dry_voice_passes(model):
     stems = model.separate(DRY, RATE, dereverb=True)
     assert si_sdr(stems["voice"] + stems["reverb"], stems["voice"]) > 25

@@ -25,6 +25,8 @@ from sepcore.store.cache import FILE
 _NO_VOICE = f"{FILE}: no source is known to be speech, so the room stays in; name one with --speech or `speech: true`"
 # 12 s: long enough to learn a room, and short enough to follow someone who moves in it.
 _FRAMES_A_FILTER = 750
+# In frames: 0.6 s in all, and 3 s whose magnitude is over this share of the loudest one's.
+_FEWEST_TO_PREDICT, _FEWEST_SOUNDING, _SOUNDING = 40, 190, 0.02
 # The network sees each block with all that can change it, so short ones waste work. Those of many channels are short.
 _FEWEST_FRAMES, _MOST_FRAMES, _CHANNEL_FRAMES = 400, 1500, 3000
 # From 5 to 7.4 kHz. What lies above the model's band is lowered as these bins are.
@@ -86,9 +88,23 @@ def _predictions(signal: Tape, threads: int) -> Iterator[Array]:
 
     def predicted(piece: tuple[Array, int]) -> Array:
         spectra = analyse(piece[0], GRID)
-        return np.stack([spectra, late_reverberation(spectra)], axis=1)[piece[1] :]
+        return np.stack([spectra, _late_reverberation(spectra)], axis=1)[piece[1] :]
 
     return ordered_map(predicted, pieces(), threads)
+
+
+def _late_reverberation(spectra: Array) -> Array:
+    """Run WPE, but keep it from fitting short speech by heart, which would pass for a room.
+
+    A filter that must also predict silence after the end cannot do that. Reverberation that is cut off pays little.
+    """
+    loudness = np.abs(spectra).sum((1, 2))
+    sounding = np.count_nonzero(loudness > _SOUNDING * loudness.max())
+    if len(spectra) < _FEWEST_TO_PREDICT:
+        return np.zeros_like(spectra)
+    if sounding < _FEWEST_SOUNDING:
+        return late_reverberation(np.pad(spectra, ((0, HISTORY), (0, 0), (0, 0))))[: len(spectra)]
+    return late_reverberation(spectra)
 
 
 def _reverb(predictions: Iterable[Array], network: Network, has_top: bool, threads: int) -> Iterator[Array]:
