@@ -25,7 +25,7 @@ from sepcore.training.treble.network import Network
 
 _RATE = TrebleTraining.SAMPLE_RATE
 _FRAMES = LENGTH // treble_grid(_RATE).hop
-_LOWER_EDGES, _WIDTHS = np.float32(TREBLE_EDGES[:-1]), np.diff(TREBLE_EDGES).astype(np.float32)
+_LOWER_EDGES, _WIDTHS = np.array(TREBLE_EDGES[:-1]), np.diff(TREBLE_EDGES).astype(np.float32)
 
 
 @dataclass(frozen=True)
