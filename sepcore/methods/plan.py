@@ -20,6 +20,7 @@ from sepcore.methods.refiner.plan import refined_masker
 from sepcore.methods.settings import Method
 from sepcore.methods.speakers.plan import speaker_sources, speakers_masker
 from sepcore.methods.speech.plan import is_one_voice_and_the_rest, speech_masker
+from sepcore.methods.treble.plan import treble_inputs
 from sepcore.methods.variants import Variant
 from sepcore.names import folded
 from sepcore.stage.graph import Graph, ModelPart, Node, Shard, paths_by_stage
@@ -76,6 +77,8 @@ class MethodPlanner:
         settings, further = StemSettings(sample_rate=chain.sample_rate, grid=masker.grid), dict[str, Any]()
         if chain.method.dereverb:
             settings, further = dry_stems(chain, masker)
+
+        further |= treble_inputs(chain, masker)
 
         def stems_of(shard: Shard) -> Node:
             inputs = {"masks": [masker.masks(shard.masked)], **further}

@@ -11,6 +11,7 @@ from sepcore.methods.nmf.settings import Bases, Context, Decompose, Features
 from sepcore.methods.refiner.settings import Refine
 from sepcore.methods.speakers.settings import EMBEDDING, SEPARATOR, Speakers
 from sepcore.methods.speech.settings import SPEECH
+from sepcore.methods.treble.settings import TREBLE
 from sepcore.values import Paths, PathText, Section, Seed, Word
 
 
@@ -39,6 +40,7 @@ class Method(Section):
     permute: bool = Field(False, description="Whether its stems are matched to the true sources in the best order.")
     speech: bool = Field(False, description="Whether the refiner uses the pretrained models. True in `best`.")
     speech_model: PathText | None = Field(None, description="A weights file, in place of the one that is built in.")
+    treble_model: PathText | None = Field(None, description="The same, for the network that masks above 8 kHz.")
     dereverb: bool = Field(False, description="Whether the speech's room goes to a further stem, `reverb`.")
     dereverb_model: PathText | None = Field(None, description="A weights file for that, in place of the built-in one.")
     features: Features = Field(default_factory=Features)
@@ -100,4 +102,4 @@ WITHOUT_EXAMPLES: dict[str, tuple[str, str]] = {"best": ("speech", "modulation")
 
 
 DEFAULT_PRESET = "best"
-PRETRAINED = {own.name: own for own in (SPEECH, SEPARATOR, EMBEDDING, DEREVERB)}
+PRETRAINED = {own.name: own for own in (SPEECH, SEPARATOR, EMBEDDING, DEREVERB, TREBLE)}

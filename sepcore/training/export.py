@@ -18,10 +18,12 @@ from sepcore.methods.speakers.embedding import MEL_BANDS
 from sepcore.methods.speakers.settings import EmbeddingSizes
 from sepcore.methods.speech.features import BINS
 from sepcore.methods.speech.shape import BANDS, Shape
+from sepcore.methods.treble.features import LOW_BANDS, TREBLE_BANDS
 from sepcore.training.dereverb import network as dereverb
 from sepcore.training.embedding import network as embedding
 from sepcore.training.separator import network as separator
 from sepcore.training.speech import network as speech
+from sepcore.training.treble import network as treble
 
 _OPSET, _IR_VERSION = 18, 9
 # Sizes of the example inputs. The exporter would take a size of one for a constant.
@@ -51,6 +53,7 @@ def parts() -> dict[str, Part]:
         "separator_attention.onnx": Part(voices.attention[0], [state]),
         "separator_split.onnx": Part(voices, [state, (BANDS, *square)], "two_streams"),
         "separator_contrast.onnx": Part(voices, [two_streams, square], "contrasted"),
+        "treble.onnx": Part(treble.Network(), [(_CLIPS, 48, 2 * LOW_BANDS + TREBLE_BANDS)]),
         "embedding_steps.onnx": Part(speakers, [(_CLIPS, _FRAMES, MEL_BANDS)], "steps"),
         "embedding_pooling.onnx": Part(speakers, [(_CLIPS, _FRAMES, 2 * sizes.channels), (_CLIPS, _FRAMES)], "pooled"),
     }

@@ -71,7 +71,8 @@ def bank(plan_file: Path, path: Path) -> None:
 
     plan = read_json(plan_file)
     files = next(banks[path.stem] for banks in plan["banks"].values() if path.stem in banks)
-    write_bank(path, [Path(file) for file in files], plan["settings"]["held_back"], lambda text: tell(WARNING, text))
+    held_back, rate = plan["settings"]["held_back"], PRETRAINED[plan["network"]].config.SAMPLE_RATE
+    write_bank(path, [Path(file) for file in files], held_back, lambda text: tell(WARNING, text), rate)
 
 
 def train(plan_file: Path, weights: Path, curve: Path) -> None:

@@ -13,7 +13,10 @@ from sepcore.dsp.filtering import masked_blocks
 from sepcore.dsp.grid import Grid
 from sepcore.dsp.resample import resample
 from sepcore.methods.masks.settings import StemSettings
-from sepcore.methods.masks.top_band import TopBand, whole_band_blocks
+from sepcore.methods.pretrained.weights import weights_in
+from sepcore.methods.speech.shape import SPEECH_RATE
+from sepcore.methods.treble.settings import TREBLE
+from sepcore.methods.treble.stems import Treble
 from sepcore.stage.task import Task, usable_items
 from sepcore.stage.wav import writing_audio
 from sepcore.store.artefact import ArtefactReader, Item
@@ -26,7 +29,9 @@ Finish = Callable[[str, Item, Iterator[Array]], Iterator[Array]]
 
 
 def run(task: Task[StemSettings], finish: Finish | None = None) -> None:
+    """Write each item's stems. `finish` may change them on their way, or add one."""
     (masks,) = task.readers("masks")
+    treble = _treble(task, masks)
     with writing_audio(task) as out:
         facts: dict[str, Item] = {}
         usable_items(masks, facts)
@@ -35,10 +40,11 @@ def run(task: Task[StemSettings], finish: Finish | None = None) -> None:
             out.items[item] = facts[item] if parts == [item] else _joined([facts[part] for part in parts])
             if "error" in out.items[item]:
                 continue
-            info, marks, stems_of = task.audio.info(clip), clip_marks(clip), partial(_stems, task, masks, item, parts)
+            info, marks = task.audio.info(clip), clip_marks(clip)
+            stems_of = partial(_stems, task, masks, treble, item, parts)
             recording = task.audio.blocks(clip)  # The features have recorded any warning.
             blocks = stems_of(0, recording) if parts == [item] else channel_by_channel(recording, len(parts), stems_of)
-            with ExitStack() as stack, task.working_on(item):
+            with ExitStack() as stack:
                 places = out.items[item].get("places") or range(masks.frames(parts[0]).shape[1])
                 if finish:
                     places = out.items[item]["places"] = list(places)
@@ -53,11 +59,24 @@ def run(task: Task[StemSettings], finish: Finish | None = None) -> None:
                         writer.write(block[:, column])
 
 
+def _treble(task: Task[StemSettings], masks: ArtefactReader) -> Treble | None:
+    """The network needs masks that say which sources are speech, and stems that reach up to 8 kHz."""
+    arrays = masks.arrays()
+    if "voices" not in arrays or not masks.holds_shares or task.settings.sample_rate < SPEECH_RATE:
+        return None
+    return Treble(weights_in(TREBLE, task.inputs[TREBLE.name]), list(arrays["voices"]), list(arrays.get("tones", ())))
+
+
 def _stems(
-    task: Task[StemSettings], masks: ArtefactReader, item: str, parts: list[str], part: int, audio: Iterable[Array]
+    task: Task[StemSettings],
+    masks: ArtefactReader,
+    treble: Treble | None,
+    item: str,
+    parts: list[str],
+    part: int,
+    audio: Iterable[Array],
 ) -> Iterator[Array]:
-    settings, arrays = task.settings, masks.arrays()
-    voices = list(arrays.get("voices", ()))
+    settings = task.settings
     return stem_blocks(
         audio,
         task.audio.info(task.clips[item]).rate,
@@ -66,7 +85,7 @@ def _stems(
         settings.sample_rate,
         masks.holds_shares,
         task.threads,
-        TopBand(voices, list(arrays.get("tones", ()))) if voices else None,
+        treble,
     )
 
 
@@ -80,13 +99,14 @@ def _parts(item: str, known: dict[str, Item]) -> list[str]:
 
 def _joined(channels: list[Item]) -> Item:
     """A warning names its channel, unless all have it."""
-    told = [own.get("warnings", []) for own in channels]
+    told = [facts.get("warnings", []) for facts in channels]
     warnings = [
         warning if all(warning in others for others in told) else warning.replace(FILE, f"{FILE}, channel {number}")
-        for number, own in enumerate(told, start=1)
-        for warning in own
+        for number, channel_warnings in enumerate(told, start=1)
+        for warning in channel_warnings
     ]
-    return next((own for own in channels if "error" in own), channels[0]) | {"warnings": list(dict.fromkeys(warnings))}
+    failed = [facts for facts in channels if "error" in facts]
+    return (failed or channels)[0] | {"warnings": list(dict.fromkeys(warnings))}
 
 
 def stem_blocks(
@@ -97,21 +117,21 @@ def stem_blocks(
     model_rate: int,
     adds_up: bool,
     threads: int = 1,
-    top_band: TopBand | None = None,
+    treble: Treble | None = None,
 ) -> Iterator[Array]:
-    """(sample, channel) blocks in, (sample, source, channel) blocks out, of the same length in all.
+    """Mask a recording's (sample, channel) blocks, and yield (sample, source, channel) blocks at its own rate.
 
-    `top_band` is given if the pretrained model has taken some sources for speech.
+    What lies above the model's band is masked by `treble`, or else shared out like the top of that band.
     """
-    if top_band and adds_up and rate > model_rate:
-        yield from whole_band_blocks(recording, rate, masks, grid, model_rate, top_band, threads)
-        return
     sources = masks.shape[1]
     if rate == model_rate:
         yield from masked_blocks(recording, masks, grid, threads)
         return
     to_mask, original = copies_of(recording)
     low = masked_blocks(resample(to_mask, rate, model_rate), masks if adds_up else _with_rest(masks), grid, threads)
+    if treble and rate > model_rate:
+        yield from treble.stem_blocks(original, rate, low, model_rate, threads)
+        return
     raised = Tape(resample((block.reshape(len(block), -1) for block in low), model_rate, rate))
     frames_a_sample = model_rate / (rate * grid.hop)
     first = 0
@@ -143,13 +163,13 @@ def _top_band_shares(masks: Frames, positions: Array, shared_band: float) -> lis
     stop = min(int(positions[-1]) + 2, len(masks))
     low, high = (round(edge * shared_band * (masks.shape[2] - 1)) for edge in _TOP_BAND)
     means = masks[start:stop][:, :, low : high + 1].real.clip(0, 1).mean(2)
-    return [np.interp(positions, np.arange(start, stop), own).astype(np.float32) for own in means.T]
+    return [np.interp(positions, np.arange(start, stop), shares).astype(np.float32) for shares in means.T]
 
 
 def channel_by_channel(
     recording: Iterable[Array], channels: int, stems_of: Callable[[int, Iterable[Array]], Iterator[Array]]
 ) -> Iterator[Array]:
-    """`stems_of` takes a channel's number and its (sample, 1) blocks to (sample, source, 1) blocks."""
+    """Separate each channel by itself. `stems_of` takes a channel's number and its (sample, 1) blocks."""
 
     def alone(channel: int, blocks: Iterable[Array]) -> Iterator[Array]:
         return stems_of(channel, (block[:, [channel]] for block in blocks))

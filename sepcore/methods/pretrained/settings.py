@@ -1,23 +1,28 @@
 """The record of a pretrained network, and what the configs of their training share."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
 from sepcore.values import OneOrMore, PathText, Real, Section, Whole
 
-KINDS = ("voices", "backgrounds", "rooms", "devices")
+KINDS = ("voices", "backgrounds", "rooms", "devices", "vocal_sounds", "singers", "music")
 Count = Annotated[Whole, Field(ge=1, le=10**9)]
 
 
 class Training(Section):
     """`held_back` is the validation set's share, `clips` the batch size, and `rate` the learning rate."""
 
+    SAMPLE_RATE: ClassVar[int] = 16000
+
     voices: OneOrMore[PathText] = Field(min_length=1)
     backgrounds: OneOrMore[PathText] = Field(min_length=1)
     rooms: OneOrMore[PathText] = []  # noqa: RUF012 - pydantic copies it
     devices: OneOrMore[PathText] = []  # noqa: RUF012
+    vocal_sounds: OneOrMore[PathText] = []  # noqa: RUF012
+    singers: OneOrMore[PathText] = []  # noqa: RUF012
+    music: OneOrMore[PathText] = []  # noqa: RUF012
     out: PathText
     held_back: Real = Field(0.05, gt=0, lt=1)
     seed: Whole = Field(0, ge=0, le=2**53)

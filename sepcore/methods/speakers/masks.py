@@ -24,10 +24,9 @@ def run(task: Task[SpeakerMaskSettings]) -> None:
         for item in items:
             shares, found = turns.frames(item)[:][..., :width], turns.items[item]["speakers"]
             signal, evidence = partial(item_signal, task, item), Evidence.read(embeddings, item)
-            with task.working_on(item):
-                masks = speaker_masks(signal, streams.frames(item), shares, evidence, task.threads)
-                stored = masks if settings.has_rest else map(sharing_the_rest, masks)
-                out.add_frames(item, task.counted(stored), "frame, source, bin", "share")
+            masks = speaker_masks(signal, streams.frames(item), shares, evidence, task.threads)
+            stored = masks if settings.has_rest else map(sharing_the_rest, masks)
+            out.add_frames(item, task.counted(stored), "frame, source, bin", "share")
             if found < settings.most:
                 out.items[item]["places"] = [*range(found), *[None] * (width - found), settings.most]
 

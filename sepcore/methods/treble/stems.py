@@ -1,7 +1,8 @@
-"""Finishing the stems of speech with the treble: all of a recording that lies above the band in which it was masked."""
+"""Finishing the stems of speech with the treble: all that lies above the band in which they were masked."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from sepcore.dsp.blocks import TINY, Array, Tape, copies_of, ordered_map
 from sepcore.dsp.resample import resample
 from sepcore.dsp.stft import analyse, spectra_of, synthesise, taper
+from sepcore.methods.pretrained.graph import Graph
 from sepcore.methods.treble.features import (
     FRAME_GROUP,
     LOW_EDGES,
@@ -34,11 +36,17 @@ _MOST_TONAL = 0.1
 
 @dataclass(frozen=True)
 class Treble:
-    """`voices` are the sources that are speech. `tones` has the lowest and highest hertz of each in the others' examples."""
+    """Masks the treble. `voices` are the sources that are speech, and `tones` are in the others' examples."""
 
-    network: Callable[[Array], Array]
+    weights: Mapping[str, Array]
     voices: Sequence[int]
+    # From and to which frequency each lies, in hertz.
     tones: Sequence[Sequence[float]] = ()
+
+    @cached_property
+    def network(self) -> Graph:
+        """Loaded on first use, since a recording at 16 kHz has no treble."""
+        return Graph("treble.onnx", self.weights)
 
     def stem_blocks(
         self, recording: Iterable[Array], rate: int, low_stems: Iterable[Array], low_rate: int, threads: int = 1

@@ -21,7 +21,7 @@ class Network(nn.Module):
         self.frame_to_fine = nn.ModuleList(Convolution(_FRAME, _FINE, gain=0.5) for _ in range(2))
         self.frame_to_coarse = Convolution(_FRAME, _COARSE, gain=0.5)
         self.fine_enter = Convolution(3, _FINE, (3, 3))
-        self.bands = nn.Parameter(torch.zeros(_FINE, 1, TREBLE_BANDS))
+        self.bands = nn.Parameter(torch.zeros(_FINE, TREBLE_BANDS))
         self.fine_blocks = nn.ModuleList(Convolution(_FINE, _FINE, (3, 3), step, 0.7) for step in (1, 1, 2))
         self.down = Convolution(_FINE, _COARSE, _GROUP, stride=_GROUP)
         self.coarse_blocks = nn.ModuleList(Convolution(_COARSE, _COARSE, (3, 3), step, 0.5) for step in (1, 2, 4, 1))
@@ -38,7 +38,7 @@ class Network(nn.Module):
         treble = features[..., -TREBLE_BANDS:]
         peaks = treble - treble.mean(2, keepdim=True)
         fine = self.fine_enter(torch.stack([treble, changes[..., -TREBLE_BANDS:], peaks], dim=3).permute(0, 3, 1, 2))
-        fine = (fine + self.bands.to(fine.dtype) + self.frame_to_fine[0](frames)).relu()
+        fine = (fine + self.bands[:, None].to(fine.dtype) + self.frame_to_fine[0](frames)).relu()
         fine = fine + self.fine_blocks[0](fine).relu()
 
         grouped_frames = nn.functional.avg_pool2d(frames, (FRAME_GROUP, 1))
@@ -47,7 +47,7 @@ class Network(nn.Module):
             # Means over the whole clip tell each band what its background and this person's sibilants are like.
             coarse = coarse + (block(coarse) + summary(coarse.mean(2, keepdim=True))).relu()
 
-        halves = self.up(coarse).permute(0, 2, 3, 1).reshape(len(coarse), -1, TREBLE_BANDS, _FINE).permute(0, 3, 1, 2)
+        halves = self.up(coarse).permute(0, 2, 3, 1).unflatten(3, (_GROUP[1], _FINE)).flatten(2, 3).permute(0, 3, 1, 2)
         fine = fine + nn.functional.interpolate(halves, scale_factor=(FRAME_GROUP, 1)) + self.frame_to_fine[1](frames)
         for block in self.fine_blocks[1:]:
             fine = fine + block(fine).relu()
@@ -67,11 +67,11 @@ class Convolution(nn.Module):
         stride: tuple[int, int] = (1, 1),
     ) -> None:
         super().__init__()
-        self.size, self.dilation, self.stride = size, (dilation, 1), stride
+        self.shape, self.dilation, self.stride = (outputs, *size, inputs), (dilation, 1), stride
         self.padding = (dilation * (size[0] // 2), size[1] // 2) if stride == (1, 1) else (0, 0)
         self.matrix = random_matrix(gain, size[0] * size[1] * inputs, outputs)
         self.bias = nn.Parameter(torch.zeros(outputs))
 
     def forward(self, image: Tensor) -> Tensor:
-        kernel = self.matrix.T.unflatten(1, (*self.size, -1)).permute(0, 3, 1, 2)
+        kernel = self.matrix.T.reshape(self.shape).permute(0, 3, 1, 2)
         return nn.functional.conv2d(image, kernel, self.bias, self.stride, self.padding, self.dilation)

@@ -6,6 +6,7 @@ import soxr
 
 import sepcore
 from tests.speech.test_speech_preset import MIXTURE, VOICE
+from tests.support.project import REPO
 from tests.support.sounds import RATE, si_sdr
 
 MODEL = sepcore.train({"voice": None, "rest": None}, RATE, method="speech")
@@ -33,7 +34,7 @@ def test_a_whine_goes_and_the_sibilants_stay(rate):
     whine = voice.std() * np.sin(2 * np.pi * 10123 * np.arange(len(voice)) / rate)
     stem = MODEL.separate(voice + whine, rate)["voice"]
     assert decibels(band(stem, rate, 10000, 10250), whine) < -30
-    assert abs(decibels(*(band(own, rate, 8000) - band(own, rate, 9900, 10350) for own in (stem, voice)))) < 1
+    assert abs(decibels(*(band(each, rate, 8000) - band(each, rate, 9900, 10350) for each in (stem, voice)))) < 1
 
 
 @pytest.mark.parametrize("rate", [44100, 96000])
@@ -48,10 +49,46 @@ def test_a_hiss_goes_and_the_sibilants_stay(rate):
 
 @pytest.mark.parametrize("rate", [16001, 22050, 44100, 48000])
 def test_the_models_band_is_masked_as_at_its_own_rate_and_blocks_leave_no_seam(rate, monkeypatch):
-    monkeypatch.setattr("sepcore.methods.masks.top_band._MOST_FRAMES", 37)
+    monkeypatch.setattr("sepcore.methods.treble.stems._BLOCK_FRAMES", 36)
     expected = MODEL.separate(MIXTURE, RATE)["voice"]
     found = soxr.resample(MODEL.separate(soxr.resample(MIXTURE, RATE, rate), rate)["voice"], rate, RATE)
     assert si_sdr(*(band(own[: len(expected) - 1], RATE, 0, 7000) for own in (expected, found))) > 28
+
+
+def test_chirps_that_come_and_go_leave_the_treble():
+    voice, rate = bright_voice(48000), 48000
+    seconds = np.arange(len(voice)) / rate
+    sweep = np.sin(2 * np.pi * np.cumsum(9000 + 12000 * (seconds % 0.21)) / rate)
+    chirps = sweep * np.clip(np.sin(2 * np.pi * seconds / 0.21), 0, 1) * band(voice, rate, 8000).std() * 4
+    error = MODEL.separate(voice + chirps, rate)["voice"] - voice
+    assert decibels(band(error, rate, 8000), chirps) < -10
+
+
+@pytest.mark.parametrize(("rate", "cutoff"), [(22050, 11025), (32000, 16000), (48000, 10000), (192000, 16000)])
+def test_clean_treble_passes_at_any_rate_and_under_any_low_pass(rate, cutoff):
+    voice = band(soxr.resample(bright_voice(48000), 48000, rate), rate, 0, cutoff)
+    error = MODEL.separate(voice, rate)["voice"] - voice
+    assert decibels(band(error, rate, 8000), band(voice, rate, 8000)) < -20
+
+
+def test_each_speaker_keeps_the_treble_of_their_turn_and_a_whine_goes_to_the_rest():
+    first, rate = bright_voice(48000), 48000
+    second = soxr.resample(first, 48000, 64000)
+    voices = np.concatenate([first, second])
+    whine = first.std() * np.sin(2 * np.pi * 15000 * np.arange(len(voices)) / rate)
+    labels = [("high", 0, len(first) / rate), ("low", len(first) / rate, len(voices) / rate)]
+    stems = sepcore.separate_speakers(voices + whine, rate, 2, labels=labels).stems
+    assert decibels(band(stems["rest"] - whine, rate, 14900, 15100), whine) < -25
+    for stem, truth in ((stems["high"][: len(first)], first), (stems["low"][len(first) :], second)):
+        assert decibels(band(stem - truth, rate, 8000, 14000), band(truth, rate, 8000, 14000)) < -12
+
+
+def test_a_model_that_was_saved_before_there_was_a_treble_network_gets_the_built_in_one():
+    stored = sepcore.load_model(REPO / "tests/stored/2/model.h5")
+    voice, rate = bright_voice(48000), 48000
+    whine = voice.std() * np.sin(2 * np.pi * 15000 * np.arange(len(voice)) / rate)
+    stems = stored.separate(voice + whine, rate)
+    assert min(decibels(band(stem, rate, 14900, 15100), whine) for stem in stems.values()) < -30
 
 
 @pytest.mark.parametrize("length", [1, 700, 3000])
