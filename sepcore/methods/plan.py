@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import compress, product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sepcore.errors import SepcoreError
 from sepcore.methods.chain import Cast, Chain, Masker
@@ -21,6 +21,7 @@ from sepcore.methods.settings import Method
 from sepcore.methods.speakers.plan import speaker_sources, speakers_masker
 from sepcore.methods.speech.plan import is_one_voice_and_the_rest, speech_masker
 from sepcore.methods.treble.plan import treble_inputs
+from sepcore.methods.treble.settings import TrebleStemSettings
 from sepcore.methods.variants import Variant
 from sepcore.names import folded
 from sepcore.stage.graph import Graph, ModelPart, Node, Shard, paths_by_stage
@@ -74,14 +75,14 @@ class MethodPlanner:
     def _ours(self, variant: Variant) -> Planned:
         chain = self._chain(variant)
         masker, sources = _KINDS[chain.kind][0](chain), chain.sources
-        settings, further = StemSettings(sample_rate=chain.sample_rate, grid=masker.grid), dict[str, Any]()
+        further = treble_inputs(chain, masker)
+        settings = (TrebleStemSettings if further else StemSettings)(sample_rate=chain.sample_rate, grid=masker.grid)
         if chain.method.dereverb:
-            settings, further = dry_stems(chain, masker)
-
-        further |= treble_inputs(chain, masker)
+            settings, weights = dry_stems(chain, masker)
+            further |= weights
 
         def stems_of(shard: Shard) -> Node:
-            inputs = {"masks": [masker.masks(shard.masked)], **further}
+            inputs = further | {"masks": [masker.masks(shard.masked)]}
             return self.graph.node(settings, inputs, shard=shard, reads_audio=True)
 
         stems = [stems_of(shard) for shard in self.shards]

@@ -5,6 +5,8 @@ import pytest
 import soxr
 
 import sepcore
+from sepcore.methods.pretrained.weights import read_weights, write_weights
+from sepcore.methods.treble.settings import TREBLE
 from tests.speech.test_speech_preset import MIXTURE, VOICE
 from tests.support.project import REPO
 from tests.support.sounds import RATE, si_sdr
@@ -84,11 +86,23 @@ def test_each_speaker_keeps_the_treble_of_their_turn_and_a_whine_goes_to_the_res
 
 
 def test_a_model_that_was_saved_before_there_was_a_treble_network_gets_the_built_in_one():
-    stored = sepcore.load_model(REPO / "tests/stored/2/model.h5")
-    voice, rate = bright_voice(48000), 48000
-    whine = voice.std() * np.sin(2 * np.pi * 15000 * np.arange(len(voice)) / rate)
-    stems = stored.separate(voice + whine, rate)
-    assert min(decibels(band(stem, rate, 14900, 15100), whine) for stem in stems.values()) < -30
+    folder, voice = REPO / "tests/stored/2/networks", bright_voice(48000)
+    stored = sepcore.load_model(folder / "model.h5")
+    method = {"preset": "speech", "speech_model": str(folder / "speech.h5")}
+    fresh = sepcore.train({"voice": None, "rest": None}, RATE, method=method, speech="voice")
+    np.testing.assert_array_equal(*(model.separate(voice, 48000, dereverb=False)["voice"] for model in (stored, fresh)))
+
+
+def test_a_saved_model_keeps_the_treble_weights_that_it_was_made_with(tmp_path):
+    weights = read_weights(TREBLE, TREBLE.weights)
+    del weights["treble_version"]
+    write_weights(TREBLE, tmp_path / "deaf.h5", weights | {"leave.bias": weights["leave.bias"] - 1000}, {})
+    method = {"preset": "speech", "treble_model": str(tmp_path / "deaf.h5")}
+    sepcore.train({"voice": None, "rest": None}, RATE, method=method).save(tmp_path / "model.h5")
+    (tmp_path / "deaf.h5").unlink()
+    voice = bright_voice(48000)
+    stem = sepcore.load_model(tmp_path / "model.h5").separate(voice, 48000)["voice"]
+    assert decibels(band(stem, 48000, 8100), band(voice, 48000, 8100)) < -40
 
 
 @pytest.mark.parametrize("length", [1, 700, 3000])

@@ -18,6 +18,7 @@ from sepcore.methods.speech.features import REACH
 from sepcore.methods.speech.network import Network
 from sepcore.methods.speech.shape import SPEECH_GRID as GRID
 from sepcore.methods.speech.shape import SPEECH_RATE as RATE
+from sepcore.methods.treble.stems import treble_of
 from sepcore.stage.task import Task
 from sepcore.store.artefact import Item
 from sepcore.store.cache import FILE
@@ -44,7 +45,7 @@ def run(task: Task[DryStemSettings]) -> None:
         facts["warnings"] = facts.get("warnings", []) + [_NO_VOICE] * (not columns)
         return with_reverb(blocks, task.audio.info(task.clips[item]).rate, columns, network, task.threads)
 
-    stems.run(task, finish)
+    stems.run(task, treble_of(task), finish)
 
 
 def with_reverb(

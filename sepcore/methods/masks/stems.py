@@ -13,10 +13,6 @@ from sepcore.dsp.filtering import masked_blocks
 from sepcore.dsp.grid import Grid
 from sepcore.dsp.resample import resample
 from sepcore.methods.masks.settings import StemSettings
-from sepcore.methods.pretrained.weights import weights_in
-from sepcore.methods.speech.shape import SPEECH_RATE
-from sepcore.methods.treble.settings import TREBLE
-from sepcore.methods.treble.stems import Treble
 from sepcore.stage.task import Task, usable_items
 from sepcore.stage.wav import writing_audio
 from sepcore.store.artefact import ArtefactReader, Item
@@ -27,11 +23,13 @@ _TOP_BAND = (0.75, 0.92)
 # Takes an item, its facts and its (sample, source, channel) blocks to other blocks. It may change the facts' places.
 Finish = Callable[[str, Item, Iterator[Array]], Iterator[Array]]
 
+# Takes a recording and its rate, its stems at a lower rate and that rate, and a count of threads, to whole stems.
+Widen = Callable[[Iterable[Array], int, Iterable[Array], int, int], Iterator[Array]]
 
-def run(task: Task[StemSettings], finish: Finish | None = None) -> None:
-    """Write each item's stems. `finish` may change them on their way, or add one."""
+
+def run(task: Task[StemSettings], widen: Widen | None = None, finish: Finish | None = None) -> None:
+    """Write each item's stems. `widen` adds what lies above the model's band. `finish` may change them, or add one."""
     (masks,) = task.readers("masks")
-    treble = _treble(task, masks)
     with writing_audio(task) as out:
         facts: dict[str, Item] = {}
         usable_items(masks, facts)
@@ -41,7 +39,7 @@ def run(task: Task[StemSettings], finish: Finish | None = None) -> None:
             if "error" in out.items[item]:
                 continue
             info, marks = task.audio.info(clip), clip_marks(clip)
-            stems_of = partial(_stems, task, masks, treble, item, parts)
+            stems_of = partial(_stems, task, masks, widen, item, parts)
             recording = task.audio.blocks(clip)  # The features have recorded any warning.
             blocks = stems_of(0, recording) if parts == [item] else channel_by_channel(recording, len(parts), stems_of)
             with ExitStack() as stack:
@@ -59,18 +57,10 @@ def run(task: Task[StemSettings], finish: Finish | None = None) -> None:
                         writer.write(block[:, column])
 
 
-def _treble(task: Task[StemSettings], masks: ArtefactReader) -> Treble | None:
-    """The network needs masks that say which sources are speech, and stems that reach up to 8 kHz."""
-    arrays = masks.arrays()
-    if "voices" not in arrays or not masks.holds_shares or task.settings.sample_rate < SPEECH_RATE:
-        return None
-    return Treble(weights_in(TREBLE, task.inputs[TREBLE.name]), list(arrays["voices"]), list(arrays.get("tones", ())))
-
-
 def _stems(
     task: Task[StemSettings],
     masks: ArtefactReader,
-    treble: Treble | None,
+    widen: Widen | None,
     item: str,
     parts: list[str],
     part: int,
@@ -85,7 +75,7 @@ def _stems(
         settings.sample_rate,
         masks.holds_shares,
         task.threads,
-        treble,
+        widen,
     )
 
 
@@ -117,11 +107,11 @@ def stem_blocks(
     model_rate: int,
     adds_up: bool,
     threads: int = 1,
-    treble: Treble | None = None,
+    widen: Widen | None = None,
 ) -> Iterator[Array]:
     """Mask a recording's (sample, channel) blocks, and yield (sample, source, channel) blocks at its own rate.
 
-    What lies above the model's band is masked by `treble`, or else shared out like the top of that band.
+    What lies above the model's band is added by `widen`, or else shared out like the top of that band.
     """
     sources = masks.shape[1]
     if rate == model_rate:
@@ -129,8 +119,8 @@ def stem_blocks(
         return
     to_mask, original = copies_of(recording)
     low = masked_blocks(resample(to_mask, rate, model_rate), masks if adds_up else _with_rest(masks), grid, threads)
-    if treble and rate > model_rate:
-        yield from treble.stem_blocks(original, rate, low, model_rate, threads)
+    if widen and rate > model_rate:
+        yield from widen(original, rate, low, model_rate, threads)
         return
     raised = Tape(resample((block.reshape(len(block), -1) for block in low), model_rate, rate))
     frames_a_sample = model_rate / (rate * grid.hop)

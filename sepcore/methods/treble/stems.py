@@ -1,4 +1,4 @@
-"""Finishing the stems of speech with the treble: all that lies above the band in which they were masked."""
+"""The stage `stems` for speech, in which a network masks the treble: all that lies above the model's band."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from sepcore.dsp.blocks import TINY, Array, Tape, copies_of, ordered_map
 from sepcore.dsp.resample import resample
 from sepcore.dsp.stft import analyse, spectra_of, synthesise, taper
+from sepcore.methods.masks import stems
+from sepcore.methods.masks.settings import StemSettings
 from sepcore.methods.pretrained.graph import Graph
+from sepcore.methods.pretrained.weights import weights_in
+from sepcore.methods.speech.shape import SPEECH_RATE
 from sepcore.methods.treble.features import (
     FRAME_GROUP,
     LOW_EDGES,
@@ -21,6 +25,8 @@ from sepcore.methods.treble.features import (
     treble_features,
     treble_grid,
 )
+from sepcore.methods.treble.settings import TREBLE
+from sepcore.stage.task import Task
 
 # The network sees about five seconds at a time. The frames in the margins are only there to be looked at.
 _BLOCK_FRAMES, _MARGIN = 576, 32
@@ -32,6 +38,20 @@ _GAIN_EDGES = (-np.inf, *TREBLE_EDGES[1:-1], np.inf)
 _TONE_SPREAD = 1.5
 # Tones over more of the treble than this are music, and cutting them all would dull the voice.
 _MOST_TONAL = 0.1
+
+
+def run(task: Task[StemSettings]) -> None:
+    stems.run(task, treble_of(task))
+
+
+def treble_of(task: Task[StemSettings]) -> stems.Widen | None:
+    """Return what masks the task's treble, if its masks say which sources are speech, and reach up to 8 kHz."""
+    (masks,) = task.readers("masks")
+    arrays = masks.arrays()
+    if "voices" not in arrays or not masks.holds_shares or task.settings.sample_rate < SPEECH_RATE:
+        return None
+    weights = weights_in(TREBLE, task.inputs[TREBLE.name])
+    return Treble(weights, list(arrays["voices"]), list(arrays.get("tones", ()))).stem_blocks
 
 
 @dataclass(frozen=True)
@@ -76,15 +96,15 @@ class Treble:
     def _stems(self, rate: int, low_rate: int, samples: Array, raised: Array, low_frames: Array, kept: slice) -> Array:
         grid, low_grid, peak = treble_grid(rate), treble_grid(low_rate), np.abs(samples).max() or np.float32(1)
         # As (source, channel, sample), since numpy is slow along an axis as short as that of the channels.
-        stems = np.ascontiguousarray(raised.T).reshape(-1, samples.shape[1], len(samples))
-        treble = samples.T - stems.sum(0)
+        sources = np.ascontiguousarray(raised.T).reshape(-1, samples.shape[1], len(samples))
+        treble = samples.T - sources.sum(0)
         spectra = analyse((treble / peak).T, grid)
         low_spectra = spectra_of(low_frames, taper(low_grid) / peak, low_grid.fft)
         shares = self._shares(rate, spectra, low_rate, low_spectra)
-        for stem, share in zip(stems[:-1], shares, strict=False):
+        for stem, share in zip(sources[:-1], shares, strict=False):
             stem += peak * synthesise(spectra * share[:, None], grid).T
-        stems[-1] = samples.T - stems[:-1].sum(0)
-        return stems[..., kept].transpose(2, 0, 1)
+        sources[-1] = samples.T - sources[:-1].sum(0)
+        return sources[..., kept].transpose(2, 0, 1)
 
     def _shares(self, rate: int, spectra: Array, low_rate: int, low_spectra: Array) -> Iterator[Array]:
         """Yield each source's (frame, bin) share of the treble's (frame, channel, bin) spectra."""
