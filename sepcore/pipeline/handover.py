@@ -30,6 +30,7 @@ class Handover:
             ledger.recorded_elsewhere = record.checksums()
             # An earlier release, or a run that was killed, has left its files in the ledger alone.
             self._record_files(record)
+            self._record_earlier_report(record)
             try:
                 ledger.write(outputs, run, declared)
             finally:
@@ -74,6 +75,15 @@ class Handover:
                     suffix = self._suffix(item) if name.endswith(".rttm") else os.path.splitext(name)[1]
                     folder.files[name] = WrittenFile(checksum or checksum_list(path), suffix, bool(self._entry.only))
 
+    def _record_earlier_report(self, record: OutRecord) -> None:
+        """A report that is in the ledger alone shows at least the stems that the same run wrote."""
+        page, records = os.path.join(self._out, REPORT), self._ledger.records
+        if not record.report and self._ledger.is_untouched(page) and "told" not in records[page]:
+            paths = (path for path, written in records.items() if written.get("run") == records[page].get("run"))
+            items = {Path(path).parent.name for path in paths} & record.folders.keys()
+            shown = {item: record.folders[item].separation for item in items}
+            record.report = {"checksum": checksum_list(page), "separations": shown}
+
     def _remove_outdated_stems(self, item: ItemEntry, folder: ItemFolder) -> None:
         """Those are the files in this call's format for which its separation has no source."""
         place, suffix, method = os.path.join(self._out, item.name), self._suffix(item), self._method
@@ -90,7 +100,8 @@ class Handover:
                 continue
             self._ledger.recorded_elsewhere[path] = written.checksum
             self._ledger.remove_if_unchanged(path)
-            del folder.files[name]
+            if not os.path.lexists(path):
+                del folder.files[name]
 
     def _remove_outdated_report(self, record: OutRecord) -> None:
         page, shown = os.path.join(self._out, REPORT), record.report.get("separations", {})

@@ -80,11 +80,11 @@ class Ledger:
         return self.is_untouched(path)
 
     def is_untouched(self, path: str) -> bool:
-        """Return whether the file has the size and time that it was written with. This reads next to nothing."""
+        """Return whether the file has the size and time that it was written with, or Snakemake only touched it."""
         record = self.records.get(path, {})
         if "stamp" not in record or not os.path.exists(path):
             return False
-        return _stamp(path) == record["stamp"] or ("is_declared" in record and self.is_ours(path))
+        return _stamp(path) == record["stamp"] or ("is_declared" in record and _matches(path, [record["checksum"]]))
 
     def is_ours(self, path: str) -> bool:
         """Return whether the file has the content that sepcore gave it, by reading it through."""
@@ -96,8 +96,7 @@ class Ledger:
             return True
         if "digest" in record and record["digest"] == file_digest(path):
             return True
-        known = [checksum for checksum in (record.get("checksum"), self.recorded_elsewhere.get(path)) if checksum]
-        return any(size == os.path.getsize(path) for size, _ in known) and checksum_list(path) in known
+        return _matches(path, [record.get("checksum"), self.recorded_elsewhere.get(path)])
 
     def messages(self, outputs: Iterable[Output]) -> list[Message]:
         """Return the warnings and errors from writing these outputs."""
@@ -209,6 +208,11 @@ def checksum_list(path: str | Path) -> list[int]:
     """Return a file's size and CRC-32, as the records hold them."""
     checksum = checksum_of(path)
     return [checksum.size, checksum.checksum]
+
+
+def _matches(path: str, checksums: Sequence[list[int] | None]) -> bool:
+    sizes = [checksum[0] for checksum in checksums if checksum]
+    return os.path.getsize(path) in sizes and checksum_list(path) in checksums
 
 
 def _is_same_file(path: Path, other: Path) -> bool:

@@ -59,7 +59,7 @@ def test_a_key_covers_the_syntax_of_the_code_that_computes_its_artefact_and_no_m
     ("library", "spared"),
     [
         ("mir_eval", {"mixtures", "features", "bases", "activations", "masks", "stems", "review"}),
-        ("scipy", {"mixtures", "features", "bases", "activations", "masks", "stems", "review"}),
+        ("scipy", {"features", "bases", "activations", "masks", "stems", "review"}),
         ("pandas", {"mixtures", "features", "bases", "activations", "masks", "stems", "review", "scores"}),
         ("numpy", set()),
         ("soxr", set()),

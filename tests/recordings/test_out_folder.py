@@ -221,6 +221,13 @@ def test_a_report_goes_when_a_separation_that_it_shows_is_replaced(take, capsys)
     assert listing("out") == ["other", "recordings.csv", "take"] and "report.html" in capsys.readouterr().err
 
 
+def test_so_does_one_that_only_the_projects_ledger_knows(take):
+    separate("take.wav", "--report")
+    Path("out/.sepcore.json").unlink()
+    separate("take.wav", sources="abc")
+    assert listing("out") == ["recordings.csv", "take"]
+
+
 def test_an_edited_report_is_kept_with_its_sounds(take):
     separate("take.wav", "--report")
     Path("out/report.html").write_text(annotated := Path("out/report.html").read_text() + "<p>Heard on Monday</p>")

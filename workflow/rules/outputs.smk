@@ -3,7 +3,7 @@
 from sepcore.audio.kinds import AUDIO_SUFFIXES
 from sepcore.pipeline.run import LOGGED_PYTHON
 
-PUBLISH = LOGGED_PYTHON + " -m sepcore.pipeline.publish {output:q}"
+PUBLISH = f"{LOGGED_PYTHON} -m sepcore.pipeline.publish {{output:q}}"
 NAME = "[^/]+"
 # Only audio, since `out` may also hold the outputs of a user's rules.
 STEM_FILE = NAME + r"\.(" + "|".join(sorted(suffix[1:] for suffix in AUDIO_SUFFIXES)) + ")"
