@@ -6,17 +6,20 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
-  - av>=14.2
+  - av>=18.1.1
+  - charset-normalizer>=3.4
   - h5py>=3.12.1
   - jinja2>=3.1
   - mir_eval>=0.8,<0.9
-  - numba>=0.60
   - numpy>=2.0.2
+  - onnxruntime>=1.23
   - pandas>=2.3.2
   - pillow>=10.1
+  - platformdirs>=4
   - pydantic>=2.11
   - pygments>=2.18
   - pyyaml>=6.0.3
+  - ruamel.yaml>=0.18.6
   - scipy>=1.15
   - pysoundfile>=0.13
   - soxr-python>=0.5
@@ -29,5 +32,5 @@ dependencies:
       - pystoi>=0.4
       - snakemake>=9.27,<10
       - snakemake-executor-plugin-cluster-generic>=1.0.9
-      - snakemake-executor-plugin-slurm>=2.6.1,<3
+      - snakemake-executor-plugin-slurm>=2.8,<3
       - --editable .
