@@ -3,20 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from sepcore.dsp.blocks import Array
-from sepcore.dsp.grid import Grid
-from sepcore.dsp.stft import istft, stft
 from sepcore.methods.speech.shape import SPEECH_GRID
 from sepcore.training.augmentation import Augmenter, scaled, unit
-from sepcore.training.bank import Bank, Library
+from sepcore.training.bank import Library
+from sepcore.training.speech.voices import spoken, sung, wordless
 from sepcore.training.synthetic import clicks, high_background
 
 FRAMES = 192
 LENGTH = FRAMES * SPEECH_GRID.hop
-# Too short to resolve a voice's partials.
-_ENVELOPE_GRID = Grid(256, 64, 256, "hann")
 
 
 @dataclass(frozen=True)
@@ -67,20 +64,6 @@ def validation_mixture(library: Library, index: int, ratio: float, rng: np.rando
     return Mixture(unit(voice), scaled(unit(background), -ratio))
 
 
-def with_clicks(library: Library, voice: Array, rng: np.random.Generator) -> Mixture:
-    return Mixture(voice, unit(clicks(Augmenter(library, LENGTH, rng))))
-
-
-def vocal_sounds(bank: Bank, rng: np.random.Generator, length: int = LENGTH) -> Array:
-    """Return laughs, coughs or the like in a row. Most are short, and one that was looped would pass for a machine."""
-    parts: list[Array] = []
-    while sum(map(len, parts)) < length:
-        file = bank.choose(rng)
-        sound = bank.excerpt(rng, len(bank.file(file, length)), file)
-        parts += [scaled(sound, rng.uniform(-8, 0)), np.zeros(int(rng.exponential(0.3) * bank.rate), np.float32)]
-    return np.concatenate(parts)[:length]
-
-
 def _speech(sounds: Augmenter, response: Array, sings: bool) -> tuple[Array, Array]:
     """One voice, or two at once or in turn; and the gains that make one of those turns soft."""
     library, rng, levels = sounds.library, sounds.rng, np.ones(LENGTH, np.float32)
@@ -89,17 +72,13 @@ def _speech(sounds: Augmenter, response: Array, sings: bool) -> tuple[Array, Arr
         return unit(fft.irfft(sounds.coloured(spectrum, 3) * response))
 
     def voice() -> Array:
-        return heard(_spoken(sounds))
+        return heard(spoken(sounds))
 
     speech, kind = voice(), rng.random()
     if sings or (library.vocal_sounds and rng.random() < 0.17):
-        speed = sounds.log_uniform(0.78, 1.35)
-        if sings:
-            sound = sounds.one_of(library.singers).excerpt(rng, int(LENGTH * speed))
-        else:
-            sound = vocal_sounds(sounds.one_of(library.vocal_sounds), rng, int(LENGTH * speed))
         share = _from_some_time(sounds) if rng.random() < 0.6 else 1
-        speech = unit(speech + share * (scaled(heard(sounds.at_speed(sound, speed)), rng.uniform(-6, 8)) - speech))
+        other = scaled(heard(sung(sounds) if sings else wordless(sounds)), rng.uniform(-6, 8))
+        speech = unit(speech + share * (other - speech))
     if kind < 0.1:
         speech += scaled(voice(), rng.uniform(-20, 0))
     elif kind < 0.19:
@@ -113,30 +92,10 @@ def _speech(sounds: Augmenter, response: Array, sings: bool) -> tuple[Array, Arr
     return speech, levels
 
 
-def _spoken(sounds: Augmenter) -> Array:
-    """The spectrum of speech. Some is as high as a child's, whispered, or thin as through a bad contact."""
-    rng = sounds.rng
-    speed = sounds.log_uniform(1.15, 1.4) if rng.random() < 0.03 else sounds.log_uniform(0.84, 1.19)
-    spectrum = sounds.at_speed(sounds.one_of(sounds.library.voices).excerpt(rng, int(LENGTH * speed)), speed)
-    if rng.random() < 0.03:
-        spectrum = _whispered(sounds, spectrum)
-    if rng.random() < 0.05:
-        spectrum = spectrum / (1 + sounds.log_uniform(300, 2500) / (1j * sounds.hertz + 1)) ** int(rng.integers(1, 4))
-    return spectrum
-
-
 def _from_some_time(sounds: Augmenter) -> Array:
     """Gains that silence the start or the end."""
     fade = np.clip((sounds.seconds - np.float32(sounds.rng.uniform(0.3, 2.2))) * 20, 0, 1)
     return fade if sounds.rng.random() < 0.5 else fade[::-1]
-
-
-def _whispered(sounds: Augmenter, spectrum: Array) -> Array:
-    """Noise under the voice's formants, with the bass that only the vocal folds give taken away."""
-    envelope = np.sqrt(ndimage.uniform_filter(np.abs(stft(fft.irfft(spectrum), _ENVELOPE_GRID)) ** 2, (3, 5)).clip(0))
-    noise = stft(sounds.rng.standard_normal(LENGTH, np.float32), _ENVELOPE_GRID)
-    whisper = fft.rfft(istft(noise * envelope, _ENVELOPE_GRID, LENGTH))
-    return whisper / (1 + (np.float32(sounds.rng.uniform(500, 1100)) / (sounds.hertz + 1)) ** 2)
 
 
 def _clipped(made: Mixture, share_of_peak: float) -> Mixture:

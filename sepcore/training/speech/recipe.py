@@ -1,21 +1,25 @@
 """The recipe that trains the speech model."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy import fft
 from torch import Tensor
 
-from sepcore.dsp.blocks import generator
+from sepcore.dsp.blocks import Array, generator
 from sepcore.methods.speech.settings import SpeechTraining
 from sepcore.methods.speech.shape import Shape
-from sepcore.training.augmentation import scaled
-from sepcore.training.bank import Library
+from sepcore.training.augmentation import Augmenter, scaled, unit
+from sepcore.training.bank import Bank, Library
 from sepcore.training.gradients import Forward
 from sepcore.training.speech.loss import Batch, batch_of, decibels_over_error, estimate, loss_of
-from sepcore.training.speech.mixtures import LENGTH, Mixture, training_mixture, validation_mixture, with_clicks
+from sepcore.training.speech.mixtures import LENGTH, Mixture, training_mixture, validation_mixture
 from sepcore.training.speech.network import Network
+from sepcore.training.speech.voices import in_a_row
+from sepcore.training.synthetic import clicks, high_background
 
 
 class Recipe:
@@ -40,25 +44,49 @@ class Recipe:
     @cached_property
     def _cases(self) -> dict[str, list[Batch]]:
         """The same every time, whatever the seed."""
+        cases = self._speech_cases() | self._other_cases()
+        return {name: [batch_of([made], self._settings.device) for made in cases[name]] for name in cases}
 
-        def mixtures(ratio: float, count: int) -> list[Mixture]:
-            return [
-                validation_mixture(self._validation, own, ratio, generator(0, "check", own)) for own in range(count)
-            ]
+    def _mixtures(self, ratio: float, count: int) -> list[Mixture]:
+        return [validation_mixture(self._validation, n, ratio, generator(0, "check", n)) for n in range(count)]
 
+    def _speech_cases(self) -> dict[str, list[Mixture]]:
         count = self._settings.check_clips
-        few = mixtures(0, -(-count // 2))
-        pairs, soft = list(pairwise([own.voice for own in few] * 2))[: len(few)], np.ones(LENGTH, np.float32)
+        few = self._mixtures(0, -(-count // 2))
+        voices, silence = [made.voice for made in few], np.zeros(LENGTH, np.float32)
+        pairs, soft = list(pairwise(voices * 2))[: len(few)], np.ones(LENGTH, np.float32)
         soft[LENGTH // 2 :] = 10 ** (-30 / 20)
-        cases = {
-            "snr_at_0_db": mixtures(0, count),
-            "snr_at_10_db": mixtures(10, count),
-            "snr_of_clean_speech": [Mixture(own.voice, 0 * own.background) for own in few],
-            "background_alone_down_db": [Mixture(0 * own.voice, own.background) for own in few],
-            "snr_under_clicks_db": [
-                with_clicks(self._validation, own.voice, generator(0, "clicks", place)) for place, own in enumerate(few)
-            ],
-            "snr_of_two_voices_db": [Mixture(one + scaled(other, -12), 0 * one) for one, other in pairs],
-            "snr_of_a_soft_turn_db": [Mixture(np.where(soft < 1, *pair) * soft, 0 * soft, soft) for pair in pairs],
+
+        def under(name: str, make: Callable[[Augmenter], Array]) -> list[Mixture]:
+            sounds = (Augmenter(self._validation, LENGTH, generator(0, name, n)) for n in range(len(few)))
+            return [Mixture(voice, unit(make(augmenter))) for voice, augmenter in zip(voices, sounds, strict=True)]
+
+        return {
+            "snr_at_0_db": self._mixtures(0, count),
+            "snr_at_10_db": self._mixtures(10, count),
+            "snr_of_clean_speech": [Mixture(voice, silence) for voice in voices],
+            "background_alone_down_db": [Mixture(silence, made.background) for made in few],
+            "snr_under_clicks_db": under("clicks", clicks),
+            "snr_under_insects_and_buzz_db": under("high", lambda sounds: fft.irfft(high_background(sounds))),
+            "snr_of_two_voices_db": [Mixture(one + scaled(other, -12), silence) for one, other in pairs],
+            "snr_of_a_soft_turn_db": [Mixture(np.where(soft < 1, *pair) * soft, silence, soft) for pair in pairs],
         }
-        return {name: [batch_of([own], self._settings.device) for own in each] for name, each in cases.items()}
+
+    def _other_cases(self) -> dict[str, list[Mixture]]:
+        """Vocal sounds and singing, 20 dB above a noise, are the voice. A singer with a band is not."""
+        library, cases = self._validation, defaultdict[str, list[Mixture]](list)
+        rng = generator(0, "other")
+
+        def one_of(banks: Sequence[Bank]) -> Array:
+            return unit(in_a_row(banks[rng.integers(len(banks))], rng, LENGTH))
+
+        for _ in range(self._settings.check_clips):
+            noise = scaled(one_of(library.backgrounds), -20)
+            if library.vocal_sounds:
+                cases["snr_of_vocal_sounds_db"].append(Mixture(one_of(library.vocal_sounds), noise))
+            if library.singers:
+                cases["snr_of_singing_db"].append(Mixture(one_of(library.singers), noise))
+            if library.singers and library.music:
+                song = unit(one_of(library.singers) + one_of(library.music))
+                cases["snr_under_a_song_db"].append(Mixture(one_of(library.voices), song))
+        return cases
