@@ -104,8 +104,14 @@ class _DepthwiseConvolution(nn.Module):
         units, dilation = placeholder(f"{name}.units"), placeholder(f"{name}.dilation")
         self._attributes = {"group": units, "dilations": [dilation, 1], "pads": [dilation, 0, dilation, 0]}
 
-    def forward(self, values: Tensor, taps: Tensor, bias: Tensor) -> Tensor:
-        image, kernel = values.permute(0, 3, 1, 2), taps.T[:, None, :, None]
+    def forward(self, values: Tensor, matrix: Tensor, taps: Tensor, bias: Tensor) -> tuple[Tensor, ...]:
+        # Each half on its own, since the runtime would copy the result to split it.
+        middle = matrix.shape[1] // 2
+        halves = slice(None, middle), slice(middle, None)
+        return tuple(self._convolved(values @ matrix[:, half], taps[:, half], bias[half]) for half in halves)
+
+    def _convolved(self, units: Tensor, taps: Tensor, bias: Tensor) -> Tensor:
+        image, kernel = units.permute(0, 3, 1, 2), taps.T[:, None, :, None]
         result = torch.onnx.ops.symbolic(
             "::Conv", (image, kernel, bias), self._attributes, dtype=image.dtype, shape=image.shape, version=_OPSET
         )

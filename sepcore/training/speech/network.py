@@ -36,10 +36,10 @@ class Network(nn.Module):
         by_bin = features.flatten(2).flatten(0, 1).T.unflatten(0, (-1, BINS))
         groups = by_bin.split([count * width for count, width in BAND_GROUPS], dim=1)
         by_band = [
-            matrices.mT @ group.unflatten(1, sizes).transpose(0, 1).flatten(1, 2)
+            group.unflatten(1, sizes).transpose(0, 1).flatten(1, 2).mT @ matrices
             for group, matrices, sizes in zip(groups, self.inputs, BAND_GROUPS, strict=True)
         ]
-        return torch.cat(by_band).flatten(0, 1).T.contiguous().view(clips, frames, BANDS, -1) + self.bands
+        return torch.cat([group.transpose(0, 1) for group in by_band], dim=1).unflatten(0, (clips, frames)) + self.bands
 
     def masks(self, state: Tensor) -> tuple[Tensor, ...]:
         """Turn the last state into the mask's two parts, and any further outputs."""
@@ -67,25 +67,25 @@ class Gated(nn.Module):
         self.leave = random_matrix(0.4, units, inputs)
 
     def forward(self, values: Tensor) -> Tensor:
-        units = self.leave.shape[0]
-        gate, value = (
-            self.filter(values @ self.enter[:, half], self.taps[:, half], self.bias[half])
-            for half in (slice(None, units), slice(units, None))
-        )
+        gate, value = self.filter(values, self.enter, self.taps, self.bias)
         return (gate.relu() * value) @ self.leave
 
 
 class TimeFilter(nn.Module):
-    """Filters each unit of (clip, frame, band, unit) values by its own three taps, `dilation` frames apart."""
+    """Projects (clip, frame, band, channel) values to units, filters each unit over time, and returns the two halves.
+
+    A unit's three taps are `dilation` frames apart. The export puts ONNX's convolution in this module's place.
+    """
 
     def __init__(self, dilation: int) -> None:
         super().__init__()
         self.dilation = dilation
 
-    def forward(self, values: Tensor, taps: Tensor, bias: Tensor) -> Tensor:
-        step = self.dilation
-        padded = nn.functional.pad(values, (0, 0, 0, 0, step, step))
-        return padded[:, : -2 * step] * taps[0] + values * taps[1] + padded[:, 2 * step :] * taps[2] + bias
+    def forward(self, values: Tensor, matrix: Tensor, taps: Tensor, bias: Tensor) -> tuple[Tensor, ...]:
+        units, step = values @ matrix, self.dilation
+        padded = nn.functional.pad(units, (0, 0, 0, 0, step, step))
+        filtered = padded[:, : -2 * step] * taps[0] + units * taps[1] + padded[:, 2 * step :] * taps[2]
+        return (filtered + bias).chunk(2, dim=3)
 
 
 class Block(nn.Module):
