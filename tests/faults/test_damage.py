@@ -34,8 +34,9 @@ def test_exactly_the_truncated_and_deleted_artefacts_are_rebuilt(finished, undis
     cached(finished, "stems/*/*.wav")[0].unlink()
     cached(finished, "masks/*.h5")[0].unlink()
     os.truncate(cached(finished, "scores/*.h5")[0], 0)
-    halve(next(finished.folder.glob("results/stems/**/*.wav")))
+    halve(stem := next(finished.folder.glob("results/stems/**/*.wav")))
     assert finished.computed() == dict.fromkeys(("mixtures", "bases", "masks", "stems", "scores"), 1)
+    stem.with_suffix(".kept.wav").unlink()  # A stem that was cut may be the user's edit.
     assert finished.outputs() == undisturbed.outputs()
 
 
