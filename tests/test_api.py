@@ -108,10 +108,10 @@ def test_a_source_with_no_examples_is_learned_from_the_recording():
 @pytest.mark.parametrize(
     ("sources", "settings", "preset"),
     [
-        ("ab", {}, "speech"),
+        (["voice", "a"], {}, "speech"),
         ("ab", {"speech": False}, "modulation"),
         ("ab", {"blind": {"restarts": 3}}, "modulation"),
-        ("abc", {}, "modulation"),
+        ("abc", {"mask": {"power": 1}}, "modulation"),
     ],
 )
 def test_with_no_examples_best_is_another_preset(sources, settings, preset):

@@ -117,6 +117,8 @@ def train(
         placeholder = _stored(np.zeros(1), rate, folder / "audio.wav", "audio")
         config = {"sources": sources, "methods": {"method": written}, "sample_rate": sample_rate, "seed": seed}
         plan = _planned(folder, placeholder, config)
+        for warning in sorted(plan.graph.warnings):
+            _LOG.warning(warning)
         (learned,) = plan.manifest.sets[0].methods
         if learned.turns_file:
             raise SepcoreError("this learns nothing; call `separate_speakers`", at="method")

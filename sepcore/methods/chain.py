@@ -8,15 +8,17 @@ from sepcore.errors import SepcoreError, errors_at, require_known
 from sepcore.labels.label import Label
 from sepcore.limits import MAX_SOURCES
 from sepcore.methods.functions.settings import Call
+from sepcore.methods.masks.settings import StemSettings
 from sepcore.methods.pretrained.settings import Pretrained
 from sepcore.methods.settings import Method, Source
 from sepcore.methods.variants import Variant
 from sepcore.names import folded
-from sepcore.stage.graph import Graph, ModelPart, Node, Shard, shards_of
+from sepcore.stage.graph import Graph, Inputs, ModelPart, Node, Shard, shards_of
 from sepcore.stage.inputs import InputFile, Inventory
 
 # Fixed, so that editing `shard_seconds` trains nothing again.
 _EXAMPLE_SHARD_SECONDS = 600
+_NAMES_OF_SPEECH = ("voice", "speech")
 
 
 def rest_beside(source: str) -> str:
@@ -72,12 +74,20 @@ class Cast:
             self._shards[source] = shards_of(self.files(source), _EXAMPLE_SHARD_SECONDS)
         return self._shards[source]
 
-    def precedence(self, variant: Variant) -> list[str]:
-        """The sources as the user listed them, but any marked as speech first."""
+    def speech_marks(self, variant: Variant) -> dict[str, bool | None]:
+        """Say of each of the set's sources whether it is speech. Unless one is marked so, its name may tell."""
         if model := variant.model:
-            listed = self.listed or model.precedence
-            return sorted(listed, key=lambda source: source not in model.speech)
-        return sorted(self.listed or self.marks, key=lambda source: not self.marks[source])
+            return {source: source in model.speech or None for source in model.sources}
+        marks = {source: self.marks.get(source) for source in self.listed or self.marks}
+        if any(marks.values()):
+            return marks
+        return marks | {name: True for name, mark in marks.items() if mark is None and folded(name) in _NAMES_OF_SPEECH}
+
+    def precedence(self, variant: Variant) -> list[str]:
+        """Return the sources as the user listed them, but any speech first."""
+        marks = self.speech_marks(variant)
+        listed = self.listed or (variant.model.precedence if variant.model else self.marks)
+        return sorted(listed, key=lambda source: not marks.get(source))
 
     def ordered(self, variant: Variant) -> tuple[list[str], list[bool]]:
         """The sources in the order that artefacts hold them, and which have examples.
@@ -101,10 +111,11 @@ class Cast:
             shards = self.examples(source)
             return not shards, -round(sum(s.seconds for s in shards)), [] if listed else [s.key for s in shards]
 
-        if variant.method.kind == "supervised" and self.trained.intersection(sources):
+        if variant.method.kind in ("supervised", "removal") and self.trained.intersection(sources):
             sources.sort(key=place)
         elif variant.method.kind == "speech" or variant.method.speech:
-            sources = sorted(listed or self.marks, key=lambda own: (not self.marks[own], self.marks[own] is False))
+            marks = self.speech_marks(variant)
+            sources = sorted(marks, key=lambda source: (not marks[source], marks[source] is False))
         return sources, [source in self.trained for source in sources]
 
 
@@ -140,7 +151,9 @@ class Chain:
     def label(self, *calls: Call | None) -> str:
         """The config key for the errors of a node that makes these calls."""
         made = [call.where for call in calls if call]
-        return f"{self.where}.{made[0]}.function" if len(made) == 1 else self.where * bool(made)
+        if not made:
+            return ""
+        return f"{self.where}.{made[0]}.function" if len(made) == 1 else self.where
 
     def file(self, path: str) -> InputFile:
         return self.inventory.file(path, is_audio=False)
@@ -165,7 +178,8 @@ class Masker:
 
     One that finds who speaks when names a `turns_file`. It may find that an `optional` source is not there, and its
     `unordered` sources are scored in the best order. A method that is only for speech names its `voices`, and its
-    sources are in their order of precedence.
+    sources are in their order of precedence. One that does more than apply the masks has `stems`: the settings of
+    that stage, and its further inputs.
     """
 
     grid: Grid
@@ -175,3 +189,4 @@ class Masker:
     optional: Sequence[str] = ()
     unordered: Sequence[str] = ()
     voices: Sequence[str] = ()
+    stems: tuple[StemSettings, Inputs] | None = None

@@ -1,13 +1,14 @@
 """One method on one set: which folder plans it, its stems, and its entry in the manifest."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import compress, product
-from typing import NamedTuple
+from itertools import compress
+from typing import Any, NamedTuple
 
 from sepcore.errors import SepcoreError
+from sepcore.methods.as_config import as_config
 from sepcore.methods.chain import Cast, Chain, Masker
+from sepcore.methods.choice import Role, arbitrary_names, arbitrary_order_warning, refusal_of_names, resolved
 from sepcore.methods.dereverb.plan import dry_stems
 from sepcore.methods.dereverb.settings import REVERB
 from sepcore.methods.external.plan import ExternalChain
@@ -17,14 +18,14 @@ from sepcore.methods.masks.settings import StemSettings
 from sepcore.methods.modulation.plan import blind_masker
 from sepcore.methods.nmf.plan import Nmf
 from sepcore.methods.refiner.plan import refined_masker
+from sepcore.methods.removal.plan import examples_are_speech, removal_masker
 from sepcore.methods.settings import Method
 from sepcore.methods.speakers.plan import speaker_sources, speakers_masker
-from sepcore.methods.speech.plan import is_one_voice_and_the_rest, speech_masker
+from sepcore.methods.speech.plan import speech_masker
 from sepcore.methods.treble.plan import treble_inputs
 from sepcore.methods.treble.settings import TrebleStemSettings
 from sepcore.methods.variants import Variant
-from sepcore.names import folded
-from sepcore.stage.graph import Graph, ModelPart, Node, Shard, paths_by_stage
+from sepcore.stage.graph import Graph, Inputs, ModelPart, Node, Shard, paths_by_stage
 from sepcore.stage.inputs import Inventory
 from sepcore.store.manifest import MethodEntry, SetEntry
 
@@ -42,6 +43,7 @@ _KINDS: dict[str, tuple[Callable[[Chain], Masker], set[str]]] = {
     "blind": (blind_masker, {"features", "mask", "smooth", "blind", "modulation"}),
     "speech": (speech_masker, {"mask"}),
     "speakers": (speakers_masker, {"speakers"}),
+    "removal": (removal_masker, set()),
     "ideal": (ideal_masker, {"features", "mask", "smooth"}),
     "mixture": (untouched_masker, {"features"}),
 }
@@ -74,50 +76,45 @@ class MethodPlanner:
 
     def _ours(self, variant: Variant) -> Planned:
         chain = self._chain(variant)
-        masker, sources = _KINDS[chain.kind][0](chain), chain.sources
-        further = treble_inputs(chain, masker)
-        settings = (TrebleStemSettings if further else StemSettings)(sample_rate=chain.sample_rate, grid=masker.grid)
-        if chain.method.dereverb:
-            settings, weights = dry_stems(chain, masker)
-            further |= weights
+        plan_masks, sections = _KINDS[chain.kind]
+        masker, sources = plan_masks(chain), chain.sources
+        settings, further = masker.stems or _masked_stems(chain, masker)
 
         def stems_of(shard: Shard) -> Node:
-            inputs = further | {"masks": [masker.masks(shard.masked)]}
+            inputs = {"masks": [masker.masks(shard.masked)], **further}
             return self.graph.node(settings, inputs, shard=shard, reads_audio=True)
 
         stems = [stems_of(shard) for shard in self.shards]
         entry = self._entry(variant, chain.kind, sources, stems)
-        entry.settings = chain.method.model_dump() | {"seed": chain.seed}
+        entry.settings = as_config(chain.method, chain.kind, sections, chain.seed)
         entry.sample_rate, entry.adds_up = chain.sample_rate, masker.adds_up
         entry.turns_file, entry.optional = masker.turns_file, list(masker.optional)
         with self.graph.aside():
             # The key that stems would have if their shard were empty.
             first = self.shards[0]
             entry.fingerprint = stems_of(Shard(f"track {first.track} {first.channels_apart}", [], 0)).key
-        entry.parts = {name: own.part for name, own in chain.parts.items()}
+        entry.parts = {name: learned.part for name, learned in chain.parts.items()}
         entry.by_stage |= chain.learned
-        entry.voices = list(masker.voices or compress(sources, chain.marks))
+        if chain.kind != "blind":
+            entry.voices = list(masker.voices or compress(sources, chain.marks))
         if masker.voices:
             entry.precedence = sources
+        elif chain.kind == "removal":
+            # What is left is what the user wants, so it is the stem that `reduce_db` serves.
+            entry.precedence = sorted(entry.precedence, key=lambda source: source != sources[-1])
         if chain.parts and not variant.model:
-            entry.model = {"sample_rate": chain.sample_rate, "sources": sources, "trained": chain.trained}
-            entry.model |= {"settings": entry.settings, "precedence": entry.precedence, "speech": entry.voices}
+            entry.model = _model_header(chain, entry)
         if chain.method.dereverb:
             entry.sources, entry.precedence = [*sources, REVERB], [*entry.precedence, REVERB]
-        untrained = [source for source, known in zip(sources, chain.trained, strict=True) if not known]
-        unordered = sources if chain.method.permute else {"blind": sources, "supervised": untrained}.get(chain.kind, [])
-        unordered = unordered or list(masker.unordered)
-        if not self.entry.truth and not variant.model and chain.kind in ("supervised", "blind", "speech"):
-            self.graph.warnings.update(_cannot_tell_apart(self.cast, untrained))
-        return Planned(entry, stems, unordered if len(unordered) > 1 else [])
+        return Planned(entry, stems, _unordered(chain, masker))
 
     def _chain(self, variant: Variant) -> Chain:
         if variant.method.kind == "speakers":
             sources, trained = speaker_sources(self.cast, variant, bool(self.entry.truth))
         else:
             sources, trained = self.cast.ordered(variant)
-        marks = [None if variant.model else self.cast.marks.get(source) for source in sources]
-        method, kind = _resolved(variant, any(trained), marks)
+        marks = list(map(self.cast.speech_marks(variant).get, sources))
+        method, kind = self._resolved(variant, list(map(Role, sources, trained, marks)))
         chain = Chain(
             self.graph,
             self.inventory,
@@ -139,6 +136,19 @@ class MethodPlanner:
             chain.basis_values = file.stamp[0] / 4
         return chain
 
+    def _resolved(self, variant: Variant, roles: Sequence[Role]) -> tuple[Method, str]:
+        """Return the method that runs and its kind, once its settings and the sources' names have been checked."""
+        method, kind = resolved(
+            variant, roles, lambda source: examples_are_speech(source, self.cast.files(source), self.inventory)
+        )
+        _refuse_unread_settings(variant, kind, method)
+        # Scores match such stems to the true sources, and a saved model was checked when it was made.
+        if not self.entry.truth and not variant.model and (names := arbitrary_names(method, kind, roles)):
+            if variant.is_default:
+                raise refusal_of_names(names, f"{self.cast.where}.sources")
+            self.graph.warnings.add(arbitrary_order_warning(variant, kind, names))
+        return method, kind
+
     def _external(self, variant: Variant, method: External) -> Planned:
         sources = sorted(self.cast.ordered(variant)[0], key=self.cast.precedence(variant).index)
         examples = {source: self.cast.files(source) for source in sources}
@@ -151,7 +161,7 @@ class MethodPlanner:
     def _entry(self, variant: Variant, kind: str, sources: list[str], stems: list[Node]) -> MethodEntry:
         by_stage = paths_by_stage(stems)
         # A pretrained model's own artefact may serve as the masks.
-        masks = dict.fromkeys(own.part.path for node in stems for own in node.inputs.get("masks", ()) if own)
+        masks = dict.fromkeys(mask.part.path for node in stems for mask in node.inputs.get("masks", ()) if mask)
         return MethodEntry(
             name=variant.name,
             family=variant.family,
@@ -170,49 +180,44 @@ class MethodPlanner:
         )
 
 
-def _cannot_tell_apart(cast: Cast, untrained: Sequence[str]) -> list[str]:
-    """A warning, unless all but one of the sources with no examples are marked, or named as a remainder."""
-    named = [own for own in untrained if not re.fullmatch(r"rest|other|source\d+", folded(own))]
-    voices = [own for own in named if cast.marks[own]] or [own for own in named if cast.marks[own] is None]
-    if len(voices) < 2:
-        return []
-    return [
-        f"{' and '.join(voices)} have no examples. If they are people, this method cannot tell them apart; "
-        "use --speakers, or the preset `speakers`"
-    ]
+def _masked_stems(chain: Chain, masker: Masker) -> tuple[StemSettings, Inputs]:
+    """Return the settings of the stage that applies the masks, and its inputs beside them."""
+    treble = treble_inputs(chain, masker)
+    if chain.method.dereverb:
+        settings, weights = dry_stems(chain, masker)
+        return settings, treble | weights
+    return (TrebleStemSettings if treble else StemSettings)(sample_rate=chain.sample_rate, grid=masker.grid), treble
 
 
-def _resolved(variant: Variant, has_examples: bool, marks: Sequence[bool | None]) -> tuple[Method, str]:
-    """The method and its kind, which change if no source has examples."""
-    method, kind, where = variant.method, variant.method.kind, f"methods.{variant.name}"
-    for section in sorted(variant.given.keys() & Method.sections().keys() - _KINDS[kind][1]):
-        raise SepcoreError(f"a method of kind `{kind}` does not read this; remove it", at=f"{where}.{section}")
-    if method.dereverb_model and not method.dereverb and "dereverb_model" in variant.given:
+def _model_header(chain: Chain, entry: MethodEntry) -> dict[str, Any]:
+    return {
+        "sample_rate": chain.sample_rate,
+        "sources": chain.sources,
+        "trained": chain.trained,
+        "settings": chain.method.model_dump() | {"seed": chain.seed},
+        "precedence": entry.precedence,
+        "speech": entry.voices,
+    }
+
+
+def _unordered(chain: Chain, masker: Masker) -> list[str]:
+    """List the sources whose stems are matched to the true ones in the best order."""
+    if chain.method.permute or chain.kind == "blind":
+        return chain.sources
+    untrained = [source for source, known in zip(chain.sources, chain.trained, strict=True) if not known]
+    unordered = untrained if chain.kind == "supervised" else list(masker.unordered)
+    return unordered if len(unordered) > 1 else []
+
+
+def _refuse_unread_settings(variant: Variant, kind: str, method: Method) -> None:
+    """`method` and `kind` are what the variant comes to with the set's sources."""
+    given, written_kind, where = variant.given, variant.method.kind, f"methods.{variant.name}"
+    for section in sorted(given.keys() & Method.sections().keys() - _KINDS[written_kind][1]):
+        raise SepcoreError(f"a method of kind `{written_kind}` does not read this; remove it", at=f"{where}.{section}")
+    if method.dereverb_model and not method.dereverb and "dereverb_model" in given:
         raise SepcoreError("nothing reads this; set `dereverb: true`, or remove it", at=f"{where}.dereverb_model")
-    if kind == "supervised" and not has_examples:
-        method = _without_examples(variant, marks)
-        kind = "speech" if method.kind == "speech" else "blind"
-        for section, key in product(("bases", "decompose"), ("function", "beta")):
-            if variant.given.get(section, {}).get(key) not in (None, 1):
-                raise SepcoreError(
-                    "with no examples, nothing reads this; give a source `train`", at=f"{where}.{section}.{key}"
-                )
-    if (
-        variant.given.get("speech")
-        and kind not in ("speech", "blind")
-        and not (kind == "supervised" and method.refine.steps)
-    ):
+    has_refiner = kind == "supervised" and method.refine.steps
+    if given.get("speech") and kind not in ("speech", "blind", "removal") and not has_refiner:
         raise SepcoreError(
             "only the refiner uses the pretrained model; set refine.steps, or remove it", at=f"{where}.speech"
         )
-    return method, kind
-
-
-def _without_examples(variant: Variant, marks: Sequence[bool | None]) -> Method:
-    """The speech model separates one voice from the rest. Settings that only a blind method reads ask for that."""
-    if not variant.without_examples:
-        return variant.method
-    for_speech, blind = variant.without_examples
-    asks_for_blind = {"kind", "features", "smooth", "blind", "modulation"} & variant.given.keys()
-    fits = is_one_voice_and_the_rest(marks) and for_speech.mask.power != "none"
-    return for_speech if variant.method.speech and fits and not asks_for_blind else blind

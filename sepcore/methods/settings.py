@@ -24,16 +24,17 @@ class Source(Section):
     test: Paths | None = Field(None, description="Other audio of this source, from which test mixtures are made.")
     speech: bool | None = Field(
         None,
-        description="Whether it is speech, for the pretrained model. Unset, `best` tells from the examples, and with "
-        "none the first source is the speech.",
+        description="Whether it is speech, for the pretrained model. Unset, a source called `voice` or `speech` is, "
+        "and `best` tells the others from their examples.",
     )
 
 
 class Method(Section):
-    kind: Word[Literal["supervised", "blind", "speech", "speakers", "ideal", "mixture"]] = Field(
+    kind: Word[Literal["supervised", "blind", "speech", "speakers", "removal", "ideal", "mixture"]] = Field(
         "supervised",
         description="`supervised` uses the examples, and turns blind if there are none. `blind` ignores them. "
         "`speech` is the pretrained speech model alone. `speakers` tells people apart. "
+        "`removal` takes the sounds that have examples out of one source that has none. "
         "`ideal` masks by the true sources. `mixture` does nothing.",
     )
     seed: Seed | None = Field(None, description="This method's own seed, in place of the config's.")
@@ -102,4 +103,4 @@ WITHOUT_EXAMPLES: dict[str, tuple[str, str]] = {"best": ("speech", "modulation")
 
 
 DEFAULT_PRESET = "best"
-PRETRAINED = {own.name: own for own in (SPEECH, SEPARATOR, EMBEDDING, DEREVERB, TREBLE)}
+PRETRAINED = {network.name: network for network in (SPEECH, SEPARATOR, EMBEDDING, DEREVERB, TREBLE)}

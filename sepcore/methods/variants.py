@@ -50,6 +50,12 @@ class Variant:
     external: External | None = None
 
     @property
+    def is_default(self) -> bool:
+        """Whether it is the default preset with none of its steps changed, which may then choose its own."""
+        changed = self.given.keys() & {"kind", *Method.sections()}
+        return bool(self.without_examples) and self.method.speech and not changed
+
+    @property
     def needs_truth(self) -> bool:
         return self.method.kind == "ideal"
 

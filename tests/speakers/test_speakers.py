@@ -143,5 +143,5 @@ def test_what_has_no_meaning_is_refused(arguments, told, capsys):
 def test_two_sources_with_no_examples_are_pointed_to_speakers(capsys):
     write("talk.wav", SENTENCE)
     for arguments, points in ((["--source", "a", "--source", "b"], True), (["--speech", "a"], False), ([], False)):
-        assert separate("talk.wav", *arguments) == 0
+        assert separate("talk.wav", *arguments) == (2 if points else 0)
         assert ("use --speakers" in capsys.readouterr().err) == points

@@ -71,9 +71,9 @@ def test_blocks_leave_no_seam(monkeypatch):
     assert np.abs(np.vstack(blocks) - whole).mean() < 1e-4
 
 
-def test_the_speech_is_the_marked_source_or_else_the_first(voice):
+def test_the_preset_takes_the_marked_source_for_the_speech_or_else_the_first(voice):
     for names, marked, speaker in (("za", None, "z"), ("za", "a", "a")):
-        stems = sepcore.train(dict.fromkeys(names), RATE, speech=marked).separate(MIXTURE, RATE)
+        stems = sepcore.train(dict.fromkeys(names), RATE, method="speech", speech=marked).separate(MIXTURE, RATE)
         np.testing.assert_array_equal(stems[speaker], voice)
     with pytest.raises(sepcore.SepcoreError, match="separates two sources"):
         sepcore.train(dict.fromkeys("abc"), RATE, method="speech")
@@ -93,7 +93,7 @@ def test_a_saved_model_holds_the_weights_and_their_version(model, voice, tmp_pat
     with pytest.raises(sepcore.SepcoreError, match="speech model has version 2"):
         sepcore.load_model(tmp_path / "model.h5").separate(MIXTURE, RATE)
     with pytest.raises(sepcore.SepcoreError, match=r"speech_model: .*holds no weights"):
-        sepcore.train(dict.fromkeys("ab"), RATE, method={"preset": "best", "speech_model": str(tmp_path / "model.h5")})
+        sepcore.train(dict.fromkeys("ab"), RATE, method={"preset": "speech", "speech_model": str(tmp_path / "model.h5")})
 
 
 def test_the_command_needs_no_examples_and_says_when_there_is_no_speech(tmp_path, voice):

@@ -34,7 +34,9 @@ def speakers(tmp_path, examples, speech=None, **settings):
     [
         ({"a": PLAYING, "b": SPEAKER}, None, ["b"]),
         ({"a": SPEAKER, "b": None}, None, ["a"]),
-        ({"a": PLAYING, "b": None}, None, ["b"]),
+        ({"a": PLAYING, "b": None}, None, []),
+        ({"a": PLAYING, "voice": None}, None, ["voice"]),
+        ({"voice": SPEAKER, "b": DEEPER, "c": TONES}, None, ["voice", "b"]),
         ({"a": SPEAKER, "b": DEEPER, "c": TONES}, None, ["a", "b"]),
         ({"a": SPEAKER, "b": DEEPER}, None, []),
         ({"a": PLAYING, "b": IN_NOISE, "c": TONES}, None, ["b"]),

@@ -112,7 +112,7 @@ def ideal_masker(chain: Chain) -> Masker:
 
 def untouched_masker(chain: Chain) -> Masker:
     grid = only_grid(chain.method.features, chain.where)
-    settings = UntouchedSettings(**vars(mask_settings(chain, grid)))
+    settings = UntouchedSettings(**vars(replace(mask_settings(chain, grid), masking=Masking(2))))
     return Masker(
         grid, lambda shard: _node(chain, shard, settings, {"features": [features_node(chain, shard, grid)]}), False
     )

@@ -44,8 +44,13 @@ def free_bases(data: Array, known: Array, rank: int, updates: int, rng: np.rando
     quiet = data[np.argsort(data.sum(1), kind="stable")[: max(1, len(data) // 4)]].mean(0)
     noise = rng.uniform(0.5, 1.5, (rank, data.shape[1])).astype(np.float32)
     bases = np.vstack([known, unit_bases((quiet + 1e-3 * quiet.mean() + TINY) * noise)])
+    return factorise(data, bases, len(known), updates, beta)[1][len(known) :]
+
+
+def factorise(data: Array, bases: Array, fixed: int, updates: int, beta: float = 1) -> tuple[Array, Array]:
+    """Return the activations and bases of semi-supervised NMF, in which the first `fixed` bases stay as they are."""
+    bases, free = bases.copy(), slice(fixed, None)
     activations = Objective(bases).start(data)
-    free = slice(len(known), None)
     for _ in range(updates):
         objective = objective_of(beta, bases)
         activations = plain_activations(data, objective, activations, 1)
@@ -53,4 +58,4 @@ def free_bases(data: Array, known: Array, rank: int, updates: int, rng: np.rando
         grown = raised(raised(bases[free], 1 / objective.exponent) * demand / use, objective.exponent)
         activations[:, free] = np.maximum(activations[:, free] * lengths(grown), ACTIVATION_FLOOR)
         bases[free] = unit_bases(grown)
-    return bases[free]
+    return activations, bases

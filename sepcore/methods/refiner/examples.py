@@ -64,18 +64,18 @@ def example_clips(
             tape, edges = Tape(signal), np.linspace(0, length, len(wanted) + 1).astype(int)
             # Reading every clip up to the last one wanted lets the tape drop what it has passed.
             passing = (tape.read(edges[i], edges[i + 1]) for i in range(np.flatnonzero(wanted)[-1] + 1))
-            clips += _levelled([_loudest(clip) for clip in compress(passing, wanted)], rate)
+            clips += levelled_clips([loudest_channel(clip) for clip in compress(passing, wanted)], rate)
     return clips
 
 
-def _loudest(clip: Array) -> Array:
-    """One channel, since the mean of a pair in opposite phase is silence."""
+def loudest_channel(clip: Array) -> Array:
+    """Pick one channel of a clip, since the mean of a pair in opposite phase is silence."""
     block = clip.astype(np.float64)
     return block[:, np.argmax(np.square(block).sum(0))]
 
 
-def _levelled(clips: list[Array], rate: int) -> Iterator[Array]:
-    """Without the pauses, and faded so that clips join with no click."""
+def levelled_clips(clips: list[Array], rate: int) -> Iterator[Array]:
+    """Scale mono clips to a mean power of one, drop the pauses, and fade the ends so that clips join with no click."""
     powers = np.array([np.mean(clip**2) for clip in clips])
     for clip, power in zip(clips, powers, strict=True):
         if power > PAUSE * powers.mean():
@@ -114,6 +114,11 @@ def which_are_speech(clips: Sequence[Sequence[Array] | None], rate: int, network
     return [share == max(shares) > least for share in shares]
 
 
+def share_kept_as_speech(clips: Sequence[Array], rate: int, network: Network) -> float:
+    """Measure how much of the mono clips' power the speech model keeps as a voice."""
+    return _Sample(clips, rate, network).kept
+
+
 class _Sample:
     """A few of a source's clips, at the pretrained model's rate."""
 
@@ -125,18 +130,18 @@ class _Sample:
     def is_speech(self) -> bool:
         if swing_db([self._sound], SPEECH_RATE) < _LEAST_SWING_DB or steadiness(self._sound) > _MOST_STEADINESS:
             return False
-        return self._kept > _LEAST_KEPT
+        return self.kept > _LEAST_KEPT
 
     @property
     def share_of_speech(self) -> float:
         levelled = self._voice / np.float32(self._voice.std() + TINY)
         if swing_db([levelled], SPEECH_RATE) < _SWINGS_DB[1] or steadiness(levelled) > _MOST_STEADINESS_IN_NOISE:
             return 0
-        return self._kept
+        return self.kept
 
     @property
-    def _kept(self) -> float:
-        return float(np.square(self._voice).sum() / np.square(self._sound).sum())
+    def kept(self) -> float:
+        return float(np.square(self._voice).sum() / (np.square(self._sound).sum() + TINY))
 
     @cached_property
     def _voice(self) -> Array:

@@ -33,6 +33,8 @@ _DOUBTFUL = ((1.2, 1.55), (1.4, 2.0))
 _MOST_LEAN = np.array([1, 0.75])
 # A side with less than this share of the sound is mostly the pretrained model's own error.
 _PRESENT = (0.03, 0.1)
+# Examples fit a moment of this length closely if it misses less than this many times the misses in training.
+_MOMENT_SECONDS, _CLOSE_FIT = 0.5, 0.7
 
 
 def run(task: Task[RefinedMaskSettings]) -> None:
@@ -124,19 +126,33 @@ def share_missed(sums: Array) -> Array:
     return sums[..., 1] / (sums[..., 0] + 1e-300)
 
 
+def _around(found: Array, reach: int) -> Array:
+    """Sum over `reach` frames to either side. Importing scipy's filter would add a tenth to a short run."""
+    running = np.cumsum(np.pad(found, ((reach + 1, reach), (0, 0), (0, 0))), axis=0)
+    return running[2 * reach + 1 :] - running[: len(found)]
+
+
+def _fits_somewhere(found: Array, usual: Array, frames_a_second: float) -> Array:
+    """Tell for each side whether its examples fit some moment well, as they do that from which they were cut."""
+    moments = _around(found, round(_MOMENT_SECONDS / 2 * frames_a_second))
+    amounts = moments[..., 0]
+    is_present = (amounts > _PRESENT[0] * amounts.sum(1, keepdims=True)) & (amounts > 1e-6 * amounts.max())
+    return (is_present & (share_missed(moments) < _CLOSE_FIT * usual)).any(0)
+
+
 class Fit:
     """`usual` is the `share_missed` in training. `unfit` says of each side whether most of it is in doubt."""
 
     def __init__(self, found: Array, usual: Array, has_examples: Sequence[bool], settings: Resolutions) -> None:
         self._step = settings.grid.hop / settings.grids[0].hop
-        reach = round(_AROUND_SECONDS * settings.sample_rate / settings.grids[0].hop)
-        running = np.cumsum(np.pad(found, ((reach + 1, reach), (0, 0), (0, 0))), axis=0)
-        around = running[2 * reach + 1 :] - running[: len(found)]
+        frames_a_second = settings.sample_rate / settings.grids[0].hop
+        around = _around(found, round(_AROUND_SECONDS * frames_a_second))
         present = np.interp(around[..., 0] / (around[..., 0].sum(1, keepdims=True) + 1e-300), _PRESENT, (0, 1))
         times = (share_missed(around) / (usual + TINY)).T
         doubt = np.stack([np.interp(own, ends, (0, 1)) for own, ends in zip(times, _DOUBTFUL, strict=True)], axis=1)
         doubt *= present * has_examples
-        self.unfit = ((doubt * found[..., 0]).sum(0) > 0.5 * found[..., 0].sum(0)).tolist()
+        is_doubted = (doubt * found[..., 0]).sum(0) > 0.5 * found[..., 0].sum(0)
+        self.unfit = (is_doubted & ~_fits_somewhere(found, usual, frames_a_second)).tolist()
         self._lean = 1 - (1 - doubt * _MOST_LEAN).prod(1)
 
     def lean(self, frames: range) -> Array:

@@ -32,7 +32,9 @@ def refined_masker(chain: Chain, nmf: Nmf) -> Masker:
         raise SepcoreError("the refiner makes masks; set a power, or `refine.steps: 0`", at=f"{chain.where}.mask.power")
     speech = None
     if chain.method.speech and any(mark is not False for mark in marks):
-        speech = [bool(mark) for mark in marks] if any(marks) else list(marks)
+        # Who marks one source as speech has ruled out the others. A name says nothing of the others.
+        is_marked = any(chain.cast.marks.get(source) for source in chain.sources)
+        speech = [bool(mark) for mark in marks] if is_marked else list(marks)
         add_speech_model(chain)
         if not chain.variant.model and speech.count(False) < len(speech) - 1:
             chain.parts[SEPARATOR.name] = chain.weights(SEPARATOR, None, "")
@@ -51,7 +53,8 @@ def refined_masker(chain: Chain, nmf: Nmf) -> Masker:
     def masks(shard: Shard) -> Node:
         inputs = nmf.inputs(shard)
         inputs |= smoothing_nodes(chain, shard, initial, dict(inputs))
-        inputs |= {"refiner": [chain.parts["refiner"]], "speech": [speech_node(chain, shard)]}
+        inputs["refiner"] = [chain.parts["refiner"]]
+        inputs["speech"] = [speech_node(chain, shard) if SPEECH.name in chain.parts else None]
         inputs["separator"] = [chain.parts.get(SEPARATOR.name)]
         return chain.graph.node(settings, inputs, shard=shard, reads_audio=True, basis_values=chain.basis_values)
 

@@ -38,7 +38,7 @@ _MIXTURE_FRAMES = 160
 _STEPS_A_MIXTURE = 5
 _MOST_BYTES = 400e6
 _SHARE_OF_MIXING = 0.25
-# A source with no examples is only taken for speech, so other sounds play it too.
+# Other sounds at times play a voice that has no examples, so that the refiner learns the known sources too.
 _ODDS_OF_SPEECH = 0.8
 # So that it learns to follow the pretrained model where a sound is not that of the examples.
 _ODDS_OF_STRANGER = 0.12
@@ -164,14 +164,8 @@ def _voices(clips: Sequence[Sequence[Array] | None], settings: RefinerSettings, 
     assert settings.speech
     groups, marks = settings.refining.groups, settings.speech
     heard = which_are_speech(clips, settings.sample_rate, network)
-
-    def speaks(source: int, *others: int) -> bool:
-        if others or marks[source] is not None:
-            return not others and bool(marks[source])
-        # People want the voice, so where no examples hold one it is the source that has none.
-        return heard[source] if clips[source] is not None else not any(heard)
-
-    return [place for place, group in enumerate(groups) if speaks(*group)]
+    speaks = [found if mark is None else mark for found, mark in zip(heard, marks, strict=True)]
+    return [place for place, group in enumerate(groups) if len(group) == 1 and speaks[group[0]]]
 
 
 def _fold(fold: int, clips: Sequence[Sequence[Array] | None], bases: KnownBases, settings: RefinerSettings) -> _Fold:

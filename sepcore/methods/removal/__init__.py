@@ -1,0 +1,1 @@
+"""Removing sounds that have examples from a recording whose other content is unknown."""
