@@ -59,7 +59,7 @@ def decibels(signal, reference):
 
 
 @pytest.mark.parametrize("kept", KEPT)
-@pytest.mark.parametrize(("sound", "least"), [("hum", 25), ("ring", 12), ("hiss", 11)])
+@pytest.mark.parametrize(("sound", "least"), [("hum", 25), ("ring", 15), ("hiss", 11)])
 def test_the_sound_goes_and_all_else_stays(sound, least, kept, caplog):
     mixture = KEPT[kept] + SOUNDS[sound]
     stems = without(mixture[:ALONE], mixture)

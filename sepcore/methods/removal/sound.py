@@ -16,8 +16,10 @@ from sepcore.methods.removal.separation import masked_sounds
 from sepcore.methods.removal.tones import steady_tones, tones_in
 
 Sound = Mapping[str, Array]
-# If the speech model keeps more of a sound than this, its voice would protect the sound, and is not used.
+# The speech model mistakes a sound for speech if it keeps more of the example than this.
 _MOST_KEPT = 0.4
+# Beside a real voice it at times keeps a ring or a beep too: a sound with this share in so many bands above 400 Hz.
+_RING_SHARE, _RING_BANDS, _LOWEST_RING_BAND = 0.93, 10, 9
 # If its tones leave less than this share of an example, the masks may take that many times as much of a block.
 _NEARLY_PURE, _MOST_OVER_EXAMPLE = 0.01, 3
 
@@ -43,9 +45,7 @@ def learned_sound(examples: Sequence[Array], rate: int, rng: np.random.Generator
 def estimated_sounds(voice: Array, mixture: Array, sounds: Sequence[Sound], rate: int, seed: int) -> Array:
     """Estimate each sound in a (channel, sample) mixture, of which the speech model took `voice` for speech."""
     peak = np.abs(mixture).max() or np.float32(1)
-    uses_voice = all(sound["kept_as_speech"] <= _MOST_KEPT for sound in sounds)
-    left, voice = mixture / peak, voice / peak if uses_voice else np.zeros_like(voice)
-    cancelled, parts = [], []
+    left, cancelled, parts = mixture / peak, [], []
     for sound in sounds:
         tones = tones_in(left, sound["tones"], rate) if "left_share" in sound else None
         cancelled.append(tones)
@@ -57,8 +57,23 @@ def estimated_sounds(voice: Array, mixture: Array, sounds: Sequence[Sound], rate
         if all(f"{part}_bases_{index}" in sound for sound, part in parts):
             resolutions.append(Resolution(seconds, rate))
             profiles.append([_profile(sound, part, index, len(resolutions[-1].bands)) for sound, part in parts])
-    masked = masked_sounds(voice, left - voice, profiles, resolutions, seed)
+    voices = [voice * (trust / peak) for trust in _trust_in_the_voice(sounds)]
+    masked = np.mean([masked_sounds(spoken, left - spoken, profiles, resolutions, seed) for spoken in voices], axis=0)
     return peak * np.array(list(map(_joined, cancelled, masked, sounds)))
+
+
+def _trust_in_the_voice(sounds: Sequence[Sound]) -> tuple[int, ...]:
+    """Say whether to estimate with the speech model's voice (1), without it (0), or to average both.
+
+    What that model takes for speech is safe from the masks, which is wrong if it is one of the sounds.
+    """
+    if any(sound["kept_as_speech"] > _MOST_KEPT for sound in sounds):
+        return (0,)
+    for sound in sounds:
+        power = sound["whole_power_0"]
+        if np.sort(power[_LOWEST_RING_BAND:])[-_RING_BANDS:].sum() > _RING_SHARE * power.sum():
+            return (1, 0)
+    return (1,)
 
 
 def _profile(sound: Sound, part: str, index: int, bands: int) -> Profile:
