@@ -64,9 +64,8 @@ def _laughter(sounds: Augmenter) -> Array:
 def _scream(sounds: Augmenter) -> Array:
     """A vowel far above its own pitch, unsteady, rough and pressed."""
     rng = sounds.rng
-    vowel = _warped(
-        sounds, sounds.log_uniform(1.4, 3) * sounds.swell(6, 0.12) * sounds.swell(300, rng.uniform(0, 0.04))
-    )
+    wavering = sounds.swell(6, 0.12) * sounds.swell(300, rng.uniform(0, 0.04))
+    vowel = _warped(sounds, sounds.log_uniform(1.4, 3) * wavering)
     return np.tanh(unit(vowel) * sounds.swell(400, rng.uniform(0, 0.5)) * sounds.log_uniform(0.5, 3)) * sounds.pauses()
 
 
