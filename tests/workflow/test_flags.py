@@ -51,7 +51,7 @@ def test_the_readme_shows_the_demos_rule_graph(tmp_path):
     drawn = demo.run("--rulegraph", "mermaid-js", "--configfile", REPO / "config.yaml", "--config", f"corpus={REPO}")
     names = dict(re.findall(r"(id\d+)\[(\w+)\]", drawn.stdout))
     edges = {(names[a], names[b]) for a, b in re.findall(r"(id\d+) --> (id\d+)", drawn.stdout)}
-    shown = re.findall(r"(?m)^ +(\w+) --> ([\w &]+)$", (REPO / "README.md").read_text())
+    shown = re.findall(r"(?m)^ +(\w+) --> ([\w &]+)$", (REPO / "docs/architecture.md").read_text())
     assert edges and {(a, b) for a, others in shown for b in others.split(" & ")} == edges
 
 
