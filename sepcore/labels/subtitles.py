@@ -8,7 +8,7 @@ from itertools import dropwhile, takewhile
 from operator import not_
 
 from sepcore.labels.label import SPEECH, Label, forwards, some, undecided, unexpected
-from sepcore.labels.wording import is_capitalised, is_sentence, recur, repeats
+from sepcore.labels.wording import is_capitalised, is_sentence, recur
 from sepcore.times import parse_seconds
 
 _TIMING = re.compile(r"(\d[\d:.,]*)\s*-->\s*(\S*)")
@@ -22,6 +22,7 @@ _MARKUP = re.compile(r"</?[a-zA-Z][^<>]*>|<[\d:.]+>|\{\\[^{}]*\}|[\u200e\u200f\u
 _NEW_TURN = re.compile(r"^(?:[-–—]|>>+)\s*")
 _ASIDE = r"[\[(][^\])]{1,60}[\])]"
 _IN_BRACKETS = r"[\[(【]([^\])】]{1,60})[\])】]"
+_BRACKETS_AND_COLON = re.compile(rf"{_IN_BRACKETS}\s*[:：]")
 _STYLES = {
     # Unlike the colons of `9:30` and `https://`.
     "colon": re.compile(
@@ -31,8 +32,6 @@ _STYLES = {
     "brackets": re.compile(rf"{_IN_BRACKETS}(?=.)"),
 }
 _LONGEST_NAME_WORDS = 4
-# Up to so many cues may each hold another name.
-_FEW_CUES = 4
 # The speakers of each cue.
 _Speakers = list[list[str]]
 
@@ -96,22 +95,36 @@ def spoken_by(cues: Sequence[Label], reading: str = "", as_text: str = "text") -
 def _evident(texts: list[list[str]], by_style: list[_Speakers]) -> _Speakers | str:
     """Return each cue's speakers, or else why the user must choose."""
     whole = [" ".join(lines) for lines in texts]
-    if all(bracketed := [re.fullmatch(_IN_BRACKETS, text) for text in whole]):
-        return [[found[1]] for found in bracketed if found]
+    if all(re.fullmatch(_IN_BRACKETS, text) for text in whole if text):
+        return [[text[1:-1]] for text in whole]
     if len(marked := list(filter(any, by_style))) > 1:
         return "it can be read in more than one way"
     if marked:
-        # A sentence may open with `Note:`, and a caption with `[Music]`.
-        counts, unmarked = Counter(name for cue in marked[0] for name in cue), marked[0].count([])
-        doubted = [name for name, count in counts.items() if count == 1 or 2 * unmarked > len(texts)]
-        return f"few of its cues name {some(doubted)}, who may be no speaker" if unmarked and doubted else marked[0]
+        return _doubt_about(marked[0], whole) or marked[0]
     names = list(filter(None, whole))
     look_like_names = all(re.fullmatch(r"\w+(?: \w+){0,2}", name) and is_capitalised(name) for name in names)
-    if recur(names) or (look_like_names and (repeats(names) or len(names) <= _FEW_CUES)):
+    # `Hello` has the form of a name too, so most cues must hold a text that comes again.
+    repeated = sum(count for count in Counter(names).values() if count > 1)
+    if recur(names) or (look_like_names and 2 * repeated > len(names)):
         return [[text] for text in whole]
     if all(len(lines) > 1 for lines in texts) and recur([lines[0] for lines in texts]):
         return [lines[:1] for lines in texts]
+    if look_like_names:
+        return "its texts may be names, or what is said"
     return "it names no speakers, as `<v Ann>`, `Ann:` or `[Ann]` would"
+
+
+def _doubt_about(speakers: _Speakers, texts: list[str]) -> str:
+    """Say why the names that open the cues may be none, if so. `Note:` may open a sentence, and `[Music]` a caption."""
+    counts, unmarked = Counter(name for cue in speakers for name in cue), speakers.count([])
+    rare = [name for name, count in counts.items() if count == 1 or 2 * unmarked > len(texts)]
+    if unmarked and rare:
+        return f"few of its cues name {some(rare)}, who may be no speaker"
+    # A colon, also in `[Ann]:`, is not how a sound is described.
+    has_colons = any(_opening_name(text, "colon") in counts or _BRACKETS_AND_COLON.search(text) for text in texts)
+    if len(set(map(str.casefold, counts))) == 1 and not has_colons:
+        return f"its only name, {some(counts)}, may be a speaker or describe a sound"
+    return ""
 
 
 def _marked(texts: list[list[str]], style: str) -> _Speakers:

@@ -190,6 +190,16 @@ def test_a_cue_with_two_speakers_or_none_is_no_example():
         assert read(text) == {"Mia": [(0, 1), (6, 7)], "Raj": [(2, 3)]}
 
 
+@pytest.mark.parametrize("cue", ["Mia", "Mia: so", "[Mia]: so", "- [Mia] : so", "<v Mia>so", "[Mia]"])
+def test_a_lone_speaker_whose_name_can_be_nothing_else(cue):
+    assert read(cues(cue, "", cue)) == {"Mia": [(0, 1), (2, 3)]}
+
+
+@pytest.mark.parametrize("cue", ["{}", "[{}] so"])
+def test_three_turns_are_enough_to_tell_names(cue):
+    assert read(cues(*map(cue.format, NAMES[:3]))) == {"Mia": [(0, 1), (2, 3)], "Raj": [(1, 2)]}
+
+
 @pytest.mark.parametrize("tail", ["<NA> <NA>", "0.9 0.1", "<NA> 0.5", "0.9 <NA>", "0.9", "<NA>", ""])
 def test_a_numbered_speaker_keeps_the_number(tail):
     assert list(read(rows("", "SPEAKER a 1 {s} {d} <NA> <NA> Guest {id} " + tail))) == ["Guest 1", "Guest 2"]
@@ -209,6 +219,13 @@ def test_a_numbered_speaker_keeps_the_number(tail):
         (rows("start,end,text", "{s},{e},w{i}"), {"speech": "speech", "column:text": "w0 w1 w2 w3"}),
         (cues("Mia: so", "Raj: yes", "[music]", "Note: a gap", "Mia: me", "Raj: no"), {"colon": "Mia Raj Note"}),
         (cues("[Musik] ja", "nun gut", "[Musik] so", "und dann", "weiter so"), {"speech": "speech"}),
+        (cues("Hello", "Thanks"), {"text": "Hello Thanks", "speech": "speech"}),
+        (cues("Mia"), {"text": "Mia", "speech": "speech"}),
+        (cues("Hallo", "Ja", "Danke", "Ja"), {"text": "Hallo Ja Danke", "speech": "speech"}),
+        (cues("Guten Tag", "Bis Bald", "Tschüss"), {"speech": "speech"}),
+        (cues("[Music] la la", "[Music] so long"), {"brackets": "Music", "speech": "speech"}),
+        (cues("(Musik) ja", "(MUSIK) nun gut", "(Musik) so", "(Musik)"), {"speech": "speech"}),
+        (rows("start,end,text", '{s},{e},"[Mia] {said}"'), {"brackets": "Mia", "speech": "speech"}),
         (textgrid({"a": tier(NAMES), "b": tier("pqqp")}), {"tier:a": "Mia Raj", "tier:b": "p q"}),
         (rows("start,end,label,speaker", "{s},{e},{kind},{n}"), {"column:label": "a b", "column:speaker": "Mia Raj"}),
         (rows("", "{s_srt} --> {e_srt}\n[Room{id}] {n}: so\n"), {"brackets": "Room1 Room2", "colon": "Mia Raj"}),
@@ -219,7 +236,7 @@ def test_a_numbered_speaker_keeps_the_number(tail):
         ("0,0.5,3.0,a\n2,4.5,6.0,b\n", {"start,end,_,name": "a b", "_,start,end,name": "a b"}),
         (rows("", "{s}\t{d}\t{n}"), {"start,duration,name": "Mia Raj"}),
     ],
-    ids=range(19),
+    ids=range(26),
 )
 def test_an_open_file_is_refused_with_readings_that_work(text, readings):
     with pytest.raises(SepcoreError, match=r"--labels-as .*`labels_as`") as refusal:
