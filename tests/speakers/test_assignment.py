@@ -19,7 +19,7 @@ SEGMENT_SECONDS = SEGMENT_STEPS * STEP_SECONDS
 
 def conversation(*streams):
     """Each stream is a text with a character for ten segments: a speaker's number, or a space for silence."""
-    who = np.array([[-1 if own == " " else int(own) for own in stream] for stream in streams]).T.repeat(10, 0)
+    who = np.array([[-1 if digit == " " else int(digit) for digit in stream] for stream in streams]).T.repeat(10, 0)
     vectors = VOICES[who] + np.random.default_rng(1).normal(0, 0.15, (*who.shape, 32)).astype(np.float32)
     vectors *= (who >= 0)[..., None] / np.linalg.norm(vectors, axis=2, keepdims=True)
     who = who.repeat(SEGMENT_STEPS, 0)
@@ -44,7 +44,8 @@ def test_windows_in_any_order_join_into_the_streams_that_they_were_cut_from(fram
     masks = rng.random((frames, 2, 5)).astype(np.complex64)
     starts = range(0, max(frames - 128, 1), 128)
     windows = [masks[start : start + 256, :: rng.choice([1, -1]) if start else 1] for start in starts]
-    np.testing.assert_allclose(np.vstack(list(joined((own, np.ones((len(own), 5))) for own in windows))), masks, 1e-5)
+    blocks = joined((window, np.ones((len(window), 5))) for window in windows)
+    np.testing.assert_allclose(np.vstack(list(blocks)), masks, 1e-5)
 
 
 class ByPitch(Separator):

@@ -6,7 +6,7 @@ import pytest
 from sepcore.dsp.stft import istft, stft
 from sepcore.methods.speakers.embedding import STEP_FRAMES
 from sepcore.methods.speakers.evidence import Evidence
-from sepcore.methods.speakers.exemplars import Floor
+from sepcore.methods.speakers.exemplars import Activity
 from sepcore.methods.speakers.masks import shared_out, sharing_the_rest, speaker_masks
 from sepcore.methods.speech.shape import SPEECH_GRID as GRID
 from tests.support.sounds import RATE, si_sdr
@@ -27,7 +27,7 @@ def talk(turns, seconds):
 def masks_for(truth, channels=(1,), threads=1):
     """Before and after adapting."""
     spectra = stft(truth.sum(0), GRID)
-    speaks = np.stack([np.abs(stft(own, GRID)).any(1) for own in truth], axis=1)
+    speaks = np.stack([np.abs(stft(voice, GRID)).any(1) for voice in truth], axis=1)
     speaks = np.logical_or.reduceat(speaks, np.arange(0, len(speaks), STEP_FRAMES))
     # The first and the last of those who speak, who may be the same.
     owners = np.stack([speaks.argmax(1), len(truth) - 1 - speaks[:, ::-1].argmax(1)], axis=1)
@@ -69,7 +69,7 @@ def test_someone_who_is_hardly_heard_alone_is_left_to_the_separator():
 
 def test_an_hour_has_no_more_exemplars_than_a_few_minutes_and_they_span_it():
     minute = np.repeat([[1, 0], [1, 1], [0, 1]], [450, 40, 450], axis=0)
-    few, many = (np.flatnonzero(Floor.of(np.tile(minute, (times, 1))).exemplars()) for times in (3, 60))
+    few, many = (np.flatnonzero(Activity.of(np.tile(minute, (times, 1))).exemplars()) for times in (3, 60))
     assert len(few) == len(many) and many[-1] > 59 * len(minute)
 
 

@@ -54,7 +54,7 @@ def test_the_exported_network_gives_the_embedding_that_the_training_code_gives(t
     weights, power = read_weights(EMBEDDING, EMBEDDING.weights), np.abs(SPECTRA[:, 0]) ** 2
     network = loaded(torch, Network(EmbeddingSizes()), weights)
     features, powers = mel_features(power)
-    (vector,), (states,) = network(*(torch.from_numpy(own)[None] for own in (features, pooling_shares(powers))))
+    (vector,), (states,) = network(*(torch.from_numpy(part)[None] for part in (features, pooling_shares(powers))))
     embedder = Embedder(weights)
     steps = embedder.steps(power)[0]
     np.testing.assert_allclose(embedder.pooled(steps, powers), vector.numpy(), atol=1e-4)
@@ -69,7 +69,7 @@ def test_the_equal_error_rate_of_two_normal_distributions_is_that_at_their_midpo
 
 
 @pytest.mark.parametrize(
-    ("name", "own"),
+    ("name", "settings"),
     [
         (
             "separator",
@@ -83,12 +83,13 @@ def test_the_equal_error_rate_of_two_normal_distributions_is_that_at_their_midpo
         ),
     ],
 )
-def test_training_lowers_the_loss(torch, name, own, tmp_path, monkeypatch):
+def test_training_lowers_the_loss(torch, name, settings, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for seed in range(6):
         write(f"voices/{seed}.wav", melody(("low", "high")[seed % 2], 4.5, seed))
     config = {"voices": "voices", "backgrounds": "voices", "held_back": 0.4, "steps": 40, "clips": 2, "rate": 0.03}
-    (path := tmp_path / "config.yaml").write_text(yaml.safe_dump(config | {"check_every": 20, "check_clips": 2} | own))
+    config |= {"check_every": 20, "check_clips": 2} | settings
+    (path := tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
     monkeypatch.setattr(workflow, "record_messages", lambda: None)
     plan = workflow.plan_training(name, [path])
     for bank in plan.banks:
@@ -124,7 +125,7 @@ def test_a_voices_period_is_found_though_half_of_it_is_a_pause(pitch):
 
 @pytest.fixture
 def two_registers(tmp_path):
-    files = [write(tmp_path / f"{own}.wav", buzz(RATE / own)) for own in (150, 155, 160, 165, 70, 73, 76, 79)]
+    files = [write(tmp_path / f"{period}.wav", buzz(RATE / period)) for period in (150, 155, 160, 165, 70, 73, 76, 79)]
     write_bank(tmp_path / "bank.h5", files, 0, print)
     return Bank(tmp_path / "bank.h5", validation=False)
 
@@ -141,7 +142,7 @@ def test_some_of_the_embeddings_batches_are_of_one_register_and_some_of_both(two
     library, rng = Library([two_registers], [two_registers], [], []), np.random.default_rng(0)
     gatherings = [Gathering(library, rng) for _ in range(20)]
     is_low = np.array(
-        [[log_period(two_registers.file(own.person(rng)[0])) > 4.7 for _ in range(12)] for own in gatherings]
+        [[log_period(two_registers.file(group.person(rng)[0])) > 4.7 for _ in range(12)] for group in gatherings]
     )
     # Of batches drawn blindly, under 1% would be.
     assert 0.3 < np.mean(np.abs(is_low.mean(1) - 0.5) > 0.4) < 0.8

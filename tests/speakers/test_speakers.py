@@ -55,7 +55,7 @@ def test_the_command_gives_each_person_a_stem_and_takes_its_own_turns_back(voice
     assert si_sdr(truth[0], first["speaker1"]) > 18 and si_sdr(truth[1], first["speaker2"]) > 18
     turns = load_rttm(folder / "speakers.rttm")["my_talk"]
     assert next(turns.itertracks(yield_label=True))[2] == "speaker1"
-    assert all(2 < turns.label_duration(own) < 6 for own in ("speaker1", "speaker2"))
+    assert all(2 < turns.label_duration(name) < 6 for name in ("speaker1", "speaker2"))
     assert 'aria-label="speaker2 speaks for' in (tmp_path / "stems/report.html").read_text()
 
     separated = {path: path.stat().st_mtime_ns for path in cache.glob("[se][tm][rb]*/*.h5")}
@@ -77,7 +77,7 @@ def test_the_command_gives_each_person_a_stem_and_takes_its_own_turns_back(voice
 
 
 def test_examples_name_a_stem_of_stereo_at_another_rate(voices):
-    truth, example = (soxr.resample(own.T, RATE, 44100) for own in voices)
+    truth, example = (soxr.resample(voice.T, RATE, 44100) for voice in voices)
     audio = truth.sum(1)[:, None] * np.float32([1, -0.5])
     found = sepcore.separate_speakers(audio, 44100, 2, examples={"Raj": example}, cores=1)
     assert list(found.stems) == ["Raj", "speaker1", "rest"] and found.turns[0][0] == "speaker1"

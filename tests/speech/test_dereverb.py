@@ -32,7 +32,7 @@ def in_a_room(dry, rate=RATE, seed=0):
     times = np.arange(rate * 3 // 4) / rate
     taps = np.random.default_rng(seed).normal(size=len(times)) * 1000 ** (-times / 0.6)
     taps = np.r_[1, taps / np.linalg.norm(taps)] / 2
-    return (fftconvolve(dry, own)[: len(dry)].astype(np.float32) for own in (taps, taps[: rate // 20]))
+    return (fftconvolve(dry, room)[: len(dry)].astype(np.float32) for room in (taps, taps[: rate // 20]))
 
 
 WET, EARLY = in_a_room(DRY)
@@ -64,7 +64,7 @@ def test_wpe_finds_what_the_past_predicts_at_any_level():
 
 
 def test_the_room_leaves_the_voice_and_nothing_else_changes(model):
-    before, after = (model.separate(WET, RATE, dereverb=own) for own in (None, True))
+    before, after = (model.separate(WET, RATE, dereverb=flag) for flag in (None, True))
     assert list(before) == ["rest", "voice"] and list(after) == ["rest", "voice", "reverb"]
     np.testing.assert_array_equal(after["rest"], before["rest"])
     np.testing.assert_allclose(after["voice"] + after["reverb"], before["voice"], atol=1e-6)
@@ -89,11 +89,11 @@ def test_each_channel_loses_its_own_room_above_the_models_band_too(model):
     # A mirror image of the treble gives it a top band.
     dry += np.gradient(np.gradient(dry)) * (-1) ** np.arange(len(dry))
     wet, early = np.stack([list(in_a_room(dry, rate, seed)) for seed in (1, 2)], axis=2)
-    before, after = (model.separate(wet, rate, dereverb=own) for own in (False, True))
+    before, after = (model.separate(wet, rate, dereverb=flag) for flag in (False, True))
     np.testing.assert_allclose(sum(after.values()), wet, atol=1e-5)
     for channel in range(2):
         assert si_sdr(early[:, channel], after["voice"][:, channel]) > si_sdr(early[:, channel], wet[:, channel]) + 2.5
-    truth, *tops = (np.fft.rfft(own[:, 0])[len(wet) // 5 :] for own in (early, before["voice"], after["voice"]))
+    truth, *tops = (np.fft.rfft(stem[:, 0])[len(wet) // 5 :] for stem in (early, before["voice"], after["voice"]))
     assert (
         np.linalg.norm(tops[1]) < 0.95 * np.linalg.norm(tops[0]) and np.linalg.norm(tops[1]) > np.linalg.norm(truth) / 3
     )
@@ -103,7 +103,7 @@ def test_blocks_and_threads_leave_no_seam(monkeypatch):
     network, blocks = dereverb_network(read_weights(DEREVERB, DEREVERB.weights)), np.r_[WET, WET][:, None, None]
     monkeypatch.setattr(dereverb, "_FRAMES_A_FILTER", 200)
     whole = np.vstack(list(dereverb.with_reverb([blocks], RATE, [0], network)))
-    monkeypatch.setattr(dereverb, "_MOST_FRAMES", 290)
+    monkeypatch.setattr(dereverb, "_MAX_BLOCK_FRAMES", 290)
     parts = np.vstack(list(dereverb.with_reverb(np.array_split(blocks, 7), RATE, [0], network, threads=2)))
     assert whole[:, 1].std() > 0.1 * WET.std()
     np.testing.assert_allclose(parts, whole, atol=2e-5)
@@ -129,11 +129,11 @@ def test_the_command_keeps_the_format_and_can_leave_some_of_the_room():
 
 def test_every_speaker_loses_the_room_to_one_stem():
     audio = np.r_[WET, next(in_a_room(DEEPER[: 4 * RATE], seed=3))]
-    before, after = (sepcore.separate_speakers(audio, RATE, "auto", dereverb=own).stems for own in (False, True))
+    before, after = (sepcore.separate_speakers(audio, RATE, "auto", dereverb=flag).stems for flag in (False, True))
     assert list(after) == [*before, "reverb"]
     np.testing.assert_array_equal(after["rest"], before["rest"])
     np.testing.assert_allclose(sum(after.values()), audio, atol=1e-5)
-    assert all(np.std(before[own] - after[own]) > 0.1 * before[own].std() for own in before if own != "rest")
+    assert all(np.std(before[name] - after[name]) > 0.1 * before[name].std() for name in before if name != "rest")
 
 
 @pytest.mark.parametrize(
@@ -145,9 +145,9 @@ def test_best_dries_the_sources_that_it_hears_as_speech_and_its_model_keeps_the_
     with h5py.File("model.h5") as file:
         assert "dereverb" in file["parts"]
     model = sepcore.load_model("model.h5")
-    before, after = (model.separate(WET[: 2 * RATE], RATE, dereverb=own) for own in (False, None))
+    before, after = (model.separate(WET[: 2 * RATE], RATE, dereverb=flag) for flag in (False, None))
     assert model.sources == ("a", "b") and list(after) == ["a", "b", "reverb"]
-    assert "".join(own for own in before if (before[own] != after[own]).any()) == dried
+    assert "".join(name for name in before if (before[name] != after[name]).any()) == dried
     assert ("no source is known to be speech" in caplog.text) == (not dried)
 
 
@@ -179,7 +179,7 @@ def test_what_cannot_be_done_is_refused(arguments, told, capsys):
 def test_another_method_dries_the_source_that_is_marked_and_weights_are_checked():
     examples = {"piano": PLAYING[:RATE], "voice": DRY}
     model = sepcore.train(examples, RATE, method=PLAIN, speech="voice")
-    before, after = (model.separate(WET[:RATE], RATE, dereverb=own) for own in (False, True))
+    before, after = (model.separate(WET[:RATE], RATE, dereverb=flag) for flag in (False, True))
     assert (before["piano"] == after["piano"]).all() and after["reverb"].any()
     model.save("model.h5")
     for method, told in (({"dereverb": True}, "holds no weights of a dereverb model"), ({}, "nothing reads this")):
@@ -188,7 +188,7 @@ def test_another_method_dries_the_source_that_is_marked_and_weights_are_checked(
 
 
 def test_a_channel_that_copies_another_gets_the_prediction_that_it_would_get_alone():
-    left, other = (stft(own[:, None], SPEECH_GRID) for own in (WET, next(in_a_room(DRY, seed=1))))
+    left, other = (stft(wet[:, None], SPEECH_GRID) for wet in (WET, next(in_a_room(DRY, seed=1))))
     right = np.where(np.arange(left.shape[2]) % 2, np.complex64(0.3j) * left, other)
     together, alone = late_reverberation(np.hstack([left, right]))[..., :240], late_reverberation(right)[..., :240]
     assert si_sdr(alone.real.ravel(), together[:, 1].real.ravel()) > 15

@@ -1,4 +1,4 @@
-"""Taking the room out, which finishes any method's stems: which are speech, and the weights."""
+"""Plan dereverberation, which can follow any method: which stems are speech, and which weights to use."""
 
 from typing import Any
 
@@ -9,11 +9,12 @@ from sepcore.names import folded
 
 
 def dry_stems(chain: Chain, masker: Masker) -> tuple[DryStemSettings, dict[str, Any]]:
-    """The settings of the stems' nodes, and their inputs beside the masks."""
+    """Return the settings of the stems' nodes, and their inputs beside the masks."""
     method, model, where = chain.method, chain.variant.model, f"{chain.where}.dereverb"
-    for source in (own for own in chain.sources if folded(own) == REVERB):
-        raise SepcoreError(f'this adds the stem "{REVERB}", so the source "{source}" needs another name', at=where)
-    marked = [own for own in chain.sources if chain.cast.marks.get(own) or (model and own in model.speech)]
+    for source in chain.sources:
+        if folded(source) == REVERB:
+            raise SepcoreError(f'this adds the stem "{REVERB}", so the source "{source}" needs another name', at=where)
+    marked = [name for name in chain.sources if chain.cast.marks.get(name) or (model and name in model.speech)]
     voices = masker.voices or marked
     if not voices and not (method.speech and "refiner" in chain.parts):
         raise SepcoreError("this method cannot tell which source is speech; mark it as such, or use `best`", at=where)

@@ -1,4 +1,4 @@
-"""The stage `stems` with a further stem, which takes the room out of each one that is speech."""
+"""The stage `stems` with dereverberation: a further stem gets the reverberation of each one that is speech."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
@@ -26,23 +26,29 @@ from sepcore.store.cache import FILE
 _NO_VOICE = f"{FILE}: no source is known to be speech, so the room stays in; name one with --speech or `speech: true`"
 # 12 s: long enough to learn a room, and short enough to follow someone who moves in it.
 _FRAMES_A_FILTER = 750
-# In frames: 0.6 s in all, and 3 s whose magnitude is over this share of the loudest one's.
-_FEWEST_TO_PREDICT, _FEWEST_SOUNDING, _SOUNDING = 40, 190, 0.02
-# The network sees each block with all that can change it, so short ones waste work. Those of many channels are short.
-_FEWEST_FRAMES, _MOST_FRAMES, _CHANNEL_FRAMES = 400, 1500, 3000
+# WPE needs 0.6 s. Speech is short if under 3 s of its frames have this share of the loudest one's magnitude.
+_MIN_WPE_FRAMES = 40
+_MIN_ACTIVE_FRAMES = 190
+_ACTIVE_SHARE = 0.02
+# The network sees each block with its context, so short blocks waste work. Many channels need short ones to fit memory.
+_MIN_BLOCK_FRAMES = 400
+_MAX_BLOCK_FRAMES = 1500
+_BLOCK_FRAMES_OF_ALL_CHANNELS = 3000
 # From 5 to 7.4 kHz. What lies above the model's band is lowered as these bins are.
 _TOP_BINS = slice(240, 355)
 _SPECTRUM_OF_ONE = analyse(np.ones(GRID.window, np.float32), GRID)
 
 
 def run(task: Task[DryStemSettings]) -> None:
+    """Write each item's stems, with the reverberation of its speech as the last one."""
     network, settings = dereverb_network(weights_in(DEREVERB, task.inputs["weights"])), task.settings
 
     def finish(item: str, facts: Item, blocks: Iterator[Array]) -> Iterator[Array]:
         voices = settings.voices or facts.get("voices", ())
         columns = [column for column, place in enumerate(facts["places"]) if place in voices]
         facts["places"].append(settings.reverb)
-        facts["warnings"] = facts.get("warnings", []) + [_NO_VOICE] * (not columns)
+        if not columns:
+            facts["warnings"] = [*facts.get("warnings", []), _NO_VOICE]
         return with_reverb(blocks, task.audio.info(task.clips[item]).rate, columns, network, task.threads)
 
     stems.run(task, treble_of(task), finish)
@@ -51,11 +57,11 @@ def run(task: Task[DryStemSettings]) -> None:
 def with_reverb(
     blocks: Iterable[Array], rate: int, voices: Sequence[int], network: Network, threads: int = 1
 ) -> Iterator[Array]:
-    """(sample, source, channel) blocks, with a last source that has what the `voices` have lost."""
+    """Move the reverberation of the `voices` to a new last source, in (sample, source, channel) blocks."""
     original, *copies = copies_of(blocks, 1 + len(voices))
 
-    def reverb_of(voice: int, own: Iterable[Array]) -> Tape:
-        low = resample((block[:, voice] for block in own), rate, RATE)
+    def reverb_of(voice: int, copy: Iterable[Array]) -> Tape:
+        low = resample((block[:, voice] for block in copy), rate, RATE)
         return Tape(resample(_reverb(_predictions(Tape(low), threads), network, rate > RATE, threads), RATE, rate))
 
     tapes, first = list(map(reverb_of, voices, copies)), 0
@@ -67,8 +73,8 @@ def with_reverb(
             parts = tape.read(first, first + len(block)).T
             reverb = np.empty_like(dry[voice])
             # A channel at a time, since numpy is slow along an axis as short as theirs.
-            for own, lost, part in zip(dry[voice].T, reverb.T, parts, strict=False):
-                lost[:] = part + parts[-1] * own if rate > RATE else part
+            for samples, lost, part in zip(dry[voice].T, reverb.T, parts, strict=False):
+                lost[:] = part + parts[-1] * samples if rate > RATE else part
             dry[voice] -= reverb
             dry[-1] += reverb
         yield dry.swapaxes(0, 1)
@@ -76,7 +82,10 @@ def with_reverb(
 
 
 def _predictions(signal: Tape, threads: int) -> Iterator[Array]:
-    """(frame, 2, channel, bin) blocks of the spectra, and of WPE's prediction. No filter has only a short last part."""
+    """Yield (frame, 2, channel, bin) blocks: the spectra, and WPE's prediction of their late reverberation.
+
+    Each block has one filter. The last block takes in what is left, so that no filter is fitted to only a few frames.
+    """
 
     def pieces() -> Iterator[tuple[Array, int]]:
         for start in count(0, _FRAMES_A_FILTER):
@@ -95,23 +104,27 @@ def _predictions(signal: Tape, threads: int) -> Iterator[Array]:
 
 
 def _late_reverberation(spectra: Array) -> Array:
-    """Run WPE, but keep it from fitting short speech by heart, which would pass for a room.
+    """Run WPE, but keep it from overfitting short speech, which would then pass for reverberation.
 
-    A filter that must also predict silence after the end cannot do that. Reverberation that is cut off pays little.
+    A filter that must also predict silence after the end cannot do that. It costs little if reverberation is cut off.
     """
     loudness = np.abs(spectra).sum((1, 2))
-    sounding = np.count_nonzero(loudness > _SOUNDING * loudness.max())
-    if len(spectra) < _FEWEST_TO_PREDICT:
+    active_frames = np.count_nonzero(loudness > _ACTIVE_SHARE * loudness.max())
+    if len(spectra) < _MIN_WPE_FRAMES:
         return np.zeros_like(spectra)
-    if sounding < _FEWEST_SOUNDING:
+    if active_frames < _MIN_ACTIVE_FRAMES:
         return late_reverberation(np.pad(spectra, ((0, HISTORY), (0, 0), (0, 0))))[: len(spectra)]
     return late_reverberation(spectra)
 
 
 def _reverb(predictions: Iterable[Array], network: Network, has_top: bool, threads: int) -> Iterator[Array]:
-    """(sample, channel) blocks. With `has_top`, the reverberation is these plus the voice times a last channel."""
+    """Yield the network's estimate of the reverberation, as (sample, channel) blocks.
+
+    With `has_top`, the recording has sound above the model's band. A further channel then holds a gain, and the
+    reverberation is the other channels plus the voice times that gain.
+    """
     tape, margin = Tape(predictions), REACH + network.reach + GRID.overlap
-    size = min(max(_CHANNEL_FRAMES // tape.read(0, 1).shape[2], _FEWEST_FRAMES), _MOST_FRAMES)
+    size = min(max(_BLOCK_FRAMES_OF_ALL_CHANNELS // tape.read(0, 1).shape[2], _MIN_BLOCK_FRAMES), _MAX_BLOCK_FRAMES)
 
     def pieces() -> Iterator[tuple[Array, int, int]]:
         for start in count(0, size):
@@ -123,10 +136,10 @@ def _reverb(predictions: Iterable[Array], network: Network, has_top: bool, threa
     def samples(piece: tuple[Array, int, int]) -> Array:
         both, start, stop = piece
         peak, reach = np.abs(both[:, 0]).max() or np.float32(1), network.reach + GRID.overlap
-        near, kept = (slice(max(start - own, 0), stop + own) for own in (reach, GRID.overlap))
+        near, kept = (slice(max(start - frames, 0), stop + frames) for frames in (reach, GRID.overlap))
         spectra, late = both.swapaxes(0, 1) * (1 / peak)
         outputs = mask_and_trust(network, features_of(spectra, late)[near])
-        mask, trust = (own[kept.start - near.start : kept.stop - near.start] for own in outputs)
+        mask, trust = (output[kept.start - near.start : kept.stop - near.start] for output in outputs)
         channels, lost = both.shape[2], np.float32(0)
         reverb = np.empty((len(mask), channels + has_top, GRID.bins), np.complex64)
         if has_top:

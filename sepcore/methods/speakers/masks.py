@@ -8,12 +8,13 @@ import numpy as np
 from sepcore.dsp.blocks import Array, Frames, View, blocks_of
 from sepcore.methods.speakers.embedding import STEP_FRAMES
 from sepcore.methods.speakers.evidence import Evidence
-from sepcore.methods.speakers.exemplars import Adaptation, Floor
+from sepcore.methods.speakers.exemplars import Activity, Adaptation
 from sepcore.methods.speakers.settings import SpeakerMaskSettings
 from sepcore.stage.task import Task, item_signal, usable_items
 
 
 def run(task: Task[SpeakerMaskSettings]) -> None:
+    """Store each item's masks, with as many speakers as the item that has the most."""
     (streams,), (embeddings,), (turns,) = map(task.readers, ("streams", "embeddings", "turns"))
     settings = task.settings
     with task.writing() as out:
@@ -34,24 +35,28 @@ def run(task: Task[SpeakerMaskSettings]) -> None:
 def speaker_masks(
     signal: Callable[[], Iterable[Array]], streams: Frames, shares: Array, evidence: Evidence, threads: int = 1
 ) -> Iterator[Array]:
-    """(frame, speaker, bin) blocks. `signal` gives the recording's (sample, channel) blocks anew at each call."""
+    """Yield (frame, speaker, bin) blocks of masks, adapted to the recording where speakers overlap.
+
+    `signal` gives the recording's (sample, channel) blocks anew at each call.
+    """
     masks = View((len(streams), shares.shape[2], streams.shape[2]), partial(shared_out, streams, shares))
     powers = np.einsum("ts,tsk->tk", evidence.powers[:, :2] / evidence.level, np.square(shares))
-    if shares.shape[2] < 2 or not (floor := Floor.of(powers)).both.any():
+    if shares.shape[2] < 2 or not (activity := Activity.of(powers)).overlap.any():
         return blocks_of(masks)
 
     def levelled() -> Iterator[Array]:
         return (block / np.float32(evidence.level**0.5) for block in signal())
 
-    return Adaptation(levelled(), masks, floor, threads).corrected(levelled())
+    return Adaptation(levelled(), masks, activity, threads).corrected(levelled())
 
 
 def shared_out(streams: Frames, shares: Array, start: int, stop: int) -> Array:
-    masks, owners = streams[start:stop], shares[np.arange(start, stop) // STEP_FRAMES]
-    return owners[:, 0, :, None] * masks[:, :1] + owners[:, 1, :, None] * masks[:, 1:2]
+    """Share both streams' masks among the speakers, for the frames from `start` to `stop`."""
+    masks, by_frame = streams[start:stop], shares[np.arange(start, stop) // STEP_FRAMES]
+    return by_frame[:, 0, :, None] * masks[:, :1] + by_frame[:, 1, :, None] * masks[:, 1:2]
 
 
 def sharing_the_rest(masks: Array) -> Array:
-    """Where no source is the rest. As they are stored, they lack the last speaker."""
+    """Share the rest among the speakers, where it is no source. The last mask is left out, as in any stored masks."""
     claims = np.abs(masks) + 1e-6
     return (masks + (1 - masks.sum(1, keepdims=True)) * (claims / claims.sum(1, keepdims=True)))[:, :-1]

@@ -1,4 +1,4 @@
-"""The sources and the nodes of several speakers."""
+"""Plan the separation of several speakers: its sources, and the nodes that make their masks."""
 
 from collections.abc import Sequence
 from itertools import accumulate, count, islice
@@ -24,41 +24,42 @@ from sepcore.stage.graph import Node, Shard, shards_of
 from sepcore.stage.inputs import InputFile
 
 _REST = "rest"
-# Each one goes through the separator, and more would tell little more of a voice.
+# Examples go through the separator, which takes time, and more than this tells little more of a voice.
 _EXAMPLE_SECONDS = 120
 _FRAMED: dict[str, Any] = {"sample_rate": SPEECH_RATE, "grid": SPEECH_GRID}
 
 
 def speaker_sources(cast: Cast, variant: Variant, is_scored: bool) -> tuple[list[str], list[bool]]:
-    """Those known by examples or labels, the others, and then the rest; and which are known.
+    """List the sources, and whether each is known by examples or labels. Those come first, and the rest is last.
 
-    A scored set keeps its own sources. Its stems are matched to them afterwards, so it needs no examples.
+    A scored set keeps its sources. Its stems are matched to them afterwards, so it needs no examples.
     """
     where, wanted = f"methods.{variant.name}.speakers.count", variant.method.speakers.count
     listed = cast.listed or sorted(cast.marks)
     require_known(listed, cast.marks, f"{cast.where}.sources", "source")
-    rest = [own for own in listed if _is_rest(cast, own)]
+    rest = [source for source in listed if _is_rest(cast, source)]
     if len(rest) > 1:
         raise SepcoreError(f"{rest[0]} and {rest[1]} are no speakers, and only one can be the rest", at=cast.where)
-    speakers = [own for own in listed if own not in rest]
+    speakers = [source for source in listed if source not in rest]
     if is_scored:
         if wanted not in ("auto", len(speakers)) or len(speakers) > MAX_SPEAKERS:
             raise SepcoreError(f"does not fit the {len(speakers)} speaker(s) of {cast.where}", at=where)
         return speakers + rest, [False] * len(listed)
     if len(speakers) > (most := MAX_SPEAKERS if wanted == "auto" else wanted):
         raise SepcoreError(f"{len(speakers)} people are named ({', '.join(speakers)}), more than {most}", at=where)
-    known = [own for own in speakers if own in cast.trained or own in cast.labelled]
+    known = [source for source in speakers if source in cast.trained or source in cast.labelled]
     numbered = (name for number in count(1) if (name := f"speaker{number}") not in map(folded, listed))
     sources = list(dict.fromkeys([*known, *speakers, *islice(numbered, most - len(speakers)), *(rest or [_REST])]))
-    return sources, [own in known for own in sources]
+    return sources, [source in known for source in sources]
 
 
 def _is_rest(cast: Cast, source: str) -> bool:
-    mark = cast.marks.get(source)
-    return mark is False or (mark is None and folded(source) == _REST)
+    is_speech = cast.marks.get(source)
+    return is_speech is False or (is_speech is None and folded(source) == _REST)
 
 
 def speakers_masker(chain: Chain) -> Masker:
+    """Plan the stages `streams`, `embeddings`, `turns` and `masks`."""
     cast, graph, settings = chain.cast, chain.graph, chain.method.speakers
     if any(shard.channels_apart for shard in chain.shards):
         raise SepcoreError(
@@ -70,8 +71,9 @@ def speakers_masker(chain: Chain) -> Masker:
     embedding = chain.weights(EMBEDDING, settings.embedding, "speakers.embedding")
     speech = chain.weights(SPEECH, chain.method.speech_model, "speech_model")
     examples = [_first_seconds(cast.given(source)) for source in known]
-    labels = {file.digest: own for shard in chain.shards for file in shard.files if (own := _turns(cast, file, known))}
-    named = sum(own in cast.marks for own in chain.sources[:most])
+    recordings = (file for shard in chain.shards for file in shard.files)
+    labels = {file.digest: turns for file in recordings if (turns := _turns(cast, file, known))}
+    named = sum(source in cast.marks for source in chain.sources[:most])
     fewest = max(named, 1) if settings.count == "auto" else most
 
     def streams(shard: Shard) -> Node:
@@ -85,18 +87,18 @@ def speakers_masker(chain: Chain) -> Masker:
     def masks(shard: Shard) -> Node:
         # Someone who is labelled only in another recording is recognised from that.
         is_labelled = all(len({turn[0] for turn in labels.get(item, ())}) == len(known) for item in shard.items)
-        labelled = [own for own in chain.shards if not is_labelled and labels.keys() & own.items]
-        heard = [*labelled, *(own for files in examples for own in shards_of(files, _EXAMPLE_SECONDS))]
+        labelled = [other for other in chain.shards if not is_labelled and labels.keys() & other.items]
+        voices = [*labelled, *(part for files in examples for part in shards_of(files, _EXAMPLE_SECONDS))]
         assignment = TurnSettings(
             most=most,
             fewest=fewest,
             known=len(known),
             examples=[[file.digest for file in files] for files in examples],
-            labels={item: labels[item] for own in (shard, *labelled) for item in own.items if item in labels},
+            labels={item: labels[item] for part in (shard, *labelled) for item in part.items if item in labels},
             seed=chain.seed,
         )
         turns = graph.node(
-            assignment, {"embeddings": [embeddings(shard)], "examples": list(map(embeddings, heard))}, shard=shard
+            assignment, {"embeddings": [embeddings(shard)], "examples": list(map(embeddings, voices))}, shard=shard
         )
         inputs = {"streams": [streams(shard)], "embeddings": [embeddings(shard)], "turns": [turns]}
         masking = SpeakerMaskSettings(**_FRAMED, most=most, has_rest=has_rest)
@@ -115,7 +117,7 @@ def _first_seconds(files: Sequence[InputFile]) -> list[InputFile]:
 
 
 def _turns(cast: Cast, file: InputFile, known: list[str]) -> list[Turn]:
-    """Labels count from the start of the file, and an item may be a segment of it."""
+    """Return an item's labelled turns, in seconds from its start. It may be a segment of the file."""
     first = file.start / file.rate
     return [
         [known.index(name), start - first, stop - first]

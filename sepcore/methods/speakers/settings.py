@@ -17,7 +17,7 @@ STREAMS = Stage("streams", 32, "separating voices", dropped_with=("streams",), c
 EMBEDDINGS = Stage("embeddings", 34, "recognising speakers")
 TURNS = Stage("turns", 36, "following speakers")
 MAX_SPEAKERS = 8
-# A source's place, a start and a stop in seconds.
+# A source's index, a start and a stop in seconds.
 Turn = Sequence[Any]
 
 
@@ -46,7 +46,10 @@ class EmbeddingSettings(Framed, stage=EMBEDDINGS, runs="methods.speakers.evidenc
 
 @dataclass(frozen=True, kw_only=True)
 class TurnSettings(Settings, stage=TURNS, runs="methods.speakers.turns:run"):
-    """The first few speakers are `known`. `examples` has the items of each of those, and `labels` are by item."""
+    """A recording has from `fewest` to `most` speakers, of whom the first `known` have examples or labels.
+
+    `examples` lists the example items of each of those, and `labels` has the turns of each labelled item.
+    """
 
     most: int
     fewest: int
@@ -66,7 +69,7 @@ class SpeakerMaskSettings(Framed, stage=MASKS, runs="methods.speakers.masks:run"
 
 
 class SeparatorTraining(Training):
-    """`frames` is a clip's length, at 16 ms each."""
+    """The config of the separator's training. `frames` is a clip's length, at 16 ms each."""
 
     out: PathText = "separator_model"
     shape: Sizes = Field(default_factory=Sizes)
@@ -80,7 +83,7 @@ class EmbeddingSizes(Section):
 
 
 class EmbeddingTraining(Training):
-    """Each of the `clips` is two cuts of one person."""
+    """The config of the embedding's training. Each of the `clips` is two cuts of one person."""
 
     out: PathText = "embedding_model"
     shape: EmbeddingSizes = Field(default_factory=EmbeddingSizes)

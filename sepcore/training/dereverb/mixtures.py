@@ -1,4 +1,4 @@
-"""Training audio for taking a room out: a voice in a room, as the speech model leaves it."""
+"""Training mixtures for dereverberation: a voice in a room, as the speech model leaves it."""
 
 import numpy as np
 from scipy import fft
@@ -13,54 +13,61 @@ from sepcore.training.speech.mixtures import Mixture
 
 # 6 s, since WPE needs a few seconds to learn a room.
 _LENGTH = 384 * SPEECH_GRID.hop
-_EARLY, _DIRECT = RATE // 20, RATE // 400
+# After a response's onset, the direct sound lasts 2.5 ms and the early reflections 50 ms.
+_DIRECT_TAPS = RATE // 400
+_EARLY_TAPS = RATE // 20
 _NO_ROOM = np.ones(1, np.float32)
 
 
 def training_mixture(library: Library, speech: Network, rng: np.random.Generator) -> Mixture:
-    """Its voice has the early reflections, and its background is all else."""
+    """Draw a mixture whose voice keeps the early reflections. Its background is all else."""
     sounds = Augmenter(library, _LENGTH, rng)
     voice = sounds.coloured(sounds.at_some_speed(sounds.one_of(library.voices), 0.17), 3)
     if rng.random() < 0.5:
         voice = fft.rfft(fft.irfft(voice) * sounds.pauses())
     kind, channel = rng.random(), sounds.channel()
-    is_synthetic = kind < 0.35 or not library.rooms
-    room = _NO_ROOM if kind < 0.12 else sounds.synthetic_room()[0] if is_synthetic else _varied(sounds)
+    if kind < 0.12:
+        room = _NO_ROOM
+    elif kind < 0.35 or not library.rooms:
+        room = sounds.synthetic_room()[0]
+    else:
+        room = _varied_room(sounds)
     background = None
     if rng.random() < 0.45:
         background = scaled(unit(fft.irfft(sounds.background() * channel)), -rng.uniform(2, 26))
-    return _heard(voice * channel, room, background, speech)
+    return _mixture(voice * channel, room, background, speech)
 
 
 def validation_mixture(library: Library, speech: Network, kind: str, rng: np.random.Generator) -> Mixture:
-    """Of the kind "dry", "room" or "noise": an unchanged voice, and so a room, and a background 10 dB down."""
+    """Draw an unchanged voice: alone for the kind "dry", in a "room", or in a room with "noise" 10 dB down."""
     sounds = Augmenter(library, _LENGTH, rng)
     voice = fft.rfft(sounds.one_of(library.voices).excerpt(rng, _LENGTH))
-    room = _measured(sounds) if library.rooms else sounds.synthetic_room()[0]
+    room = _measured_room(sounds) if library.rooms else sounds.synthetic_room()[0]
     background = scaled(unit(sounds.one_of(library.backgrounds).excerpt(rng, _LENGTH)), -10)
-    return _heard(voice, _NO_ROOM if kind == "dry" else room, background if kind == "noise" else None, speech)
+    return _mixture(voice, _NO_ROOM if kind == "dry" else room, background if kind == "noise" else None, speech)
 
 
-def _heard(voice: Array, room: Array, background: Array | None, speech: Network) -> Mixture:
-    wet, early = (fft.irfft(voice * fft.rfft(taps, _LENGTH)) for taps in (room, room[: _onset(room) + _EARLY]))
+def _mixture(voice: Array, room: Array, background: Array | None, speech: Network) -> Mixture:
+    """Put a voice's spectrum in a room. A background is added, and taken out again by the speech model."""
+    wet, early = (fft.irfft(voice * fft.rfft(taps, _LENGTH)) for taps in (room, room[: _onset(room) + _EARLY_TAPS]))
     level = np.float32(np.sqrt(np.mean(np.square(wet))) + 1e-12)
-    heard = wet / level if background is None else voice_in(wet / level + background, RATE, speech)[0]
-    return Mixture(early / level, heard - early / level)
+    denoised = wet / level if background is None else voice_in(wet / level + background, RATE, speech)[0]
+    return Mixture(early / level, denoised - early / level)
 
 
 def _onset(room: Array) -> int:
     return int(np.argmax(np.abs(room) > 0.3 * np.abs(room).max()))
 
 
-def _measured(sounds: Augmenter) -> Array:
+def _measured_room(sounds: Augmenter) -> Array:
     return sounds.measured(sounds.library.rooms, 2 * RATE)
 
 
-def _varied(sounds: Augmenter) -> Array:
-    """Often drier, or nearer, than the halls that people measure."""
-    room, rng = _measured(sounds), sounds.rng
+def _varied_room(sounds: Augmenter) -> Array:
+    """Draw a room's response, often made drier or nearer than the halls that people measure."""
+    room, rng = _measured_room(sounds), sounds.rng
     if rng.random() < 0.5:
         room *= np.exp(-sounds.seconds[: len(room)] * np.float32(rng.uniform(0, 10)))
     if rng.random() < 0.4:
-        room[: _onset(room) + _DIRECT] *= rng.uniform(1, 4)
+        room[: _onset(room) + _DIRECT_TAPS] *= rng.uniform(1, 4)
     return room

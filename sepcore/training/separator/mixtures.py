@@ -1,4 +1,4 @@
-"""Training audio for the separator, made afresh for every step."""
+"""Training mixtures for the separator, made afresh for every step."""
 
 from dataclasses import dataclass
 
@@ -9,14 +9,20 @@ from sepcore.dsp.blocks import Array
 from sepcore.training.augmentation import Augmenter, scaled, telephone_band, unit
 from sepcore.training.bank import RATE, Bank, Library
 
+# The logarithm of the highest speed.
 _SPEED_RANGE = 0.14
 # Voices of one corpus share their kind of microphone and coding, which then cannot tell them apart.
-_ODDS_OF_ONE_CORPUS = 0.75
-# A speed and a tone for each voice make new people, but people who differ more than two before one microphone do.
-_ODDS_OF_LIKE_VOICES, _CANDIDATES = 0.45, 3
-_CUT_WITHIN, _SECONDS_PER_PAUSE = 0.15, 8
-# In samples: 40 ms, and the periods of 400 down to 60 Hz.
-_PITCH_FRAME, _PERIODS = RATE // 25, slice(RATE // 400, RATE // 60)
+_CHANCE_OF_ONE_CORPUS = 0.75
+# A speed and an equaliser for each voice make new speakers, but ones who differ more than two at one microphone do.
+# So some pairs share both, and the second voice is the nearest in pitch of a few candidates.
+_CHANCE_OF_SIMILAR_VOICES = 0.45
+_CANDIDATES = 3
+# A turn starts or ends at the softest moment within this many seconds of the time that was drawn.
+_CUT_WITHIN_SECONDS = 0.15
+_SECONDS_PER_PAUSE = 8
+# Pitch is measured in frames of 40 ms, among the periods of 400 down to 60 Hz. Both are in samples.
+_PITCH_FRAME = RATE // 25
+_PERIODS = slice(RATE // 400, RATE // 60)
 
 
 @dataclass(frozen=True)
@@ -28,7 +34,7 @@ class Conversation:
 
 
 def training_conversation(library: Library, length: int, rng: np.random.Generator) -> Conversation:
-    """Reverberation stays with each voice."""
+    """Draw one or two voices, perhaps in a room and over a background. Each voice keeps its reverberation."""
     sounds = Augmenter(library, length, rng)
     channel, spectra = _channel(sounds), _voice_spectra(sounds)
     voices = np.stack([unit(fft.irfft(spectrum * channel)) for spectrum in spectra]).astype(np.float32)
@@ -40,13 +46,16 @@ def training_conversation(library: Library, length: int, rng: np.random.Generato
         voices = wet * (voices.std(1, keepdims=True) / (wet.std(1, keepdims=True) + np.float32(1e-12)))
     mixture = voices.sum(0)
     # Most of a conversation has one voice at a time, and there the background is all that can go wrong.
-    if rng.random() < (0.15 if speaks.prod(0).mean() > 0.55 else 0.4 if speaks[1].any() else 0.7):
+    chance_of_background = 0.4 if speaks[1].any() else 0.7
+    if speaks.prod(0).mean() > 0.55:
+        chance_of_background = 0.15
+    if rng.random() < chance_of_background:
         mixture += scaled(unit(fft.irfft(sounds.background() * channel)), -rng.uniform(0, 24))
     return Conversation(voices, mixture)
 
 
 def validation_conversation(library: Library, length: int, overlap: float, rng: np.random.Generator) -> Conversation:
-    """Two unchanged voices of one corpus, within 5 dB. The second begins `overlap` seconds before the first ends."""
+    """Draw two unchanged voices of one corpus, within 5 dB, that change turns with `overlap` seconds of both."""
     sounds = Augmenter(library, length, rng)
     voices = np.stack([unit(bank.excerpt(rng, length, file)) for bank, file in _two_speakers(sounds, 1)])
     voices[1] = scaled(voices[1], rng.uniform(-5, 5))
@@ -55,15 +64,16 @@ def validation_conversation(library: Library, length: int, overlap: float, rng: 
 
 
 def validation_call(library: Library, length: int, rng: np.random.Generator) -> Conversation:
-    """Two voices of like pitch in a telephone band, which overlap for 1.2 s."""
+    """Draw two voices of similar pitch in a telephone band, which overlap for 1.2 s."""
     sounds = Augmenter(library, length, rng)
-    voices = np.stack([unit(fft.irfft(own * telephone_band(sounds.hertz))) for own in _like_voices(sounds, 1)])
+    band = telephone_band(sounds.hertz)
+    voices = np.stack([unit(fft.irfft(spectrum * band)) for spectrum in _similar_voices(sounds, 1)])
     voices *= _change_of_turn(sounds, voices, sounds.seconds[-1] / 2, 1.2)
     return Conversation(voices, voices.sum(0))
 
 
 def log_period(voice: Array) -> float:
-    """Of a voice's usual pitch, from the autocorrelation of its louder frames."""
+    """Estimate the logarithm of a voice's median pitch period, from the autocorrelation of its louder frames."""
     frames = np.pad(voice, (0, -len(voice) % _PITCH_FRAME)).reshape(-1, _PITCH_FRAME)
     levels = frames.std(1)
     lags = fft.irfft(np.abs(fft.rfft(frames[levels >= np.percentile(levels, 65)], 2 * _PITCH_FRAME)) ** 2)
@@ -71,26 +81,27 @@ def log_period(voice: Array) -> float:
 
 
 def _voice_spectra(sounds: Augmenter) -> list[Array]:
-    if sounds.rng.random() < _ODDS_OF_LIKE_VOICES:
+    if sounds.rng.random() < _CHANCE_OF_SIMILAR_VOICES:
         speed = np.exp(sounds.rng.uniform(-_SPEED_RANGE, _SPEED_RANGE))
-        return list(sounds.coloured(np.stack(_like_voices(sounds, speed)), 2.5))
-    speakers = _two_speakers(sounds, _ODDS_OF_ONE_CORPUS)
+        return list(sounds.coloured(np.stack(_similar_voices(sounds, speed)), 2.5))
+    speakers = _two_speakers(sounds, _CHANCE_OF_ONE_CORPUS)
     return [sounds.coloured(sounds.at_some_speed(bank, _SPEED_RANGE, file), 2.5) for bank, file in speakers]
 
 
-def _like_voices(sounds: Augmenter, speed: float) -> list[Array]:
-    """The spectra of someone, and of the nearest in pitch among a few others of that corpus."""
+def _similar_voices(sounds: Augmenter, speed: float) -> list[Array]:
+    """Return the spectra of a speaker, and of the nearest in pitch among a few others of that corpus."""
     bank = sounds.one_of(sounds.library.voices)
     one = bank.choose(sounds.rng)
     files = [one, *(_someone_else(bank, one, sounds.rng) for _ in range(_CANDIDATES))]
     said = [bank.excerpt(sounds.rng, round(sounds.length * speed), file) for file in files]
     first, *others = map(log_period, said)
-    return [sounds.at_speed(said[own], speed) for own in (0, 1 + np.abs(np.subtract(others, first)).argmin())]
+    nearest = 1 + np.abs(np.subtract(others, first)).argmin()
+    return [sounds.at_speed(said[0], speed), sounds.at_speed(said[nearest], speed)]
 
 
-def _two_speakers(sounds: Augmenter, odds_of_one_corpus: float) -> list[tuple[Bank, int]]:
+def _two_speakers(sounds: Augmenter, chance_of_one_corpus: float) -> list[tuple[Bank, int]]:
     first = sounds.one_of(sounds.library.voices)
-    second = first if sounds.rng.random() < odds_of_one_corpus else sounds.one_of(sounds.library.voices)
+    second = first if sounds.rng.random() < chance_of_one_corpus else sounds.one_of(sounds.library.voices)
     one = first.choose(sounds.rng)
     other = _someone_else(first, one, sounds.rng) if first is second else second.choose(sounds.rng)
     return [(first, one), (second, other)]
@@ -102,15 +113,15 @@ def _someone_else(bank: Bank, file: int, rng: np.random.Generator) -> int:
 
 
 def _turns(sounds: Augmenter, voices: Array) -> Array:
-    """When each speaks: one alone, one after the other, one briefly over the other, or both throughout."""
+    """Draw (speaker, sample) envelopes: one alone, one after the other, one briefly over the other, or both at once."""
     rng, kind = sounds.rng, sounds.rng.random()
     if 0.08 <= kind < 0.42:
         return _alternating(sounds, voices)
     speaks = np.ones((2, sounds.length), np.float32)
-    for own, voice in zip(speaks, voices, strict=True):
+    for envelope, voice in zip(speaks, voices, strict=True):
         # The corpora's pauses are shortened, but a stream must know its speaker again after a long one.
         for _ in range(rng.poisson(sounds.seconds[-1] / _SECONDS_PER_PAUSE)):
-            own *= 1 - _around(sounds, voice, rng.uniform(0, sounds.seconds[-1]), rng.uniform(0.3, 1.1))
+            envelope *= 1 - _around(sounds, voice, rng.uniform(0, sounds.seconds[-1]), rng.uniform(0.3, 1.1))
     if kind < 0.08:
         speaks[1] = 0
     elif kind < 0.54:
@@ -119,7 +130,7 @@ def _turns(sounds: Augmenter, voices: Array) -> Array:
 
 
 def _alternating(sounds: Augmenter, voices: Array) -> Array:
-    """At least one change of turn. In a clip of 4 s, the first speaker comes back about one time in three."""
+    """Draw envelopes with at least one change of turn. In 4 s, the first speaker returns about one time in three."""
     rng, seconds = sounds.rng, float(sounds.seconds[-1])
     speaks, speaker = np.zeros((2, sounds.length), np.float32), 0
     begun, change = np.ones(sounds.length, np.float32), rng.uniform(0.2, 0.75) * min(seconds, 4)
@@ -132,18 +143,20 @@ def _alternating(sounds: Augmenter, voices: Array) -> Array:
 
 
 def _around(sounds: Augmenter, voice: Array, middle: float, length: float) -> Array:
+    """Return an envelope that lets a voice through for `length` seconds around `middle`."""
     return _until(sounds, voice, middle + length / 2) * (1 - _until(sounds, voice, middle - length / 2))
 
 
 def _change_of_turn(sounds: Augmenter, voices: Array, middle: float, overlap: float) -> Array:
+    """Return the envelopes with which the first voice ends and the second begins. A negative overlap is a pause."""
     return np.stack(
         [_until(sounds, voices[0], middle + overlap / 2), 1 - _until(sounds, voices[1], middle - overlap / 2)]
     )
 
 
 def _until(sounds: Augmenter, voice: Array, end: float) -> Array:
-    """Gains that stop a voice where it is softest near `end`, since a cut in a vowel would give the change away."""
-    if len(near := np.flatnonzero(np.abs(sounds.seconds - end) < _CUT_WITHIN)):
+    """Return an envelope that stops a voice where it is softest near `end`. A cut in a vowel would give it away."""
+    if len(near := np.flatnonzero(np.abs(sounds.seconds - end) < _CUT_WITHIN_SECONDS)):
         end = sounds.seconds[near[ndimage.uniform_filter1d(np.square(voice[near]), 400).argmin()]]
     return np.clip(0.5 + (np.float32(end) - sounds.seconds) * 30, 0, 1)
 

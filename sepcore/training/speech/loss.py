@@ -1,4 +1,4 @@
-"""From the speech model's training mixtures to estimated voices, and how wrong those are."""
+"""The speech model's training batches, its estimates of their voices, and its loss."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,14 +16,18 @@ from sepcore.methods.speech.shape import SPEECH_RATE as RATE
 from sepcore.training.gradients import Forward
 from sepcore.training.speech.mixtures import Mixture
 
-_HEARD_WINDOW, _HEARD_BANDS = 512, 40
-# Of hearing, against the voice's mean power in a band.
+# The loss has a spectrogram of its own, which it also sums into critical bands.
+_LOSS_WINDOW = 512
+_BAND_COUNT = 40
+# The threshold of hearing, as a share of the voice's mean power in a band.
 _THRESHOLD = 4e-7
+# Zwicker's law: loudness grows as this power of a band's power.
+_LOUDNESS_EXPONENT = 0.23
 
 
 @dataclass(frozen=True)
 class Batch:
-    """`mixtures` and `voices` are divided by their `levels`, as estimates must be."""
+    """A batch of training mixtures. `mixtures` and `voices` are divided by their `levels`, as estimates must be."""
 
     features: Tensor
     spectra: Tensor
@@ -33,38 +37,46 @@ class Batch:
 
 
 def batch_of(
-    made: Sequence[Mixture], device: str, analyse: Callable[[Array], tuple[Array, Array]] | None = None
+    clips: Sequence[Mixture], device: str, analyse: Callable[[Array], tuple[Array, Array]] | None = None
 ) -> Batch:
-    """`analyse` takes a mixture's (frame, 1, bin) spectra to its features, and to the spectra that a batch holds."""
-    mixtures = np.stack([own.voice + own.background for own in made])
-    each = (stft(mixture[:, None], GRID)[: len(mixture) // GRID.hop] for mixture in mixtures)
-    features, spectra = zip(*(analyse(own) if analyse else (features_of(own), own[:, 0]) for own in each), strict=True)
+    """Stack training mixtures into a batch on a device.
+
+    `analyse` takes a mixture's (frame, 1, bin) spectra to its input features, and to the spectra that the batch holds.
+    """
+    mixtures = np.stack([clip.voice + clip.background for clip in clips])
+    stfts = (stft(mixture[:, None], GRID)[: len(mixture) // GRID.hop] for mixture in mixtures)
+    features, spectra = zip(*map(analyse or _speech_inputs, stfts), strict=True)
+    voices, levels = np.stack([np.broadcast_arrays(clip.voice, clip.levels) for clip in clips], 1, dtype=np.float32)
     # The last samples lack some of their frames.
-    voices, levels = np.stack([np.broadcast_arrays(own.voice, own.levels) for own in made], 1, dtype=np.float32)
-    signals = (own[:, : -GRID.window] for own in (mixtures / levels, voices / levels, levels))
+    signals = (signal[:, : -GRID.window] for signal in (mixtures / levels, voices / levels, levels))
     parts = (np.stack(features), np.stack(spectra), *signals)
     return Batch(*(torch.from_numpy(part).to(device) for part in parts))
 
 
+def _speech_inputs(spectra: Array) -> tuple[Array, Array]:
+    return features_of(spectra), spectra[:, 0]
+
+
 def estimate(network: Forward, batch: Batch) -> Tensor:
+    """Run the network on a batch, and return its (clip, sample) voices."""
     return masked_signals(batch.spectra, torch.complex(*network(batch.features))) / batch.levels
 
 
 def masked_signals(spectra: Tensor, masks: Tensor) -> Tensor:
-    """From (clip, frame, bin) spectra, less the last samples, as in a batch."""
+    """Mask (clip, frame, bin) spectra and resynthesise them, without the last samples, as in a batch."""
     masked = spectra * torch.cat([masks, masks[..., -1:]], dim=2)
     taper, length = torch.hann_window(GRID.window, device=masks.device), spectra.shape[1] * GRID.hop - GRID.window
     return torch.istft(masked.mT, GRID.fft, GRID.hop, window=taper, length=length)
 
 
 def decibels_over_error(estimates: Tensor, batch: Batch) -> float:
-    """Of the voice, or of the mixture where there is none; at most 60."""
+    """Return the SNR of the estimates, up to 60 dB. In a batch with no voice, the mixture counts as the signal."""
     reference = (batch.voices if batch.voices.any() else batch.mixtures).square().sum() + 1e-12
     return float(-10 * torch.log10((estimates - batch.voices).square().sum() / reference + 1e-6))
 
 
 def loss_of(estimates: Tensor, batch: Batch) -> Tensor:
-    """For each clip, in dB: errors of the waveform, of compressed magnitudes, and of loudness in critical bands.
+    """Return each clip's loss, in dB: errors of the waveform, of compressed magnitudes, and of loudness in bands.
 
     The first is what SDR measures. The others count quiet sounds too, as listeners and PESQ do.
     """
@@ -77,18 +89,20 @@ def loss_of(estimates: Tensor, batch: Batch) -> Tensor:
 
 
 def _disturbance(estimated: Tensor, wanted: Tensor, mixed: Tensor) -> Tensor:
-    """How far the loudness in critical bands is off, after the model of hearing in ITU-T P.862."""
-    heard, meant, all_heard = (_critical_bands(mixed.device) @ power for power in (estimated, wanted, mixed))
-    # Of the bands from about 400 to 3,000 Hz, and not zero where there is no voice.
-    level = (meant + 0.01 * all_heard)[:, 5:27].mean((1, 2), keepdim=True) + 1e-12
-    heard, meant = heard / level, meant / level
+    """Measure the error of loudness in critical bands, after the model of hearing in ITU-T P.862."""
+    bands, true_bands, mixed_bands = (_critical_bands(mixed.device) @ power for power in (estimated, wanted, mixed))
+    # The voice's level from about 400 to 3,000 Hz. The mixture keeps it above zero where there is no voice.
+    level = (true_bands + 0.01 * mixed_bands)[:, 5:27].mean((1, 2), keepdim=True) + 1e-12
+    bands, true_bands = bands / level, true_bands / level
     # A frame that is merely too loud or too soft disturbs little.
-    gains = ((meant.sum(1) + 4e-4) / (heard.sum(1) + 4e-4)).clamp(3e-4, 5)
-    heard = heard * torch.lerp(gains, gains.roll(1, 1), 0.2)[:, None]
-    loud, due = ((power + _THRESHOLD) ** 0.23 for power in (heard, meant))
-    audible = ((loud - due).abs() - 0.2 * (torch.minimum(loud, due) - _THRESHOLD**0.23)).relu()
+    gains = ((true_bands.sum(1) + 4e-4) / (bands.sum(1) + 4e-4)).clamp(3e-4, 5)
+    bands = bands * torch.lerp(gains, gains.roll(1, 1), 0.2)[:, None]
+    loudness, true_loudness = ((power + _THRESHOLD) ** _LOUDNESS_EXPONENT for power in (bands, true_bands))
+    error = (loudness - true_loudness).abs()
+    masked = 0.2 * (torch.minimum(loudness, true_loudness) - _THRESHOLD**_LOUDNESS_EXPONENT)
+    audible = (error - masked).relu()
     # A sound that is added annoys more than one that is missing, and a brief fault more than its length suggests.
-    excess = ((heard + 10 * _THRESHOLD) / (meant + 10 * _THRESHOLD)).clamp(1, 8) ** 1.2 - 1
+    excess = ((bands + 10 * _THRESHOLD) / (true_bands + 10 * _THRESHOLD)).clamp(1, 8) ** 1.2 - 1
     frames = (audible.square().mean(1) + 1e-8).sqrt() + 0.15 * (audible * excess).mean(1)
     syllables = ((frames + 1e-3) ** 4).unfold(1, 20, 10).mean(2) ** 0.25
     return 10 * torch.log10(syllables.square().mean(1) + 1e-4)
@@ -99,15 +113,15 @@ def _decibels(errors: Tensor, reference: Tensor, good_enough: float) -> Tensor:
 
 
 def _power(signals: Tensor) -> Tensor:
-    taper = torch.hann_window(_HEARD_WINDOW, device=signals.device)
-    spectra = torch.stft(signals, _HEARD_WINDOW, _HEARD_WINDOW // 2, window=taper, return_complex=True)
+    taper = torch.hann_window(_LOSS_WINDOW, device=signals.device)
+    spectra = torch.stft(signals, _LOSS_WINDOW, _LOSS_WINDOW // 2, window=taper, return_complex=True)
     return spectra.real.square() + spectra.imag.square()
 
 
 @cache
 def _critical_bands(device: torch.device) -> Tensor:
-    """(band, bin): sums over triangles evenly spaced in Bark, from 150 Hz up."""
-    barks = 6 * np.arcsinh(np.fft.rfftfreq(_HEARD_WINDOW, 1 / RATE) / 600)
-    centres, spacing = np.linspace(6 * np.arcsinh(150 / 600), barks[-1], _HEARD_BANDS, retstep=True)
+    """Return a (band, bin) filter bank of triangles evenly spaced in Bark, from 150 Hz up."""
+    barks = 6 * np.arcsinh(np.fft.rfftfreq(_LOSS_WINDOW, 1 / RATE) / 600)
+    centres, spacing = np.linspace(6 * np.arcsinh(150 / 600), barks[-1], _BAND_COUNT, retstep=True)
     triangles = np.maximum(1 - np.abs(barks - centres[:, None]) / spacing, 0)
     return torch.tensor(triangles, dtype=torch.float32, device=device)

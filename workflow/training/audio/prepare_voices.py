@@ -20,12 +20,14 @@ import soundfile
 import soxr
 from scipy import fft, ndimage, signal
 
-FRAME_RATE, PAUSE_FRAMES = 50, 15
+FRAME_RATE = 50
+LONGEST_PAUSE_FRAMES = 15
+# A speaker with less clean speech is left out.
 SHORTEST_SECONDS = 2.5
 
 
 def librispeech(folders: list[Path], speakers: Path) -> Iterator[tuple[str, Path]]:
-    """Only the speakers of its training parts: the others are everyone's test audio."""
+    """Yield each utterance's speaker and file, from the training parts only: the others are everyone's test audio."""
     rows = (line.split("|") for line in speakers.read_text().splitlines() if not line.startswith(";"))
     allowed = {row[0].strip() for row in rows if row[2].strip().startswith("train")}
     for path in (path for folder in folders for path in folder.rglob("*.flac")):
@@ -34,6 +36,7 @@ def librispeech(folders: list[Path], speakers: Path) -> Iterator[tuple[str, Path
 
 
 def commonvoice(folders: list[Path]) -> Iterator[tuple[str, Path]]:
+    """Yield each validated utterance's speaker and file."""
     for table in (table for folder in folders for table in folder.rglob("validated.tsv")):
         with table.open(encoding="utf-8") as file:
             for row in csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE):
@@ -42,23 +45,26 @@ def commonvoice(folders: list[Path]) -> Iterator[tuple[str, Path]]:
 
 
 def speechocean(folders: list[Path]) -> Iterator[tuple[str, Path]]:
+    """Yield each utterance's speaker, who names its folder, and its file."""
     for path in (path for folder in folders for path in folder.rglob("*.WAV")):
         yield path.parent.name.removeprefix("SPEAKER"), path
 
 
 def cremad(folders: list[Path]) -> Iterator[tuple[str, Path]]:
+    """Yield each utterance's speaker, who starts its name, and its file."""
     for path in (path for folder in folders for path in folder.rglob("*.wav")):
         yield path.name.partition("_")[0], path
 
 
 def has_treble(frames: np.ndarray) -> bool:
-    """Whether (frame, sample) speech has sounds from 10 to 14 kHz that stand well above its noise there."""
+    """Tell whether (frame, sample) speech has sounds from 10 to 14 kHz that stand well above its noise there."""
     power = np.square(np.abs(fft.rfft(frames * signal.windows.hann(frames.shape[1]))))
     treble = power[:, 10000 // FRAME_RATE : 14000 // FRAME_RATE].sum(1)
     return treble.sum() > 1e-5 * power.sum() and treble.mean() > 30 * np.percentile(treble, 25)
 
 
 def cleaned(path: Path, rate: int, floor_db: float, keeps_rumble: bool) -> np.ndarray | None:
+    """Return an utterance at a fixed level with its pauses shortened, or None if it is short, clipped or noisy."""
     samples, file_rate = soundfile.read(path, dtype="float32", always_2d=True)
     if len(samples) < file_rate // 2 or np.mean(np.abs(samples) > 0.99) > 1e-4:
         return None
@@ -73,7 +79,7 @@ def cleaned(path: Path, rate: int, floor_db: float, keeps_rumble: bool) -> np.nd
     level = power[active].mean()
     if np.percentile(power[power > 1e-11], 5) > level * 10 ** (-floor_db / 10):
         return None
-    kept = ndimage.maximum_filter1d(active, PAUSE_FRAMES)
+    kept = ndimage.maximum_filter1d(active, LONGEST_PAUSE_FRAMES)
     fades = ndimage.uniform_filter1d(np.repeat(kept, frame).astype(float), frame, mode="constant") * 2 - 1
     return (frames.ravel() * fades)[np.repeat(kept, frame)] * 0.05 / np.sqrt(level)
 

@@ -19,7 +19,7 @@ HIGHEST_ORDER = 55
 
 
 def response(rng: np.random.Generator) -> np.ndarray:
-    """From 1 ms before the direct sound, with the speaker between 0.3 and 4 m away."""
+    """Simulate a random room's response, from 1 ms before the direct sound, with the speaker 0.3 to 4 m away."""
     side = np.exp(rng.uniform(np.log(3), np.log(12)))
     size = np.array([side, side * rng.uniform(0.6, 1.2), rng.uniform(2.3, 2.6 + side / 5)])
     absorption, order = pyroomacoustics.inverse_sabine(rng.uniform(0.15 + side / 80, 0.9), size)

@@ -26,25 +26,28 @@ from sepcore.training.augmentation import unit
 from sepcore.training.bank import RATE
 
 SECONDS = 16
-# Of the pitch and the stretch, in seconds of the speech.
+# The pitch and the time stretch are set for each step of this many seconds of the speech.
 STEP = 0.005
-BEATS, CHANCES = (0.5, 1, 1.5, 2, 4), (0.36, 0.36, 0.1, 0.13, 0.05)
+NOTE_BEATS = (0.5, 1, 1.5, 2, 4)
+NOTE_CHANCES = (0.36, 0.36, 0.1, 0.13, 0.05)
 
 
 def audio_in(folder: Path) -> list[Path]:
+    """List a folder's audio files. There must be some."""
     if not (files := sorted(filter(looks_like_audio, folder.glob("*")))):
         raise SystemExit(f"{folder}: holds no audio")
     return files
 
 
 def excerpt(path: Path, seconds: float, rng: np.random.Generator) -> np.ndarray:
+    """Read a file in mono from a random start, looped if it is too short."""
     sound = np.concatenate(list(read_blocks(path, print)), dtype=float)
     mono = soxr.resample(sound.mean(1), probe(path).rate, RATE)
     return np.resize(np.roll(mono, -rng.integers(len(mono))), int(seconds * RATE))
 
 
 def strongest_classes(music: np.ndarray) -> np.ndarray:
-    """(half second, 4): the loudest pitch classes, in semitones above A."""
+    """Return the four loudest pitch classes of each half second, in semitones above A."""
     hertz, _, spectra = signal.stft(music, RATE, nperseg=RATE // 2, noverlap=0)
     heard = (hertz > 100) & (hertz < 2000)
     classes = np.rint(12 * np.log2(hertz[heard] / 440)) % 12
@@ -54,18 +57,17 @@ def strongest_classes(music: np.ndarray) -> np.ndarray:
 def melody(
     levels: np.ndarray, voiced: np.ndarray, classes: np.ndarray, middle: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each step of the speech, its stretch and its semitones above 440 Hz. A syllable is a note."""
+    """Give each syllable a note. Return each step's time stretch, and its pitch in semitones above 440 Hz."""
     edges = [0, *signal.find_peaks(-np.log(levels + 1e-4), distance=0.13 / STEP, prominence=0.3)[0], len(levels)]
     stretch, semitones = np.ones(len(levels)), np.zeros(len(levels))
     beat, vibrato, pace, note = rng.uniform(0.35, 0.75), rng.uniform(0, 0.7), rng.uniform(4.5, 6.8), middle
     for start, stop in pairwise(edges):
         vowel = voiced[start:stop] * levels[start:stop] ** 2
         if vowel.any():
-            more = max(beat * rng.choice(BEATS, p=CHANCES) / STEP - (stop - start), 0)
+            more = max(beat * rng.choice(NOTE_BEATS, p=NOTE_CHANCES) / STEP - (stop - start), 0)
             stretch[start:stop] += np.minimum(more * vowel / vowel.sum(), 24)
-        notes = (
-            classes[min(int(2 * STEP * stretch[:start].sum()), len(classes) - 1)] + [[-36], [-24], [-12], [0]]
-        ).flat
+        half_second = min(int(2 * STEP * stretch[:start].sum()), len(classes) - 1)
+        notes = np.add.outer([-36, -24, -12, 0], classes[half_second]).ravel()
         note = notes[np.abs(notes - (0.6 * note + 0.4 * middle + rng.normal(0, 2.5))).argmin()]
         held = STEP * stretch[start:stop].cumsum()
         scoop = rng.exponential(0.8) * np.exp(-held / rng.uniform(0.04, 0.15))
@@ -74,6 +76,7 @@ def melody(
 
 
 def sung(speech: np.ndarray, music: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Resynthesise speech as a melody that fits the music, and is as long."""
     sound, times = parselmouth.Sound(speech, RATE), np.arange(0, len(speech) / RATE, STEP)
     pitch = sound.to_pitch()
     hertz = np.array([pitch.get_value_at_time(time) for time in times])
@@ -99,7 +102,7 @@ def sung(speech: np.ndarray, music: np.ndarray, rng: np.random.Generator) -> np.
 
 
 def produced(voice: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """As a studio leaves a singer: compressed, brighter, sometimes doubled, and with some reverberation."""
+    """Treat a voice as a studio does: compress and brighten it, sometimes double it, and add reverberation."""
     voice = unit(voice)
     voice = voice / (ndimage.uniform_filter1d(np.abs(voice), RATE // 20) + 0.1) ** rng.uniform(0.2, 0.7)
     voice = unit(signal.lfilter([1, -rng.uniform(0.3, 0.97)], 1, voice))
