@@ -1,5 +1,6 @@
 """Plan dereverberation, which can follow any method: which stems are speech, and which weights to use."""
 
+from itertools import compress
 from typing import Any
 
 from sepcore.errors import SepcoreError
@@ -10,12 +11,11 @@ from sepcore.names import folded
 
 def dry_stems(chain: Chain, masker: Masker) -> tuple[DryStemSettings, dict[str, Any]]:
     """Return the settings of the stems' nodes, and their inputs beside the masks."""
-    method, model, where = chain.method, chain.variant.model, f"{chain.where}.dereverb"
+    method, where = chain.method, f"{chain.where}.dereverb"
     for source in chain.sources:
         if folded(source) == REVERB:
             raise SepcoreError(f'this adds the stem "{REVERB}", so the source "{source}" needs another name', at=where)
-    marked = [name for name in chain.sources if chain.cast.marks.get(name) or (model and name in model.speech)]
-    voices = masker.voices or marked
+    voices = masker.voices or list(compress(chain.sources, chain.marks))
     if not voices and not (method.speech and "refiner" in chain.parts):
         raise SepcoreError("this method cannot tell which source is speech; mark it as such, or use `best`", at=where)
     weights = None if "dereverb_model" in chain.variant.given else chain.parts.get(DEREVERB.name)
