@@ -46,7 +46,7 @@ def test_a_graph_is_drawn_while_a_run_is_under_way(fresh):
         run.finish()
 
 
-def test_the_readme_shows_the_demos_rule_graph(tmp_path):
+def test_the_docs_show_the_demos_rule_graph(tmp_path):
     demo = Project(tmp_path)
     drawn = demo.run("--rulegraph", "mermaid-js", "--configfile", REPO / "config.yaml", "--config", f"corpus={REPO}")
     names = dict(re.findall(r"(id\d+)\[(\w+)\]", drawn.stdout))

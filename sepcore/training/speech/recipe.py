@@ -78,7 +78,7 @@ class Recipe:
         rng = generator(0, "other")
 
         def one_of(banks: Sequence[Bank]) -> Array:
-            return unit(in_a_row(banks[rng.integers(len(banks))], rng, LENGTH))
+            return unit(in_a_row(banks[int(rng.integers(len(banks)))], rng, LENGTH))
 
         for _ in range(self._settings.check_clips):
             noise = scaled(one_of(library.backgrounds), -20)
