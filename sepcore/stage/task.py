@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 from sepcore.audio.reading import ReadFault, probe, read_blocks
 from sepcore.audio.segments import Clip
 from sepcore.dsp.blocks import Array
-from sepcore.dsp.compiling import audio_of
 from sepcore.dsp.resample import resample
 from sepcore.errors import SepcoreError
 from sepcore.stage.inputs import changed_since_planning
@@ -123,11 +122,6 @@ class Task(Generic[StageSettings]):
         for path, earlier in before.items():
             if stamp(path) != earlier:
                 raise changed_since_planning(path)
-
-    def working_on(self, item: str) -> AbstractContextManager[None]:
-        """Within this, a long recording runs on compiled kernels."""
-        info = self.audio.info(clip := self.clips[item])
-        return audio_of(((clip.stop or info.frames) - clip.start) / info.rate)
 
     def counted(self: "Task[Framed]", blocks: Iterable[Array], rate: float | None = None) -> Iterator[Array]:
         """Pass blocks on, and report them as progress. `rate` is in rows a second: frames, unless given."""

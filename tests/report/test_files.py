@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from sepcore.cli.main import main
@@ -113,3 +114,9 @@ def test_the_commands_report_leaves_no_audio_outside_out():
     assert main(["separate", *arguments]) == 0
     assert sorted(path.suffix for path in Path("out/report_files").iterdir()) == [".flac"] * 2 + [".jpg"] * 4 + [".mp3"]
     assert not [path for path in Path(".sepcore").rglob("*") if path.suffix in (".flac", ".mp3", ".wav", ".jpg")]
+
+
+def test_the_default_method_for_a_marked_sound_gets_a_report():
+    write("talk.wav", np.concatenate([melody("high", 2), melody("low", 2) + melody("high", 2)]))
+    assert main(["separate", "talk.wav", "--source", "whine=talk.wav@0-2", "--report", "--out", "out"]) == 0
+    assert 'data-title="best · whine"' in Path("out/report.html").read_text()
