@@ -22,7 +22,7 @@ _NAMES_OF_SPEECH = ("voice", "speech")
 
 
 def rest_beside(source: str) -> str:
-    """What to call all else, when only one source is named."""
+    """Name the source that holds all else, when only one is named."""
     return "other" if folded(source) == "rest" else "rest"
 
 
@@ -48,11 +48,12 @@ class Cast:
         listed: list[str] | None,
         files: Callable[[str], Sequence[InputFile]],
     ) -> "Cast":
+        """Gather a set's sources from the config. `files` gives a source's examples."""
         trained = {name for name, source in sources.items() if source.train}
         return cls(where, {name: source.speech for name, source in sources.items()}, trained, listed, files)
 
     def add_labelled(self, labels: Mapping[str, Sequence[Label]], labelled: Mapping[str, Sequence[InputFile]]) -> None:
-        """Labels of a single source get a second, for all the rest."""
+        """Add the sources that labels name. Labels of a single source get a second, for all the rest."""
         self.labels, self.labelled = labels, labelled
         self.listed = list(dict.fromkeys([*(self.listed or self.marks), *labelled]))
         rest = [rest_beside(self.listed[0])] if len(self.listed) == 1 else []
@@ -65,11 +66,12 @@ class Cast:
         self.trained |= {name for name, examples in labelled.items() if examples}
 
     def given(self, source: str) -> list[InputFile]:
-        """Its examples, but for those from labels."""
+        """List a source's examples, but for those from labels."""
         labelled = {file.digest for file in self.labelled.get(source, ())}
         return [file for file in self.files(source) if file.digest not in labelled]
 
     def examples(self, source: str) -> list[Shard]:
+        """Cut a source's examples into shards."""
         if source not in self._shards:
             self._shards[source] = shards_of(self.files(source), _EXAMPLE_SHARD_SECONDS)
         return self._shards[source]
@@ -90,7 +92,7 @@ class Cast:
         return sorted(listed, key=lambda source: not marks.get(source))
 
     def ordered(self, variant: Variant) -> tuple[list[str], list[bool]]:
-        """The sources in the order that artefacts hold them, and which have examples.
+        """Return the sources in the order that artefacts hold them, and which have examples.
 
         Those with more examples come first, so that neither a new name nor another order in a list changes a key.
         With no examples, the speech comes first.
@@ -149,7 +151,7 @@ class Chain:
         return f"methods.{self.variant.name}"
 
     def label(self, *calls: Call | None) -> str:
-        """The config key for the errors of a node that makes these calls."""
+        """Return the config key for the errors of a node that makes these calls."""
         made = [call.where for call in calls if call]
         if not made:
             return ""
@@ -159,7 +161,7 @@ class Chain:
         return self.inventory.file(path, is_audio=False)
 
     def weights(self, network: Pretrained, path: str | None, setting: str) -> ModelPart:
-        """The built-in ones, or else the user's, which are checked now."""
+        """Return a network's built-in weights, or else the user's at `path`, which are checked now."""
         if path:
             from sepcore.methods.pretrained.weights import read_weights  # Late, so that planning imports no numerics.
 
@@ -168,6 +170,7 @@ class Chain:
         return ModelPart(self.file(path or network.weights), "/")
 
     def learns(self, part: str, node: Node, link: str) -> None:
+        """Record a trained node as a `part` of the model, with the name of its `link` under results/."""
         self.parts[part] = node
         self.learned.setdefault(node.stage, {})[link] = node.path
 

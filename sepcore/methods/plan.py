@@ -72,6 +72,7 @@ class MethodPlanner:
             self.shards[item.shard].names.setdefault(item.id, item.name)
 
     def method(self, variant: Variant) -> Planned:
+        """Plan one variant on the set."""
         return self._external(variant, variant.external) if variant.external else self._ours(variant)
 
     def _ours(self, variant: Variant) -> Planned:

@@ -60,6 +60,7 @@ class Variant:
         return self.method.kind == "ideal"
 
     def check_source_names(self, known: Iterable[str]) -> None:
+        """Refuse a setting by source that names none of the `known` ones."""
         for section in self.given.keys() & Method.sections().keys():
             for key in getattr(self.method, section).by_source().keys() & self.given[section].keys():
                 named = [name for name in self.given[section][key] if name != OTHERS]
@@ -68,21 +69,23 @@ class Variant:
 
 
 def all_variants(methods: Mapping[str, dict[str, Any] | None], sample_rate: int) -> list[Variant]:
+    """Expand a config's methods into variants, or give the default one if there are none."""
     methods = methods or {DEFAULT_PRESET: {"preset": DEFAULT_PRESET}}
-    variants = [own for name in sorted(methods) for own in variants_of(name, methods[name], sample_rate)]
+    variants = [variant for name in sorted(methods) for variant in variants_of(name, methods[name], sample_rate)]
     require_distinct([variant.name for variant in variants], "methods")
     return variants
 
 
 def ceiling(sample_rate: int) -> Variant:
-    """What the report shows as the most that a mask could do."""
+    """Return the ideal mask, which the report shows as the most that a mask could do."""
     return variants_of("ideal mask", {"preset": "ideal"}, sample_rate)[0]
 
 
 def variants_of(name: str, written: dict[str, Any] | None, sample_rate: int) -> list[Variant]:
+    """Expand one method as written into a variant for each combination of its sweep."""
     where = f"methods.{name}"
     entry = validated(External, written, where) if is_external(written) else validated(Entry, written, where)
-    own = entry.model_dump(exclude_unset=True, exclude={"sweep", "model"})
+    written_settings = entry.model_dump(exclude_unset=True, exclude={"sweep", "model"})
     model = None
     if isinstance(entry, Entry) and entry.model:
         from sepcore.store.model import read_model_header  # Late, so that planning imports no numerics.
@@ -94,7 +97,7 @@ def variants_of(name: str, written: dict[str, Any] | None, sample_rate: int) -> 
     axes = [_axis(type(entry), path, entry.sweep[path], f"{where}.sweep") for path in sorted(entry.sweep)]
     variants = []
     for choice in itertools.product(*axes):
-        given = own
+        given = written_settings
         for _, _, layer in choice:
             given = merged(given, layer)
         swept = {path: label for path, label, _ in choice}
@@ -118,10 +121,10 @@ def _variant(
     given = dict(given)
     preset = given.pop("preset", None)
     if model:
-        for key in ["preset"] * bool(preset) + [key for key in _FIXED_BY_A_MODEL if key in given]:
-            raise SepcoreError("the model has fixed this; remove it, or train from examples", at=f"{where}.{key}")
+        if fixed := "preset" if preset else next((key for key in _FIXED_BY_A_MODEL if key in given), None):
+            raise SepcoreError("the model has fixed this; remove it, or train from examples", at=f"{where}.{fixed}")
         stored = validated(Method, model.settings, str(model.path)).model_dump()
-        for section in (own for own in Method.sections() if stored[own].get("function")):
+        for section in (name for name in Method.sections() if stored[name].get("function")):
             if section not in _FIXED_BY_A_MODEL and "function" not in given.get(section, {}):
                 raise SepcoreError(
                     f"the model was made with {stored[section]['function']!r:.200}, and never runs code by itself; "

@@ -11,7 +11,7 @@ from sepcore.methods.nmf.activations import (
     squared_activations,
 )
 from sepcore.methods.nmf.bases import unit_bases, within_unit_norm
-from sepcore.methods.nmf.objective import divergence, roughness, roughness_gradient
+from sepcore.methods.nmf.objective import roughness, roughness_gradient
 
 RNG = np.random.default_rng(0)
 DATA = RNG.gamma(0.5, size=(40, 30)).astype(np.float32)
@@ -31,7 +31,7 @@ def finite_differences(cost, point):
 
 def test_the_divergence_agrees_with_scipy_also_on_zeros():
     data = DATA * (DATA > 0.1)
-    assert divergence(data, GAINS, BASES) == pytest.approx(kl_div(data, G @ B).sum(), rel=1e-5)
+    assert Objective(BASES).cost(data, GAINS) == pytest.approx(kl_div(data, G @ B).sum(), rel=1e-5)
 
 
 @pytest.mark.parametrize("sparsity", [0, 2])

@@ -28,7 +28,7 @@ def test_gradients_match_finite_differences_of_the_loss(frames, sources, voices)
     def loss(**changed):
         return waveform_loss(network.forward(weights | changed, features).masks, truth, GRID, BANDS, voice, voices)
 
-    gradients = network.gradients(weights, network.forward(weights, features), loss()[1])
+    gradients = network.gradients(weights, network.forward(weights, features, for_training=True), loss()[1])
     assert gradients.keys() == weights.keys() - {"centre", "scale"}
     for name, gradient in gradients.items():
         step = 1e-7 * np.random.default_rng(1).standard_normal(gradient.shape)

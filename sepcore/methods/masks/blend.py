@@ -25,7 +25,7 @@ _FLAT = 1e-6
 
 
 def blend_powers(powers: Array, measure: str, frames: int, bins: int) -> Array:
-    """Eqs. 7 and 8: (resolution, frame, bin) to (frame, bin), with more weight where a patch is sparser.
+    """Blend (resolution, frame, bin) powers into (frame, bin), favouring sparser patches (eqs. 7 and 8).
 
     `measure` is "entropy", "l2l1", "kurtosis" or "equal". Patches of `frames` by `bins` are cut short at
     the edges; one of even size reaches one step further back than forward.
@@ -65,29 +65,11 @@ def _entropy(power: Array, patch_sum: PatchSum) -> Array:
 
 
 def _patch_sum(values: Array, frames: int, bins: int) -> Array:
-    height, width = values.shape
-    # Zeros between the rows let both directions be summed along one flat, contiguous array.
-    stride = width + bins - 1
-    padded = np.zeros((height + frames, stride))
-    padded[frames // 2 :, bins // 2 :][:height, :width] = values
-    sums = _sliding_sum(_sliding_sum(padded.ravel(), frames, stride), bins, 1)
-    return sums[: height * stride].reshape(height, stride)[:, :width]
+    """A running total, as in `uniform_filter`, would be quicker, but loses a quiet patch that follows a loud one."""
+    from scipy.ndimage import correlate1d  # Late, since a method with one resolution has no use for it.
 
-
-def _sliding_sum(values: Array, count: int, step: int) -> Array:
-    """Sums of `count` values that lie `step` apart, built by doubling.
-
-    Differences of a running total would be quicker, but lose a quiet patch that follows a loud one.
-    """
-    if count == 1:
-        return values
-    half = count // 2
-    halves = _sliding_sum(values, half, step)
-    sums = halves[: -half * step] + halves[half * step :]
-    if count % 2:
-        sums = sums[:-step]
-        sums += values[(count - 1) * step :]
-    return sums
+    over_frames = correlate1d(values, np.ones(frames), axis=0, mode="constant")
+    return correlate1d(over_frames, np.ones(bins), axis=1, mode="constant")
 
 
 def blended_blocks(
@@ -97,7 +79,7 @@ def blended_blocks(
     blend: Blend,
     threads: int = 1,
 ) -> Iterator[Array]:
-    """(frame, source, bin) magnitudes on the common grid.
+    """Blend the resolutions into blocks of (frame, source, bin) magnitudes on the common grid.
 
     Each resolution's masks give a waveform for each source. Those are analysed again and blended.
     """

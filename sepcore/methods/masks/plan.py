@@ -23,6 +23,7 @@ from sepcore.stage.graph import Inputs, Node, Shard
 
 
 def masking_of(chain: Chain) -> Masking:
+    """Check the settings of the mask and its smoothing, and reduce them to what has an effect."""
     smooth, power, where = chain.method.smooth, chain.method.mask.power, chain.where
     function, smoothing_function = planned_call(chain, "mask"), planned_call(chain, "smooth")
     masking = Masking("none", False, function=function) if function else Masking(power, power != "none")
@@ -46,7 +47,7 @@ def masking_of(chain: Chain) -> Masking:
 
 
 def mask_settings(chain: Chain, grid: Grid, estimator: str = "", **others: Any) -> MaskSettings:
-    """`estimator` is a module under `methods`."""
+    """Make the settings of the stage `masks`. `estimator` is a module under `methods`."""
     others.setdefault("grids", [grid])
     others.setdefault("context", Context())
     return MaskSettings(
@@ -61,7 +62,7 @@ def mask_settings(chain: Chain, grid: Grid, estimator: str = "", **others: Any) 
 
 
 def smoothing_nodes(chain: Chain, shard: Shard, settings: MaskSettings, inputs: Inputs) -> Inputs:
-    """As an input of the masks; none if nothing is smoothed."""
+    """Plan the smoothing, as an input of the masks. There is none if nothing is smoothed."""
     masking = settings.masking
     if not masking.smoother:
         return {}
@@ -71,17 +72,21 @@ def smoothing_nodes(chain: Chain, shard: Shard, settings: MaskSettings, inputs: 
     call, nodes = masking.smoothing_function, []
     rank = chain.basis_values / (settings.grid.bins * settings.context.frames) + 1
     for grid, parent in zip(settings.grids, inputs["activations"], strict=True):
-        own = ActivationSmoothingSettings(
+        of_activations = ActivationSmoothingSettings(
             sample_rate=chain.sample_rate, grid=grid, smoother=masking.smoother, function=call
         )
         whole = held_whole(chain, call, lengths_in(shard), grid, rank)
         nodes.append(
-            chain.graph.node(own, {"activations": [parent]}, shard=shard, whole_values=whole, label=chain.label(call))
+            chain.graph.node(
+                of_activations, {"activations": [parent]}, shard=shard, whole_values=whole, label=chain.label(call)
+            )
         )
     return {"smoothing": nodes}
 
 
 def ratio_masker(chain: Chain, settings: MaskSettings, inputs_of: Callable[[Shard], Inputs]) -> Masker:
+    """Plan masks from the estimates that `inputs_of` a shard lead to."""
+
     def masks(shard: Shard) -> Node:
         inputs = inputs_of(shard)
         return _node(
@@ -96,6 +101,7 @@ def ratio_masker(chain: Chain, settings: MaskSettings, inputs_of: Callable[[Shar
 
 
 def supervised_settings(chain: Chain, nmf: Nmf) -> MaskSettings:
+    """Make the settings of masks from supervised NMF."""
     blend = chain.method.blend if len(nmf.grids) > 1 else None
     return mask_settings(
         chain, nmf.grid, "masks.supervised", knee=nmf.knee, grids=nmf.grids, context=nmf.context, blend=blend
@@ -103,6 +109,7 @@ def supervised_settings(chain: Chain, nmf: Nmf) -> MaskSettings:
 
 
 def ideal_masker(chain: Chain) -> Masker:
+    """Plan masks from the true sources."""
     grid = only_grid(chain.method.features, chain.where)
     settings = mask_settings(chain, grid, "masks.reference", truth=chain.truth_order)
     return ratio_masker(
@@ -111,6 +118,7 @@ def ideal_masker(chain: Chain) -> Masker:
 
 
 def untouched_masker(chain: Chain) -> Masker:
+    """Plan masks that give every source the whole mixture."""
     grid = only_grid(chain.method.features, chain.where)
     settings = UntouchedSettings(**vars(replace(mask_settings(chain, grid), masking=Masking(2))))
     return Masker(

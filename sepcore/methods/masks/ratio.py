@@ -15,7 +15,7 @@ def normalised(shares: Array) -> Array:
 
 
 def ratio_masks(estimates: Array, power: float) -> Array:
-    """Grais and Erdogan 2012, eq. 11."""
+    """Share each bin among the sources by their estimates to a power (Grais and Erdogan 2012, eq. 11)."""
     # Relative to the largest, so that no level or power overflows.
     relative = estimates / np.maximum(estimates.max(1, keepdims=True), _SMALLEST)
     return normalised(relative * relative * relative if power == 3 else relative**power)
@@ -27,19 +27,19 @@ def hard_masks(estimates: Array) -> Array:
 
 
 def magnitude_ratios(wanted: Array, mixture: Array) -> Array:
-    """The factors that turn a (frame, bin) mixture into the wanted magnitudes. They need not sum to one."""
+    """Find the factors that turn a (frame, bin) mixture into the wanted magnitudes. They need not sum to one."""
     mixture = mixture[:, None]
     # Where the mixture has next to nothing, it has no phase to lend.
     return np.divide(wanted, mixture, out=np.zeros_like(wanted), where=mixture > 1e-6 * wanted)
 
 
 def real_shares(masks: Array) -> Array:
-    """The nearest shares to complex (frame, source, bin) masks. Anything real is left as it is."""
+    """Find the shares nearest to complex masks. Anything real is left as it is."""
     return normalised(masks.real.clip(0, 1)) if np.iscomplexobj(masks) else masks
 
 
 def masks_of(estimates: Frames, magnitude: Frames, power: float | str) -> Frames:
-    """Eq. 11, or with no mask the factors that give the estimates themselves (eqs. 10 and 17)."""
+    """Make masks by eq. 11, or for "none" the factors that give the estimates themselves (eqs. 10 and 17)."""
 
     def read(start: int, stop: int) -> Array:
         block = estimates[start:stop]
@@ -51,7 +51,7 @@ def masks_of(estimates: Frames, magnitude: Frames, power: float | str) -> Frames
 
 
 def with_power(masks: Array, power: float | str) -> Array:
-    """A network's masks count as ratios of powers too: 2 leaves them alone, and more makes them harder."""
+    """Raise a network's masks to a power. They count as ratios of powers, so 2 leaves them alone."""
     if power == 2:
         return masks
     masks = real_shares(masks)

@@ -11,6 +11,8 @@ from sepcore.store.cache import wav_path
 
 
 def estimates(task: Task[MaskSettings], item: str) -> Estimates:
+    """Return the true sources' magnitudes."""
+
     def magnitude(place: int) -> Array:
         signal = signal_at(task.settings.sample_rate, wav_path(task.paths("truth")[0], item, place))
         return np.concatenate(list(magnitude_blocks(signal, task.settings.grid)))

@@ -1,16 +1,14 @@
 """The stage `smoothing`: activations, masks or masked magnitudes through a filter (Grais and Erdogan 2012)."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
-from sepcore.dsp.blocks import Array, Frames, View, blocks_of, read_padded, spans, whole
+from sepcore.dsp.blocks import Array, Frames, View, blocks_of, read_padded, whole
 from sepcore.methods.functions.calling import called
 from sepcore.methods.functions.settings import Call
 from sepcore.methods.masks.settings import ActivationSmoothingSettings, MaskSmoothingSettings, Smooth
 from sepcore.methods.masks.stage import AXES, estimates_of, unsmoothed_masks
 from sepcore.stage.task import Task, usable_items
-
-_MEDIAN_VALUES_AT_ONCE = 4_000_000
 
 
 def run_activations(task: Task[ActivationSmoothingSettings]) -> None:
@@ -36,7 +34,7 @@ def run_masks(task: Task[MaskSmoothingSettings]) -> None:
 
 
 def to_smooth(target: str, masks: Frames, mixture: Frames) -> Frames:
-    """The masks themselves (eq. 13), or the magnitudes that they leave (eq. 18)."""
+    """Return what is to be smoothed: the masks themselves (eq. 13), or the magnitudes that they leave (eq. 18)."""
     return masks if target == "mask" else View(masks.shape, lambda a, b: masks[a:b] * mixture[a:b][:, None])
 
 
@@ -54,32 +52,21 @@ def smoothed(values: Frames, smoother: Smooth) -> Frames:
     """
 
     def read(start: int, stop: int) -> Array:
-        block = read_padded(values, start - smoother.frames // 2, stop + (smoother.frames - 1) // 2, "repeat")
-        if smoother.bins > 1:
-            widths = [(0, 0)] * (block.ndim - 1) + [(smoother.bins // 2, (smoother.bins - 1) // 2)]
-            block = np.pad(block, widths, "edge")
-        if smoother.filter == "median":
-            return _moving_median(block, smoother)
-        along_time = _moving_mean(block, _weights(smoother.filter, smoother.frames), 0)
-        return _moving_mean(along_time, _weights(smoother.filter, smoother.bins), -1)
+        before = smoother.frames // 2
+        block = read_padded(values, start - before, stop + before, "repeat")
+        return _filter(block, smoother)[before : before + stop - start]
 
     return View(values.shape, read)
 
 
-def _weights(shape: str, size: int) -> Array:
-    weights = np.hamming(size) if shape == "hamming" else np.ones(size)
-    return (weights / weights.sum()).astype(np.float32)
-
-
-def _moving_mean(padded: Array, weights: Array, axis: int) -> Array:
-    windows = sliding_window_view(padded, len(weights), axis)
-    total = windows[..., 0] * weights[0]
-    for index in range(1, len(weights)):
-        total += windows[..., index] * weights[index]
-    return total
-
-
-def _moving_median(padded: Array, smoother: Smooth) -> Array:
-    windows = sliding_window_view(padded, (smoother.frames, smoother.bins), (0, -1))
-    rows = max(1, _MEDIAN_VALUES_AT_ONCE // windows[0].size)
-    return np.concatenate([np.median(windows[a:b], axis=(-2, -1)) for a, b in spans(len(windows), rows)])
+def _filter(block: Array, smoother: Smooth) -> Array:
+    sizes = (smoother.frames, smoother.bins)
+    if smoother.filter == "median":
+        # Of an even count, scipy's own median takes the upper of the two middle values.
+        count = smoother.frames * smoother.bins
+        ranks = {(count - 1) // 2, count // 2}
+        return np.mean([ndimage.rank_filter(block, rank, sizes, mode="nearest", axes=(0, -1)) for rank in ranks], 0)
+    for axis, size in zip((0, -1), sizes, strict=True):
+        weights = np.hamming(size) if smoother.filter == "hamming" else np.ones(size)
+        block = ndimage.correlate1d(block, weights / weights.sum(), axis, mode="nearest")
+    return block

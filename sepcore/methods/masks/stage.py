@@ -46,19 +46,20 @@ def run_sharpened(task: Task[MaskSettings]) -> None:
 
 
 def estimates_of(task: Task[MaskSettings], item: str) -> Estimates:
+    """Get an item's estimates from the method's own module."""
     return importlib.import_module(task.settings.estimator).estimates(task, item)
 
 
 def activations_of(task: Task[MaskSettings], item: str) -> list[Frames]:
-    """For each resolution, after any smoothing."""
+    """Read an item's activations for each resolution, after any smoothing."""
     stage = "smoothing" if task.settings.masking.target == "gains" else "activations"
-    return [own.frames(item) for own in task.readers(stage)]
+    return [reader.frames(item) for reader in task.readers(stage)]
 
 
 def mask_blocks(
     task: Task[MaskSettings], item: str, found: Estimates, threads: int, power: float | None = None
 ) -> Iterator[Array]:
-    """`power` takes the place of the settings' own."""
+    """Yield an item's masks, after any smoothing. `power` takes the place of that in the settings."""
     masking = task.settings.masking
     if masking.target not in ("mask", "magnitudes"):
         return blocks_of(unsmoothed_masks(task, item, found, power), 1 if found.in_order else threads)
@@ -66,6 +67,7 @@ def mask_blocks(
 
 
 def unsmoothed_masks(task: Task[MaskSettings], item: str, found: Estimates, power: float | None = None) -> Frames:
+    """Make an item's masks from its estimates, by the power or by a user's function."""
     if call := task.settings.masking.function:
         values, mixture = whole(found.values), whole(found.mixture)
         return called(call, item, task.subjects[item], [values], values.shape, mixture=mixture)
@@ -73,7 +75,7 @@ def unsmoothed_masks(task: Task[MaskSettings], item: str, found: Estimates, powe
 
 
 def masks_after(target: str, smoothed: Frames, mixture: Frames) -> Frames:
-    """From smoothed masks (Grais and Erdogan 2012, eq. 13), or from smoothed magnitudes (eq. 18)."""
+    """Make masks from smoothed masks (Grais and Erdogan 2012, eq. 13), or from smoothed magnitudes (eq. 18)."""
     if target == "mask":
         # Medians need not sum to one.
         return View(smoothed.shape, lambda start, stop: normalised(smoothed[start:stop]))

@@ -15,9 +15,10 @@ from sepcore.stage.task import Task, item_signal
 
 
 def estimates(task: Task[MaskSettings], item: str) -> Estimates:
+    """Compute an item's estimates from its stored activations."""
     settings, masking = task.settings, task.settings.masking
     return supervised_estimates(
-        [own.frames(item) for own in task.readers("features")],
+        [reader.frames(item) for reader in task.readers("features")],
         activations_of(task, item),
         all_bases(task, item),
         lambda: item_signal(task, item),
@@ -28,11 +29,11 @@ def estimates(task: Task[MaskSettings], item: str) -> Estimates:
 
 
 def all_bases(task: Task[MaskSettings], item: str) -> list[list[Array]]:
-    """By resolution, then by source: those from examples, or else those that were learned from the item."""
+    """Read the bases by resolution and source: those from examples, or else those learned from the item."""
     pairs = zip(task.readers("activations"), known_bases(task, len(task.settings.grids)), strict=True)
     return [
-        [own.arrays(item)[f"bases_{source}"] if part is None else part for source, part in enumerate(parts)]
-        for own, parts in pairs
+        [reader.arrays(item)[f"bases_{source}"] if part is None else part for source, part in enumerate(parts)]
+        for reader, parts in pairs
     ]
 
 
@@ -45,26 +46,29 @@ def supervised_estimates(
     threads: int = 1,
     may_be_pooled: bool = True,
 ) -> Estimates:
-    """The first three have an entry for each resolution. `signal` is read only if there are several.
+    """Estimate the sources from lists by resolution. `signal` is read only if there are several resolutions.
 
     If `may_be_pooled`, they may stay in the features' bands, whose bins all have one ratio.
     """
-    each = [source_estimates(own, parts, settings.context) for own, parts in zip(activations, bases, strict=True)]
+    each = [
+        source_estimates(activation, parts, settings.context)
+        for activation, parts in zip(activations, bases, strict=True)
+    ]
     grids, common = settings.grids, common_grid(settings)
     if settings.knee:
         bands = Bands(common.bins, settings.knee)
         if may_be_pooled and not settings.blend:
             return Estimates(each[0], magnitudes[0], bands)
-        each, magnitudes = ([_unpooled(own, bands) for own in frames] for frames in (each, magnitudes))
+        each, magnitudes = ([_unpooled(values, bands) for values in frames] for frames in (each, magnitudes))
     if not settings.blend:
         return Estimates(each[0], magnitudes[0])
-    unmasked = [masks_of(own, magnitude, "none") for own, magnitude in zip(each, magnitudes, strict=True)]
+    unmasked = [masks_of(estimate, magnitude, "none") for estimate, magnitude in zip(each, magnitudes, strict=True)]
     blocks = blended_blocks(signal(), list(zip(grids, unmasked, strict=True)), common, settings.blend, threads)
     return Estimates(View(each[0].shape, Tape(blocks).read), magnitudes[grids.index(common)], in_order=True)
 
 
 def common_grid(settings: Resolutions) -> Grid:
-    """The middle resolution, on which the estimates lie."""
+    """Return the middle resolution, on which the estimates lie."""
     return settings.grids[len(settings.grids) // 2]
 
 

@@ -46,7 +46,7 @@ def factorise_blind(
     rng: np.random.Generator,
     threads: int,
 ) -> tuple[dict[str, Array], Iterator[Array]]:
-    """Named factors, and a stream of (frame, component) activations with `blind.components` for each source in turn.
+    """Return named factors, and a stream of (frame, component) activations, source after source.
 
     `magnitude` is (frame, bin) and `tensor` is (frame, band, modulation bin). Of the factors, `bases`
     (component, shift, bin) rebuild the magnitude, `bands` and `spectra` model the data that was factorised,

@@ -17,7 +17,7 @@ _TILE_BINS = 16
 
 
 def update_channel_spectra(magnitude: Array, responses: Array, factors: Factors) -> Factors:
-    """Eq. 10 on the tensor of the bands' spectrograms. `magnitude` is the mixture's, (frame, bin)."""
+    """Apply eq. 10 to the tensor of the bands' spectrograms. `magnitude` is the mixture's, (frame, bin)."""
     parts = component_spectrograms(factors.spectra, factors.activations)
     shares = _shares(parts, factors.bands, responses)
     ratio = shares * magnitude / factors.bands.sum(axis=1)[:, None, None]
@@ -34,7 +34,7 @@ def fit_channel_spectra(magnitude: Array, responses: Array, factors: Factors, it
 
 
 def folded_masks(parts: Array, bands: Array, responses: Array) -> Array:
-    """Each component's masks in all bands, averaged with the bands' responses as weights."""
+    """Average each component's masks over the bands, with the bands' responses as weights."""
     masks = parts * _shares(parts, bands, responses)
     return masks / masks.sum(axis=0)
 

@@ -11,6 +11,7 @@ from sepcore.stage.task import Task
 
 
 def estimates(task: Task[MaskSettings], item: str) -> Estimates:
+    """Compute an item's estimates from its stored factors."""
     magnitude, factors = task.readers("features")[0].frames(item), task.readers("activations")[0].arrays(item)
     (activations,), sources = activations_of(task, item), task.settings.sources
 
@@ -21,7 +22,7 @@ def estimates(task: Task[MaskSettings], item: str) -> Estimates:
 
 
 def blind_estimates(factors: dict[str, Array], activations: Frames, sources: int, start: int, stop: int) -> Array:
-    """(source, frame, bin) magnitudes, whose ratio mask of power one is eq. 16."""
+    """Rebuild (source, frame, bin) magnitudes, whose ratio mask of power one is eq. 16."""
     bases = factors["bases"]
     reach = bases.shape[1] - 1
     recent = np.maximum(read_padded(activations, start - reach, stop, "zero"), FLOOR)

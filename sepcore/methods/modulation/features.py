@@ -27,7 +27,7 @@ _HIGHEST_SHARE_OF_RATE = 7500 / 16000
 def modulation_blocks(
     signal: Iterable[Array], rate: int, grid: Grid, modulation: Modulation, threads: int
 ) -> Iterator[Array]:
-    """(sample, channel) blocks to (frame, band, modulation bin) magnitudes, averaged over the channels."""
+    """Turn (sample, channel) blocks into (frame, band, modulation bin) magnitudes, averaged over channels."""
     filters = band_filters(modulation.filterbank, modulation.channels, rate)
     # Only the lowest bins are kept, so the envelopes can be analysed at a quarter of the rate.
     step = math.gcd(4, grid.hop, grid.window)
@@ -86,7 +86,7 @@ def run(task: Task[ModulationSettings]) -> None:
 
 @lru_cache(maxsize=1)
 def band_filters(kind: str, bands: int, rate: int) -> Array:
-    """(band, tap) filters of a "gammatone" or "constant_q" bank.
+    """Design the (band, tap) filters of a "gammatone" or "constant_q" bank.
 
     Each has a gain of one at its centre frequency, and its peak on the middle tap, so that no band lags.
     """
@@ -98,14 +98,14 @@ def band_filters(kind: str, bands: int, rate: int) -> Array:
 
 
 def frequency_responses(filters: Array, fft: int) -> Array:
-    """The complex (band, bin) responses at the bins of an FFT of any size, the middle tap being time zero."""
+    """Compute complex (band, bin) responses at the bins of an FFT of any size. The middle tap is time zero."""
     taps = filters.shape[1]
     wrapped = np.pad(filters, ((0, 0), (0, -taps % fft))).reshape(len(filters), -1, fft).sum(axis=1)
     return np.fft.rfft(np.roll(wrapped, -(taps // 2), axis=1)).astype(np.complex64)
 
 
 def one_pole_response(cutoff_hz: float, rate: int, fft: int) -> Array:
-    """The complex (bin,) response of y[n] = g y[n-1] + (1 - g) x[n]."""
+    """Compute the complex (bin,) response of y[n] = g y[n-1] + (1 - g) x[n]."""
     pole = np.exp(-2 * np.pi * cutoff_hz / rate)
     return ((1 - pole) / (1 - pole * np.exp(-2j * np.pi * np.fft.rfftfreq(fft)))).astype(np.complex64)
 

@@ -9,6 +9,7 @@ from sepcore.stage.graph import Inputs, Shard
 
 
 def blind_masker(chain: Chain) -> Masker:
+    """Plan a blind factorisation of each recording, and its masks."""
     blind, rate = chain.method.blind, chain.sample_rate
     grid = only_grid(chain.method.features, chain.where)
     if blind.reconstruction == "channels" and blind.model != "tensor":

@@ -32,6 +32,7 @@ Update = Callable[[Array, Factors], Factors]
 
 
 def random_factors(shape: tuple[int, ...], components: int, shifts: int, rng: np.random.Generator) -> Factors:
+    """Draw a positive start for (band, frame, bin) data of this shape."""
     bands, frames, bins = shape
 
     def draw(*size: int) -> Array:
@@ -54,26 +55,26 @@ def fit(data: Array, factors: Factors, updates: Sequence[Update], iterations: in
 
 
 def update_bands(data: Array, factors: Factors) -> Factors:
-    """Eqs. 4 and 8."""
+    """Update the band gains (eqs. 4 and 8)."""
     parts = component_spectrograms(factors.spectra, factors.activations).reshape(len(factors.bands), -1)
     pull = np.vecdot(parts[:, None], _ratio(data, factors).reshape(len(data), -1))
     return replace(factors, bands=np.maximum(factors.bands * pull / parts.sum(axis=1, keepdims=True), FLOOR))
 
 
 def update_spectra(data: Array, factors: Factors) -> Factors:
-    """Eqs. 5 and 10; with one band, eq. 15."""
+    """Update the spectra (eqs. 5 and 10; with one band, eq. 15)."""
     return scale_spectra(factors, _ratio_over_bands(data, factors))
 
 
 def scale_spectra(factors: Factors, ratio: Array) -> Factors:
-    """The spectra's update, given each component's (frame, bin) mean of data / model over the bands."""
+    """Update the spectra, given each component's (frame, bin) mean of data / model over the bands."""
     delayed = _delayed(factors.activations, factors.spectra.shape[1]).transpose(1, 2, 0)
     step = (delayed @ ratio) / np.maximum(delayed.sum(axis=2, keepdims=True), FLOOR)
     return replace(factors, spectra=np.maximum(factors.spectra * step, FLOOR))
 
 
 def update_activations(data: Array, factors: Factors) -> Factors:
-    """Eqs. 6 and 9. An activation near the end answers only for the shifts that fall inside the data."""
+    """Update the activations (eqs. 6 and 9). One near the end counts only the shifts that fall inside the data."""
     by_shift = factors.spectra @ _ratio_over_bands(data, factors).transpose(0, 2, 1)
     components, shifts, frames = by_shift.shape
     pull = np.zeros((components, frames), by_shift.dtype)
@@ -84,14 +85,14 @@ def update_activations(data: Array, factors: Factors) -> Factors:
 
 
 def component_spectrograms(spectra: Array, activations: Array) -> Array:
-    """Eq. 13 for each component: (component, frame, bin)."""
+    """Convolve each component's spectra with its activations, to (component, frame, bin) (eq. 13)."""
     if spectra.shape[1] == 1:  # numpy multiplies matrices with an inner size of one slowly.
         return np.multiply(activations.T[:, :, None], spectra, order="C")
     return _delayed(activations, spectra.shape[1]).transpose(1, 0, 2) @ spectra
 
 
 def approximation(factors: Factors) -> Array:
-    """Eqs. 2 and 7: (band, frame, bin)."""
+    """Build the (band, frame, bin) model of the data (eqs. 2 and 7)."""
     components, shifts, bins = factors.spectra.shape
     if factors.bands.shape[1] > 1:
         parts = component_spectrograms(factors.spectra, factors.activations).reshape(components, -1)
@@ -101,7 +102,7 @@ def approximation(factors: Factors) -> Array:
 
 
 def divergence(data: Array, factors: Factors) -> float:
-    """Eq. 3."""
+    """Compute the KL divergence of the model from the data (eq. 3)."""
     # All in one buffer: asking the system for a second would take longer than the sums do.
     terms = approximation(factors)
     excess = terms.sum(dtype=np.float64) - data.sum(dtype=np.float64)
@@ -113,7 +114,7 @@ def divergence(data: Array, factors: Factors) -> float:
 
 
 def residual_power(data: Array, factors: Factors) -> float:
-    """The power of the error as a share of the data's, as in fig. 11."""
+    """Compute the power of the error as a share of the data's, as in fig. 11."""
     return float(np.square(data - approximation(factors)).sum() / max(np.square(data).sum(), TINY))
 
 

@@ -33,20 +33,20 @@ class Objective:
         self._priced = np.ascontiguousarray((bases / self.price[:, None]).T)
 
     def start(self, data: Array) -> Array:
-        """Equal shares of each frame's sum. Without continuity the cost is convex: any start would do."""
+        """Share each frame's sum equally. Without continuity the cost is convex, so any start would do."""
         return np.maximum(data.sum(1, keepdims=True) / (len(self.price) * self.price), ACTIVATION_FLOOR)
 
     def compared(self, data: Array, activations: Array, earlier: Array | None = None) -> Array:
-        """What an update and a cost need of the data and the model, a row for each frame. It overwrites `earlier`."""
+        """Compare data and model as updates and costs need it, a row for each frame. It overwrites `earlier`."""
         return data_over_model(data, activations, self.bases, earlier)
 
     def statistics(self, data: Array, activations: Array, bases: slice = slice(None)) -> tuple[Array, Array]:
-        """The numerator and denominator of some bases' update (Abdali and NaserSharif, eq. 9). Both add over frames."""
-        own = activations[:, bases]
-        return own.T @ data_over_model(data, activations, self.bases), own.sum(0)[:, None]
+        """Sum the numerator and denominator of some bases' update over frames (Abdali and NaserSharif, eq. 9)."""
+        chosen = activations[:, bases]
+        return chosen.T @ data_over_model(data, activations, self.bases), chosen.sum(0)[:, None]
 
     def multiplier(self, ratio: Array, activations: Array, out: Array | None = None, damped: bool = False) -> Array:
-        """The factor of one plain update (Abdali and NaserSharif, eq. 10, with the penalties' gradients)."""
+        """Compute the factor of one plain update (Abdali and NaserSharif, eq. 10, with the penalties)."""
         factor = np.matmul(ratio, self._priced, out=out)
         if self.couples_frames:
             rising, falling = roughness_gradient(activations)
@@ -58,7 +58,7 @@ class Objective:
         return factor
 
     def costs(self, data: Array, ratio: Array, activations: Array) -> Array:
-        """A cost for each frame, or a single one when continuity ties the frames together."""
+        """Return a cost for each frame, or a single one when continuity ties the frames together."""
         costs = frame_divergences(data, ratio, activations @ self.price)
         if self.couples_frames:
             return costs.sum(keepdims=True) + (self.continuity * roughness(activations)).sum()
@@ -79,7 +79,7 @@ class BetaObjective(Objective):
         self._gram = bases @ bases.T if beta == 2 else None
 
     def compared(self, data: Array, activations: Array, earlier: Array | None = None) -> Array:
-        """(frame, 2, basis): the update's numerator and denominator."""
+        """Compute the update's numerator and denominator, as (frame, 2, basis)."""
         parts = np.empty((len(data), 2, len(self.bases)), data.dtype) if earlier is None else earlier
         if self._gram is None:
             for place, weights in enumerate(beta_weights(data, activations @ self.bases, self._beta)):
@@ -96,7 +96,7 @@ class BetaObjective(Objective):
         return activations[:, bases].T @ above, activations[:, bases].T @ below
 
     def multiplier(self, ratio: Array, activations: Array, out: Array | None = None, damped: bool = False) -> Array:
-        """The strides of `accelerated_activations` are checked, so those updates need no exponent."""
+        """Compute the factor. A `damped` update needs no exponent, since `accelerated_activations` checks it."""
         factor = np.add(ratio[:, 1], self._sparsity + np.float32(TINY), out=out)
         np.divide(ratio[:, 0], factor, out=factor)
         return factor if damped or self.exponent == 1 else np.power(factor, np.float32(self.exponent), out=factor)
@@ -108,11 +108,12 @@ class BetaObjective(Objective):
 def objective_of(
     beta: float, bases: Array, sparsity: Array | float = 0.0, continuity: Array | float = 0.0
 ) -> Objective:
+    """Choose the objective for a beta-divergence."""
     return Objective(bases, sparsity, continuity) if beta == 1 else BetaObjective(beta, bases, sparsity)
 
 
 def has_settled(costs: list[float], tolerance: float) -> bool:
-    """The stopping rule of Grais and Erdogan 2011: the last change is small beside the first cost.
+    """Apply the stopping rule of Grais and Erdogan 2011: the last change is small beside the first cost.
 
     A nearly flat start lies by a saddle that the first updates leave slowly, so the change must be shrinking.
     """
@@ -125,7 +126,7 @@ def has_settled(costs: list[float], tolerance: float) -> bool:
 def plain_activations(
     data: Array, objective: Objective, activations: Array, updates: int, tolerance: float = 0
 ) -> Array:
-    """The papers' updates."""
+    """Run the papers' multiplicative updates, until `has_settled` if there is a `tolerance`."""
     costs: list[float] = []
     ratio = None
     for _ in range(updates):
@@ -139,7 +140,7 @@ def plain_activations(
 
 
 def accelerated_activations(data: Array, objective: Objective, activations: Array, updates: int) -> Array:
-    """Plain updates, each followed by a stride onwards in the direction of the last step.
+    """Run plain updates, each followed by a stride onwards in the direction of the last step.
 
     Strides do not guarantee descent. A frame whose cost has risen since the last check goes back to where it
     was then, and starts its strides afresh.
@@ -168,7 +169,7 @@ def accelerated_activations(data: Array, objective: Objective, activations: Arra
 
 
 def advance_stride(stride: Array, factor: Array, momentum: float) -> Array:
-    """The next stride, in place: (values / previous values)^momentum, to first order.
+    """Compute the next stride in place: (values / previous values)^momentum, to first order.
 
     That converges as quickly as the power itself, which would cost half as much as the matrix products.
     """
@@ -184,7 +185,7 @@ def _floor(activations: Array) -> Array:
 
 
 def squared_activations(data: Array, objective: Objective, updates: int) -> Array:
-    """A quick, rough solution for training: square each multiplier, then rescale to the frame's sum.
+    """Solve quickly and roughly, for training: square each multiplier, then rescale to the frame's sum.
 
     Squaring can overshoot, so the first and last updates are plain ones, which cannot.
     """

@@ -8,19 +8,22 @@ from sepcore.methods.nmf.objective import ACTIVATION_FLOOR, BASIS_FLOOR
 
 
 def lengths(bases: Array) -> Array:
+    """Return each basis's Euclidean length."""
     return np.sqrt(np.vecdot(bases, bases))
 
 
 def raised(values: Array, exponent: float) -> Array:
+    """Raise to a power, at no cost if that is one."""
     return values if exponent == 1 else values ** np.float32(exponent)
 
 
 def unit_bases(bases: Array) -> Array:
+    """Scale each basis to unit length, and keep it above zero."""
     return np.maximum(bases / (lengths(bases)[:, None] + TINY), BASIS_FLOOR)
 
 
 def within_unit_norm(bases: Array, demand: Array, use: Array) -> tuple[Array, Array]:
-    """`Objective.statistics` with the norm inside the objective, as sparse NMF needs.
+    """Correct `Objective.statistics` for a norm inside the objective, as sparse NMF needs.
 
     Le Roux, Weninger and Hershey, "Sparse NMF: half-baked or well done?".
     """
@@ -31,7 +34,7 @@ def within_unit_norm(bases: Array, demand: Array, use: Array) -> tuple[Array, Ar
 
 
 def example_bases(frames: Array, rank: int, rng: np.random.Generator) -> Array:
-    """Distinct frames, the louder ones likelier, lifted off zero so that updates can reach every bin."""
+    """Draw distinct frames, the louder ones likelier, and lift them off zero so that updates reach every bin."""
     loudness = frames.sum(1, dtype=np.float64)
     # An exponential race draws without replacement, and rounding in the levels rarely changes its result.
     chosen = frames[np.sort(np.argsort(rng.exponential(size=len(frames)) / loudness)[:rank])]
@@ -40,7 +43,7 @@ def example_bases(frames: Array, rank: int, rng: np.random.Generator) -> Array:
 
 
 def free_bases(data: Array, known: Array, rank: int, updates: int, rng: np.random.Generator, beta: float = 1) -> Array:
-    """Start from the spectrum of the quietest frames, and stop early: converged, they take every source."""
+    """Learn bases from the quietest frames' spectrum on, and stop early: converged, they take every source."""
     quiet = data[np.argsort(data.sum(1), kind="stable")[: max(1, len(data) // 4)]].mean(0)
     noise = rng.uniform(0.5, 1.5, (rank, data.shape[1])).astype(np.float32)
     bases = np.vstack([known, unit_bases((quiet + 1e-3 * quiet.mean() + TINY) * noise)])

@@ -9,7 +9,7 @@ from sepcore.methods.nmf.settings import Context
 
 
 def reach(context: Context) -> int:
-    """How many frames to either side a stack holds."""
+    """Count the frames that a stack holds to either side of its centre."""
     return context.frames // 2 * context.stride
 
 
@@ -19,7 +19,7 @@ def _side_by_side(padded: Array, context: Context) -> Array:
 
 
 def stacked(magnitude: Frames, context: Context) -> Frames:
-    """(frame, bin) to (frame, stacked frame x bin), mirrored at the edges (section 3.1)."""
+    """Stack (frame, bin) to (frame, stacked frame x bin), mirrored at the edges (section 3.1)."""
     if context.frames == 1:
         return magnitude
 
@@ -31,9 +31,9 @@ def stacked(magnitude: Frames, context: Context) -> Frames:
 
 
 def averaged_estimate(activations: Array, present: Array, bases: Array, context: Context) -> Array:
-    """The mean of the estimates that each frame gets from the stacks that hold it (section 4.1).
+    """Average the estimates that each frame gets from the stacks that hold it (section 4.1).
 
-    `gains` has `reach(context)` extra rows at each end, which are zero, and not `present`, past the recording.
+    `activations` has `reach(context)` extra rows at each end, which are zero, and not `present`, past the recording.
     """
     parts = bases.reshape(len(bases), context.frames, -1)
     count = len(activations) - 2 * reach(context)
@@ -47,7 +47,7 @@ def averaged_estimate(activations: Array, present: Array, bases: Array, context:
 
 
 def source_estimates(activations: Frames, bases: Sequence[Array], context: Context) -> Frames:
-    """Each source's bases times its activations (Grais and Erdogan 2012, eq. 10). Further columns are ignored."""
+    """Multiply each source's bases by its activations (Grais and Erdogan 2012, eq. 10), ignoring any more."""
     edges = np.cumsum([len(part) for part in bases])
 
     def read(start: int, stop: int) -> Array:
@@ -55,6 +55,6 @@ def source_estimates(activations: Frames, bases: Sequence[Array], context: Conte
         present = (rows >= 0) & (rows < len(activations))
         padded = read_padded(activations, start - reach(context), stop + reach(context), "zero")
         pairs = zip(np.split(padded, edges, axis=1)[:-1], bases, strict=True)
-        return np.stack([averaged_estimate(own, present, part, context) for own, part in pairs], axis=1)
+        return np.stack([averaged_estimate(columns, present, part, context) for columns, part in pairs], axis=1)
 
     return View((len(activations), len(bases), bases[0].shape[1] // context.frames), read)

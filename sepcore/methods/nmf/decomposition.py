@@ -32,17 +32,19 @@ def run(task: Task[ActivationSettings]) -> None:
                 out.add_array(f"{item}/bases_{place}", free, "basis, stacked frame x bin", "magnitude")
             bases[item] = [learned[place] if part is None else part for place, part in enumerate(known)]
         # A longer recording learns more bases, and the items share one dataset, so the others end in zeros.
-        width = max((sum(map(len, own)) for own in bases.values()), default=0)
-        for item, own in bases.items():
-            activations = activation_blocks(features.frames(item), own, context, decomposition, task.threads)
+        width = max((sum(map(len, by_source)) for by_source in bases.values()), default=0)
+        for item, by_source in bases.items():
+            activations = activation_blocks(features.frames(item), by_source, context, decomposition, task.threads)
             if call := task.settings.function:
-                activations = own_activations(call, item, task.subjects[item], features.frames(item), own, context)
+                activations = activations_by_function(
+                    call, item, task.subjects[item], features.frames(item), by_source, context
+                )
             padded = (np.pad(block, ((0, 0), (0, width - block.shape[1]))) for block in activations)
             out.add_frames(item, task.counted(padded), "frame, basis", "gain")
 
 
 def known_bases(task: Task, resolutions: int = 1) -> list[list[Array | None]]:
-    """By resolution, then by source; None for a source with no examples."""
+    """Read the bases by resolution and then by source, with None for a source that has no examples."""
     known = [part.get("bases") for part in task.trained("bases")]
     sources = len(known) // resolutions
     return [known[place * sources : (place + 1) * sources] for place in range(resolutions)]
@@ -55,7 +57,7 @@ def learn_missing(
     settings: Decompose,
     rng: np.random.Generator,
 ) -> dict[int, Array]:
-    """Bases for each source that has none, by its position, from an even sample of the recording's sound."""
+    """Learn bases for each source that has none, by its position, from an even sample of the recording."""
     missing = [index for index, known in enumerate(bases) if known is None]
     if not missing:
         return {}
@@ -71,10 +73,10 @@ def learn_missing(
     return dict(zip(missing, np.split(learned, len(missing)), strict=True))
 
 
-def own_activations(
+def activations_by_function(
     call: Call, item: str, subject: str, magnitude: Frames, bases: Sequence[Array], context: Context
 ) -> Iterator[Array]:
-    """By a user's function, which sees the whole item."""
+    """Get the activations from a user's function, which sees the whole item."""
     data, dictionary = whole(stacked(magnitude, context)), np.vstack(bases)
     found = called(call, item, subject, [data, dictionary], (len(data), len(dictionary)), ranks=list(map(len, bases)))
     return blocks_of(non_negative(call, subject, found))
@@ -88,7 +90,7 @@ def activation_blocks(
     threads: int = 1,
     block_frames: int = BLOCK_FRAMES,
 ) -> Iterator[Array]:
-    """(frame, basis) blocks, with the sources' bases side by side in order."""
+    """Solve for (frame, basis) blocks of activations, with the sources' bases side by side in order."""
     ranks = [len(part) for part in bases]
     # Abdali and NaserSharif, section 4.1: repeat the smaller dictionaries, and keep the first copy's activations.
     widths = [max(ranks)] * len(ranks) if settings.tile else ranks

@@ -25,6 +25,7 @@ class Example:
 
 
 def measured(magnitude: Frames) -> Example:
+    """Measure one file's (frame, bin) magnitudes."""
     spectrum, sounding = np.zeros(magnitude.shape[1]), 0
     for block in blocks_of(magnitude):
         spectrum += block.sum(0, dtype=np.float64)
@@ -36,16 +37,17 @@ def measured(magnitude: Frames) -> Example:
 
 
 def sound_order(example: Example) -> tuple[int, float]:
-    """A key for a scattered order that follows from the sounds alone, not from names, levels or encodings."""
+    """Give a key for a scattered order that follows from the sounds alone, not from names, levels or encodings."""
     return len(example.magnitude) * _SCATTER % 2**32, example.centroid
 
 
 def ordered_examples(magnitudes: Iterable[Frames]) -> list[Example]:
+    """Measure the files, and sort them by `sound_order`."""
     return sorted(map(measured, magnitudes), key=sound_order)
 
 
 def first_frames(examples: Sequence[Example], limit: int | None) -> list[Example]:
-    """Whole sounding examples in order, then part of one, up to `limit` frames."""
+    """Take whole sounding examples in order, then part of one, up to `limit` frames."""
     kept = []
     for example in examples:
         if limit is not None:
@@ -83,7 +85,7 @@ class Runs:
         return run if sounding.all() else run[sounding]
 
     def batches(self, frames: int, rng: np.random.Generator) -> Iterator[list[Array]]:
-        """Shuffled runs that hold about `frames` frames, or all there are, pass after pass."""
+        """Yield shuffled runs that hold about `frames` frames, or all there are, pass after pass."""
         while True:
             batch: list[Array] = []
             held, passed_any = 0, False

@@ -17,5 +17,5 @@ def run(task: Task[FeatureSettings]) -> None:
 
 
 def pooled_blocks(magnitudes: Iterable[Array], grid: Grid, knee: float | None) -> Iterable[Array]:
-    """(frame, bin) blocks to (frame, band) blocks, if there is a knee."""
+    """Pool (frame, bin) blocks into (frame, band) blocks, if there is a knee."""
     return map(Bands(grid.bins, knee).pooled, magnitudes) if knee else magnitudes

@@ -18,23 +18,18 @@ SEGMENT_FRAMES = 512
 
 
 def data_over_model(data: Array, activations: Array, bases: Array, out: Array | None = None) -> Array:
-    """The ratio in every KL update. Floored factors keep the model above zero."""
+    """Compute the ratio in every KL update. Floored factors keep the model above zero."""
     model = np.matmul(activations, bases, out=out)
     return np.divide(data, model, out=model)
 
 
 def frame_divergences(data: Array, ratio: Array, model_sums: Array) -> Array:
-    """Each frame's Σ v·log(v / model) − v + model, from `data_over_model` and the model's frame sums."""
+    """Compute each frame's Σ v·log(v / model) − v + model, from `data_over_model` and the model's frame sums."""
     return np.vecdot(data, np.log(ratio + TINY)) - data.sum(1) + model_sums
 
 
-def divergence(data: Array, activations: Array, bases: Array) -> float:
-    ratio = data_over_model(data, activations, bases)
-    return float(frame_divergences(data, ratio, activations @ bases.sum(1)).sum(dtype=np.float64))
-
-
 def beta_weights(data: Array, model: Array, beta: float) -> tuple[Array, Array]:
-    """data·model^(β − 2) and model^(β − 1), whose difference is the divergence's gradient. It overwrites `model`."""
+    """Compute data·model^(β − 2) and model^(β − 1), whose difference is the gradient. It overwrites `model`."""
     if beta == 2:
         return data, model
     model += _QUIETEST
@@ -45,7 +40,7 @@ def beta_weights(data: Array, model: Array, beta: float) -> tuple[Array, Array]:
 
 
 def beta_divergences(data: Array, model: Array, beta: float) -> Array:
-    """Each frame's, for any β but 1."""
+    """Compute each frame's divergence, for any β but 1."""
     if beta == 2:
         return np.vecdot(data - model, data - model) / 2
     data, model = data + _QUIETEST, model + _QUIETEST
@@ -58,12 +53,12 @@ def beta_divergences(data: Array, model: Array, beta: float) -> Array:
 
 
 def roughness(activations: Array) -> Array:
-    """T·D/E for each basis, with E = Σg² and D = Σ(g[t] − g[t−1])² over T frames."""
+    """Compute T·D/E for each basis, with E = Σg² and D = Σ(g[t] − g[t−1])² over T frames."""
     return len(activations) * np.square(np.diff(activations, axis=0)).sum(0) / np.square(activations).sum(0)
 
 
 def roughness_gradient(activations: Array) -> tuple[Array, Array]:
-    """The gradient of `roughness`, as a positive part and a part to subtract."""
+    """Compute the gradient of `roughness`, as a positive part and a part to subtract."""
     scale = 2 * len(activations) / np.square(activations).sum(0)
     padded = np.concatenate([activations[:1], activations, activations[-1:]])
     neighbours = padded[:-2] + padded[2:]
@@ -71,7 +66,7 @@ def roughness_gradient(activations: Array) -> tuple[Array, Array]:
 
 
 def segment_level(data: Array) -> float:
-    """The mean magnitude of the sounding frames.
+    """Return the mean magnitude of the sounding frames.
 
     KL grows with the level and this term does not, so a weight has a meaning only on data divided by this.
     """

@@ -23,6 +23,7 @@ from sepcore.stage.graph import ModelPart, Node, Shard
 
 
 def grids_of(features: Features, where: str) -> list[Grid]:
+    """Check the STFT's settings, and return a grid for each window, shortest first."""
     windows, where = sorted(set(features.window)), f"{where}.features"
     fft = features.fft or min(1 << (windows[-1] - 1).bit_length(), MAX_WINDOW)
     if fft < windows[-1]:
@@ -40,7 +41,7 @@ def grids_of(features: Features, where: str) -> list[Grid]:
 
 
 def only_grid(features: Features, where: str) -> Grid:
-    """For a method that uses no examples."""
+    """Return the one grid of a method that uses no examples."""
     grid, *others = grids_of(features, where)
     if others:
         raise SepcoreError("several resolutions need examples; give some, or one window", at=f"{where}.features.window")
@@ -50,6 +51,7 @@ def only_grid(features: Features, where: str) -> Grid:
 
 
 def features_node(chain: Chain, shard: Shard, grid: Grid, knee: float | None = None) -> Node:
+    """Plan a shard's magnitude spectrograms."""
     settings = FeatureSettings(sample_rate=chain.sample_rate, grid=grid, knee=knee)
     return chain.graph.node(settings, shard=shard, reads_audio=True)
 
@@ -72,21 +74,23 @@ class Nmf:
             for source, known in zip(chain.sources, chain.trained, strict=True)
         ]
         self.decomposition = self._decomposition()
-        self._rank = sum(own.rank for own in self.training if own)
+        self._rank = sum(training.rank for training in self.training if training)
         if not chain.variant.model:
             self._train()
 
     def inputs(self, shard: Shard) -> dict[str, Any]:
-        """What masks are made from, by resolution."""
+        """Plan what a shard's masks are made from, by resolution."""
         features = [features_node(self._chain, shard, grid, self.knee) for grid in self.grids]
-        activations = [self._activations(shard, own, resolution) for resolution, own in enumerate(features)]
+        activations = [self._activations(shard, node, resolution) for resolution, node in enumerate(features)]
         return {"features": features, "activations": activations, "bases": self.bases()}
 
     def bases(self, *resolutions: int) -> list[Node | ModelPart | None]:
+        """List the bases by resolution and then by source, with None for a source that has no examples."""
         places, wanted = range(len(self.training)), resolutions or range(len(self.grids))
-        return [self._chain.parts.get(f"bases/{own}/{place}") for own in wanted for place in places]
+        return [self._chain.parts.get(f"bases/{resolution}/{place}") for resolution in wanted for place in places]
 
     def example_features(self, source: str, grid: Grid) -> list[Node]:
+        """Plan the spectrograms of a source's examples."""
         with self._chain.graph.used_by(source=source):
             return [features_node(self._chain, shard, grid, self.knee) for shard in self._chain.cast.examples(source)]
 
@@ -120,7 +124,7 @@ class Nmf:
     def _decomposition(self) -> Decompose:
         chain, decompose = self._chain, without_function(self._chain.method.decompose)
         each, by_source = [decompose.for_source(source) for source in chain.sources], decompose.by_source()
-        lists: dict[str, Any] = {key: [getattr(own, key) for own in each] for key in by_source}
+        lists: dict[str, Any] = {key: [getattr(settings, key) for settings in each] for key in by_source}
         # Free bases are learned without sparsity, so only a weight that names their source applies to them.
         lists["sparsity"] = [
             weight if known or source in by_source["sparsity"] else 0.0

@@ -129,6 +129,6 @@ class ActivationSettings(Framed, stage=ACTIVATIONS, runs="methods.nmf.decomposit
 
     def work(self, load: Load) -> float:
         # Missing bases are learned from a sample of a long recording.
-        own = self.decomposition
-        seconds = own.iterations * load.seconds + own.free_iterations * min(load.seconds, 300)
+        solver = self.decomposition
+        seconds = solver.iterations * load.seconds + solver.free_iterations * min(load.seconds, 300)
         return 5 * load.basis_values * seconds * self.sample_rate / self.grid.hop / FLOPS

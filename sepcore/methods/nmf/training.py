@@ -68,13 +68,13 @@ def train_bases(
     threads: int = 1,
     call: Call | None = None,
 ) -> Array:
-    """(basis, stacked frame x bin), each of unit length."""
+    """Learn one source's (basis, stacked frame x bin) bases, each of unit length."""
     limit = None if training.max_seconds is None else round(training.max_seconds * frames_a_second)
     examples = first_frames(examples, limit)
     frames = sum(example.sounding for example in examples)
     runs = partial(Runs, examples, context, normalise=training.normalise)
     if call and frames:
-        return _own_bases(call, runs(SEGMENT_FRAMES), _wanted_rank(frames, training))
+        return _bases_by_function(call, runs(SEGMENT_FRAMES), _wanted_rank(frames, training))
     rank = _affordable_rank(frames, training, frames_a_second)
     if training.solver == "batch":
         return _batch_bases(runs(SEGMENT_FRAMES), rank, training, rng, threads)
@@ -85,7 +85,7 @@ def train_bases(
     return _online_bases(runs(length).batches(_BATCH_FRAMES, rng), bases, training, threads)
 
 
-def _own_bases(call: Call, runs: Runs, rank: int) -> Array:
+def _bases_by_function(call: Call, runs: Runs, rank: int) -> Array:
     data, subject = np.vstack([runs[index] for index in range(len(runs))]), "the examples"
     bases = called(call, str(data.shape), subject, [data], (None, data.shape[1]), rank=rank)
     if not (bases := non_negative(call, subject, bases)).any():

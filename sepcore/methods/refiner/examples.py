@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import compress, islice
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter
 
 from sepcore.dsp.blocks import TINY, Array, Tape
 from sepcore.dsp.grid import Grid
@@ -23,12 +23,12 @@ _FADE_SECONDS = 0.005
 # A clip or an excerpt with less than this share of the usual power is a pause.
 PAUSE = 0.01
 _SWINGS_DB = (4.5, 7)
-_CLIPS_HEARD = 5
+_CLIPS_TESTED = 5
 _LEAST_KEPT = 0.6
 # The pretrained model also keeps some engines and bare notes. Those are steadier than speech, in level or in pitch.
 _LEAST_SWING_DB = 4.5
 _MOST_STEADINESS, _MOST_STEADINESS_IN_NOISE = 0.8, 0.55
-_LEAST_IN_NOISE = (0.17, 0.35)
+_LEAST_IN_NOISE, _LEAST_BESIDE_UNKNOWN = 0.17, 0.35
 _WINDOW_SECONDS = 0.05
 _MOST_BLOCKS = 8
 # A tone has this many times the power of the median within 500 Hz, and is not lost in the example's rounding.
@@ -45,7 +45,7 @@ def example_clips(
     sources: int,
     rng: np.random.Generator,
 ) -> list[Array]:
-    """Mono clips from all over one source's files, each file at one level. Files with no clip are not read.
+    """Cut mono clips from all over one source's files, each file at one level. Files with no clip are not read.
 
     `sounding` tells for each frame of each file whether it holds anything but digital silence.
     """
@@ -53,7 +53,7 @@ def example_clips(
     size = max(hop, min(_CLIP_SECONDS * rate, sum(lengths) // _FEWEST_CLIPS))
     counts = [max(1, round(length / size)) for length in lengths]
     silent = [
-        not part.any() for own, count in zip(sounding, counts, strict=True) for part in np.array_split(own, count)
+        not part.any() for frames, count in zip(sounding, counts, strict=True) for part in np.array_split(frames, count)
     ]
     ranks = np.argsort(np.lexsort((rng.random(len(silent)), np.array(silent))))
     affordable = max(_FEWEST_CLIPS, _MOST_SAMPLES // (sources * size))
@@ -84,17 +84,19 @@ def levelled_clips(clips: list[Array], rate: int) -> Iterator[Array]:
 
 
 def prominences(clips: Sequence[Sequence[Array] | None], rate: int) -> list[float]:
-    """For each source, 1 if it comes and goes as speech does, down to 0 if it is as steady as most backgrounds.
+    """Rate each source from 1, if it comes and goes as speech does, to 0, if it is as steady as a background.
 
     A source with no examples is taken to be the opposite of the most prominent one.
     """
-    known = [None if own is None else float(np.interp(swing_db(own, rate), _SWINGS_DB, (0, 1))) for own in clips]
+    known = [
+        None if source is None else float(np.interp(swing_db(source, rate), _SWINGS_DB, (0, 1))) for source in clips
+    ]
     missing = 1 - max(value for value in known if value is not None)
     return [missing if value is None else value for value in known]
 
 
 def swing_db(clips: Sequence[Array], rate: int) -> float:
-    """The mean change of level over a syllable's length."""
+    """Measure the mean change of level over a syllable's length."""
     size = round(0.04 * rate)
     audio = np.concatenate([*clips, np.zeros(5 * size, np.float32)])
     powers = np.square(audio[: len(audio) // size * size]).reshape(-1, size).mean(1)
@@ -103,14 +105,14 @@ def swing_db(clips: Sequence[Array], rate: int) -> float:
 
 
 def which_are_speech(clips: Sequence[Sequence[Array] | None], rate: int, network: Network) -> list[bool]:
-    """For each source. If no examples are of clear speech, those that hold the most, over some background, count."""
-    samples = [_Sample(own, rate, network) if own else None for own in clips]
-    heard = [bool(own and own.is_speech) for own in samples]
-    if any(heard):
-        return heard
-    shares = [own.share_of_speech if own else 0 for own in samples]
-    # A source with no examples is the likelier speech, and a song in the others' must not take that from it.
-    least = _LEAST_IN_NOISE[any(own is None for own in clips)]
+    """Tell which sources' clips are speech. If none is clear, that with the most speech over a background counts."""
+    samples = [_Sample(source, rate, network) if source else None for source in clips]
+    is_speech = [bool(sample and sample.is_speech) for sample in samples]
+    if any(is_speech):
+        return is_speech
+    shares = [sample.share_of_speech if sample else 0 for sample in samples]
+    # A source with no examples may well hold the speech, and a song in the others' must not take that from it.
+    least = _LEAST_BESIDE_UNKNOWN if any(source is None for source in clips) else _LEAST_IN_NOISE
     return [share == max(shares) > least for share in shares]
 
 
@@ -123,7 +125,7 @@ class _Sample:
     """A few of a source's clips, at the pretrained model's rate."""
 
     def __init__(self, clips: Sequence[Array], rate: int, network: Network) -> None:
-        joined, self._network = np.concatenate(clips[:: -(-len(clips) // _CLIPS_HEARD)]), network
+        joined, self._network = np.concatenate(clips[:: -(-len(clips) // _CLIPS_TESTED)]), network
         self._sound = np.vstack(list(resample([joined[:, None]], rate, SPEECH_RATE)))[:, 0]
 
     @property
@@ -149,18 +151,18 @@ class _Sample:
 
 
 def steadiness(signal: Array) -> float:
-    """One if every partial keeps its frequency from frame to frame, and near zero if none does."""
+    """Measure how well partials keep their frequency from frame to frame: one if all do, near zero if none."""
     spectra = stft(signal, SPEECH_GRID)
     turns = spectra[4:] * spectra[:-4] * (spectra[2:-2].conj() / (np.abs(spectra[2:-2]) + TINY)) ** 2
     return float(turns.real.sum() / (np.abs(turns).sum() + TINY))
 
 
 def tones_in(signal: Iterable[Array], rate: int, lowest_hz: float) -> list[tuple[float, float]]:
-    """From and to which frequency each lies, by the first minute or so of (sample, channel) blocks."""
+    """Find the lowest and highest frequency of each tone in the first minute or so of (sample, channel) blocks."""
     window = 2 * round(_WINDOW_SECONDS * rate / 2)
     blocks = islice(magnitude_blocks(signal, Grid(window, window // 2, window, "hann")), _MOST_BLOCKS)
     power = np.sum([np.square(block, dtype=np.float64).sum(0) for block in blocks], axis=0)
-    nearby = np.median(sliding_window_view(np.pad(power, _NEARBY_BINS, "reflect"), 2 * _NEARBY_BINS + 1), axis=1)
+    nearby = median_filter(power, 2 * _NEARBY_BINS + 1, mode="mirror")
     hertz = np.fft.rfftfreq(window, 1 / rate)
     is_tone = (power > _STANDS_OUT * nearby + _AUDIBLE * power.max() + TINY) & (hertz > lowest_hz)
     edges = np.flatnonzero(np.diff(is_tone, prepend=False, append=False)).reshape(-1, 2)

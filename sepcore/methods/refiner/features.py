@@ -28,11 +28,12 @@ _EMPTY = np.float32(1e-20)
 
 
 def measure_count(sources: int, with_speech: bool) -> int:
+    """Count the measures that `band_means` returns."""
     return 4 * sources + (12 if with_speech else 9)
 
 
 def band_means(channels: Iterable[Array], grid: Grid, bands: Bands, voices: Sequence[int] = ()) -> tuple[Array, Array]:
-    """(measure, frame, band): powers and products of spectra, averaged within bands and over channels.
+    """Average powers and products of spectra within bands and over channels, to (measure, frame, band).
 
     Each channel is its initial estimates as (sample, source), with `MARGIN` frames to spare at each end. If any sources
     are `voices`, one more column has the pretrained model's voice. The second result is then the `voice_ratio`.
@@ -60,19 +61,22 @@ def _add_measures(
     if is_voice.any():
         pretrained, shared = [voice, mixture - voice, voice - sum(compress(stems, is_voice))], voice * mixture.conj()
         overlap += np.stack([shared.real, shared.imag, np.abs(mixture) ** 2], axis=1)[MARGIN:-MARGIN]
-    powers = (np.abs(own) ** 2 for own in (mixture, *stems, *short, *pretrained))
-    parts = (part for own in _products(mixture, stems, advance) for part in (own.real, own.imag, np.abs(own)))
+    powers = (np.abs(spectrum) ** 2 for spectrum in (mixture, *stems, *short, *pretrained))
+    parts = (
+        part for product in _products(mixture, stems, advance) for part in (product.real, product.imag, np.abs(product))
+    )
     for sums, measure in zip(total, chain(powers, parts), strict=True):
         sums += bands.sums(measure[MARGIN:-MARGIN])
 
 
 def features_of(means: Array, sources: int, with_speech: bool = False, wanted: slice = slice(None)) -> Array:
-    """(frame, band, feature) for the `wanted` frames, from the `band_means` of audio that peaks at about one.
+    """Compute (frame, band, feature) for the `wanted` frames, from the `band_means` of audio that peaks near one.
 
     The first features are where the network's outputs start: the sources' log magnitudes over the mixture's, in order,
     and `with_speech` a zero for the gate. In memory, each feature is a plane of its own.
     """
-    (mixture,), stems, short, pretrained, products = np.split(means, np.cumsum([1, sources, 2, 3 * with_speech]))
+    counts = [1, sources, 2, 3 if with_speech else 0]
+    (mixture,), stems, short, pretrained, products = np.split(means, np.cumsum(counts))
     magnitude = np.sqrt(mixture)
     sounding = (mixture.max(1, keepdims=True) > _EMPTY).astype(np.float32)
 
@@ -91,18 +95,19 @@ def features_of(means: Array, sources: int, with_speech: bool = False, wanted: s
 
     def planes() -> Iterator[Array]:
         yield from (over_mixture(np.sqrt(power[wanted])) for power in stems)
-        yield from [np.zeros_like(level)] * with_speech
+        if with_speech:
+            yield np.zeros_like(level)
         yield from (over_mixture(np.sqrt(power[wanted])) for power in short)
         for share in (stems + _EMPTY) / (stems + _EMPTY).sum(0):
-            own = share * magnitude
-            yield over_level(own[wanted])
-            yield over_mixture(nearby(own))
-            yield over_mixture(_in_like_frames(own, share * sounding, range(len(own))[wanted]))
+            estimate = share * magnitude
+            yield over_level(estimate[wanted])
+            yield over_mixture(nearby(estimate))
+            yield over_mixture(_in_like_frames(estimate, share * sounding, range(len(estimate))[wanted]))
         if with_speech:
             # Its voice, its rest, and how far its voice is from the initial one: here, in this frame, and around it.
-            for own in np.sqrt(pretrained):
-                yield from (over_mixture(own[wanted]), over_level(own[wanted]))
-            yield over_level(nearby(own.mean(1, keepdims=True)))
+            for part in np.sqrt(pretrained):
+                yield from (over_mixture(part[wanted]), over_level(part[wanted]))
+            yield over_level(nearby(part.mean(1, keepdims=True)))
         angles = products.reshape(-1, 3, *mixture.shape)[:, :, wanted]
         for place, (cosine, sine, size) in enumerate(angles, start=1):
             size = size + floor**2
@@ -118,7 +123,7 @@ def features_of(means: Array, sources: int, with_speech: bool = False, wanted: s
 
 
 def relative_power(features: Array) -> Array:
-    """(frame, band, 1): the mixture's power over that of its surroundings, from the last feature."""
+    """Recover the mixture's (frame, band, 1) power over that of its surroundings, from the last feature."""
     return np.exp(-2 * features[..., -1:])
 
 
@@ -144,17 +149,17 @@ def _products(spectra: Array, stems: list[Array], advance: Array) -> Iterator[Ar
     yield padded[4:, :-1] * padded[:-4, :-1] * (conjugate * conjugate / (np.abs(spectra) ** 2 + _EMPTY))
 
 
-def _in_like_frames(own: Array, trust: Array, frames: range) -> Array:
+def _in_like_frames(estimate: Array, trust: Array, frames: range) -> Array:
     """A source's magnitude in other frames where it sounds alike, counting most where it is least covered.
 
     Notes, beats and hums recur, so this often shows what another source hides in the frame itself.
     """
-    shapes = np.sqrt(own / (own.sum(1, keepdims=True) + _EMPTY))
-    evidence = np.hstack([own * trust, trust])
+    shapes = np.sqrt(estimate / (estimate.sum(1, keepdims=True) + _EMPTY))
+    evidence = np.hstack([estimate * trust, trust])
     means = []
     for start in frames[::_ROWS]:
         stop = min(start + _ROWS, frames.stop)
-        first, last = max(start - REACH, 0), min(stop + REACH, len(own))
+        first, last = max(start - REACH, 0), min(stop + REACH, len(estimate))
         weights = np.exp(_LIKENESS * (shapes[start:stop] @ shapes[first:last].T - 1))
         weights *= _COUNTED[: stop - start, first - start + REACH : last - start + REACH]
         total, count = np.hsplit(weights @ evidence[first:last], 2)

@@ -46,6 +46,7 @@ def fitted_weights(
     threads: int = 1,
     on_progress: Callable[[float], None] = lambda _: None,
 ) -> Weights:
+    """Train a new network on random crops of the mixtures."""
     sample = np.vstack([mixture.features[::8] for mixture in mixtures[:_SCALING_MIXTURES]])
     weights = initial_weights(sample, mixtures[0].sources.shape[1] + bool(mixtures[0].voices), width, rng)
     optimiser = Optimiser(weights, _MATRICES, _DECAY, nesterov=False)
@@ -70,10 +71,10 @@ def _crop(mixture: TrainingMixture, grid: Grid, rng: np.random.Generator) -> Tra
 
 def _crop_gradients(weights: Weights, crop: TrainingMixture, grid: Grid, bands: Bands) -> Weights:
     features = crop.features.astype(np.float32)
-    done = forward(weights, features)
-    _, by_masks = waveform_loss(done.masks, crop.sources, grid, bands, crop.voice, crop.voices)
+    done = forward(weights, features, for_training=True)
+    _, mask_gradient = waveform_loss(done.masks, crop.sources, grid, bands, crop.voice, crop.voices)
     # A few loud bands make nearly all of the loss. Lifting the others gives each step more to learn from.
-    by_masks *= (relative_power(features) + 0.02) ** -_EVENNESS
+    mask_gradient *= (relative_power(features) + 0.02) ** -_EVENNESS
     # Halfway to unit length, so that one crop with a steep loss does not steer the step alone.
-    steepness = float(np.linalg.norm(by_masks * done.masks * (1 - done.masks)))
-    return gradients(weights, done, by_masks / (steepness + TINY) ** 0.5)
+    gradient_norm = float(np.linalg.norm(mask_gradient * done.masks * (1 - done.masks)))
+    return gradients(weights, done, mask_gradient / (gradient_norm + TINY) ** 0.5)

@@ -76,14 +76,16 @@ def _refined(
     if "voices" not in weights:
         return refined_blocks(signal, initial, weights, refiner_of(settings), threads)
     refiner = refiner_of(settings, weights["voices"].tolist())
-    magnitude, activations, mask = (task.readers(own)[0].frames(item) for own in ("features", "activations", "speech"))
+    magnitude, activations, mask = (
+        task.readers(stage)[0].frames(item) for stage in ("features", "activations", "speech")
+    )
     voices = refiner.speaking_sources
     found = evidence(magnitude, activations, all_bases(task, item)[0], mask, settings, threads)
     sides = [voices, [source for source in range(settings.sources) if source not in voices]]
     examples = [[source for source in side if task.inputs["bases"][source]] for side in sides]
-    fit = Fit(found, weights["usual_fit"], [bool(own) for own in examples], settings)
-    for own in compress(examples, fit.unfit):
-        names = " and ".join(map(SOURCE.format, own))
+    fit = Fit(found, weights["usual_fit"], [bool(side) for side in examples], settings)
+    for side in compress(examples, fit.unfit):
+        names = " and ".join(map(SOURCE.format, side))
         facts["warnings"] = [
             *facts.get("warnings", ()),
             f"{FILE}: the examples of {names} do not fit it, so the stems lean on the pretrained speech model",
@@ -100,7 +102,7 @@ def evidence(
     settings: Resolutions,
     threads: int = 1,
 ) -> Array:
-    """(frame, side, 2) at the first resolution: how much there is of the voice or the rest, and how much is missed."""
+    """Measure how much each frame has of the voice and of the rest, and how much NMF misses: (frame, side, 2)."""
     grid, estimates = settings.grids[0], source_estimates(activations, bases, settings.context)
     widths = Bands(grid.bins, settings.knee).widths if settings.knee else np.ones(grid.bins)
     hertz = (np.cumsum(widths) - (widths + 1) / 2) * settings.sample_rate / grid.fft
@@ -115,14 +117,14 @@ def evidence(
         # Sparsity shrinks the estimates, so each frame's are scaled to fit.
         data, whole = data / size, whole / (whole.mean(1, keepdims=True) + 1e-30)
         missed = np.square((data - whole) / (data + whole + TINY))
-        sums = [[own.sum(1), (own * missed).sum(1)] for own in (data * share**2, data * (1 - share) ** 2)]
+        sums = [[side.sum(1), (side * missed).sum(1)] for side in (data * share**2, data * (1 - share) ** 2)]
         return np.moveaxis(np.array(sums), 2, 0) * size[..., None].astype(np.float64)
 
     return np.concatenate(list(ordered_map(measured, spans(len(magnitude)), threads)))
 
 
 def share_missed(sums: Array) -> Array:
-    """For each side, from `evidence` added up over some frames."""
+    """Return the share of each side that NMF misses, from `evidence` added up over some frames."""
     return sums[..., 1] / (sums[..., 0] + 1e-300)
 
 
@@ -149,12 +151,12 @@ class Fit:
         around = _around(found, round(_AROUND_SECONDS * frames_a_second))
         present = np.interp(around[..., 0] / (around[..., 0].sum(1, keepdims=True) + 1e-300), _PRESENT, (0, 1))
         times = (share_missed(around) / (usual + TINY)).T
-        doubt = np.stack([np.interp(own, ends, (0, 1)) for own, ends in zip(times, _DOUBTFUL, strict=True)], axis=1)
+        doubt = np.stack([np.interp(side, ends, (0, 1)) for side, ends in zip(times, _DOUBTFUL, strict=True)], axis=1)
         doubt *= present * has_examples
         is_doubted = (doubt * found[..., 0]).sum(0) > 0.5 * found[..., 0].sum(0)
         self.unfit = (is_doubted & ~_fits_somewhere(found, usual, frames_a_second)).tolist()
         self._lean = 1 - (1 - doubt * _MOST_LEAN).prod(1)
 
     def lean(self, frames: range) -> Array:
-        """How far each of the refiner's frames should go over to the pretrained model, 0 to 1."""
+        """Say how far each of the refiner's frames should go over to the pretrained model, from 0 to 1."""
         return np.interp(np.array(frames) * self._step, np.arange(len(self._lean)), self._lean)

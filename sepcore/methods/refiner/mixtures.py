@@ -24,14 +24,14 @@ Random = np.random.Generator
 def training_sources(
     audio: Sequence[Array | None], prominence: Sequence[float], length: int, rate: int, rng: np.random.Generator
 ) -> Array:
-    """(sample, source), to be added up. Each source has its clips end to end, or None for a synthetic one.
+    """Draw (sample, source) sources to add up. `audio` has a source's clips end to end, or None for a synthetic one.
 
     People record what they want to hear, so a prominent source is more often the louder one.
     """
     sources = np.stack(
         [
-            stand_in(length, rate, 0.1 + 0.7 * lead, rng) if own is None else _excerpt(own, length, rate, rng)
-            for own, lead in zip(audio, prominence, strict=True)
+            stand_in(length, rate, 0.1 + 0.7 * lead, rng) if clips is None else _excerpt(clips, length, rate, rng)
+            for clips, lead in zip(audio, prominence, strict=True)
         ]
     )
     decibels = _LEAD_DB * np.array(prominence) + rng.uniform(-_SPREAD_DB, _SPREAD_DB, len(audio))
@@ -58,7 +58,7 @@ def _excerpt(audio: Array, length: int, rate: int, rng: np.random.Generator) -> 
 
 
 def another_voice(speech: Array, length: int, rate: int, rng: np.random.Generator) -> Array:
-    """Enough of `speech` for one excerpt, in a voice that is lower or higher and has another tone."""
+    """Take enough of `speech` for one excerpt, and make its voice lower or higher, with another tone."""
     speed = np.exp(rng.uniform(*np.log(_OTHER_VOICES)))
     part = speech.take(rng.integers(len(speech)) + np.arange(int(2 * length * speed)), mode="wrap")
     voice = coloured(soxr.resample(part, speed, 1, "MQ"), rate, 0, 2 * _RIPPLE_DB, rng)
@@ -66,7 +66,7 @@ def another_voice(speech: Array, length: int, rate: int, rng: np.random.Generato
 
 
 def stand_in(length: int, rate: int, odds_of_voice: float, rng: Random) -> Array:
-    """One kind of synthetic sound for a source with no examples, and at times a second, quieter one.
+    """Synthesise one kind of sound for a source with no examples, and at times a second, quieter one.
 
     They need not sound real. They must vary enough that the only rule left to learn is "not the known sources".
     """
@@ -80,7 +80,7 @@ def stand_in(length: int, rate: int, odds_of_voice: float, rng: Random) -> Array
 
 
 def coloured(signal: Array, rate: int, tilt: float, ripple: float, rng: Random) -> Array:
-    """Through a random smooth filter: `tilt` dB an octave, and `ripple` dB of deviation at each octave."""
+    """Apply a random smooth filter, of `tilt` dB an octave and `ripple` dB of deviation at each octave."""
     octaves = np.log2(np.fft.rfftfreq(len(signal), 1 / rate) / 40 + 1)
     knots = np.arange(13)
     decibels = np.interp(octaves, knots, tilt * knots + rng.normal(0, ripple, len(knots)))
@@ -134,7 +134,7 @@ def _voice(length: int, rate: int, rng: Random) -> Array:
     pulses = np.sin((2 * np.floor(rate / 2 / pitch.max()) + 1) * half_phase) / np.sin(half_phase) - 1
     hop = rate // 125
     grid = Grid(4 * hop, hop, 4 * hop, "hann")
-    voiced, hiss = (stft(own / own.std(), grid) for own in (pulses, rng.standard_normal(length)))
+    voiced, hiss = (stft(sound / sound.std(), grid) for sound in (pulses, rng.standard_normal(length)))
     frames, hertz = len(voiced), np.fft.rfftfreq(grid.fft, 1 / rate)
     tract = 1 / (1 + (hertz / rng.uniform(100, 400)) ** 2) ** rng.uniform(0.3, 0.7)
     for centre, spread in ((480, 0.3), (1500, 0.25), (2600, 0.1), (3600, 0.07)):

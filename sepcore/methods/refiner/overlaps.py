@@ -31,7 +31,7 @@ class Overlaps:
     grid: Grid
 
     def separated(self, signal: Iterable[Array], refined: Iterable[Array], threads: int = 1) -> Iterator[Array]:
-        """(sample, channel) blocks and (frame, source, bin) masks in, complex masks out. Other sources keep theirs."""
+        """Correct (frame, source, bin) masks of a signal's blocks where voices overlap. They come out complex."""
         windows = excerpts(signal, refined, self.grid)
         return crossfaded(ordered_map(lambda window: self._corrected(*window), windows, threads))
 
@@ -42,10 +42,11 @@ class Overlaps:
         energies = np.einsum("tvb,tb->v", np.square(gains), power)
         if np.sort(energies)[-2] <= _SECOND_VOICE * max(energies.sum(), 0.1 * power.sum()):
             return masks
-        streams = np.stack([analyse(own, self.grid) for own in self._streams(audio)], axis=1)
+        streams = np.stack([analyse(stream, self.grid) for stream in self._streams(audio)], axis=1)
         # Each stream as one mask for all channels, by least squares.
         ratios = (streams * spectra.conj()[:, None]).sum(2) / (power + TINY)[:, None]
-        ratios[..., : OFFSET_BINS * had_offset] = 0
+        if had_offset:
+            ratios[..., :OFFSET_BINS] = 0
         owners = _owners(np.square(np.abs(streams)).sum(2), np.square(gains))[..., None] * gains[:, None]
         moved = owners / owners.sum(2, keepdims=True) - (gains / gains.sum(1, keepdims=True))[:, None]
         masks[:, voices] += np.float32(_TRUST) * (ratios[:, :, None] * moved).sum(1)
@@ -53,10 +54,10 @@ class Overlaps:
 
     def _streams(self, audio: Array) -> Iterator[Array]:
         """Two signals like `audio`."""
-        heard = np.vstack(list(resample([audio], self.rate, SPEECH_RATE)))
-        spectra = stft(heard, SPEECH_GRID)
+        resampled = np.vstack(list(resample([audio], self.rate, SPEECH_RATE)))
+        spectra = stft(resampled, SPEECH_GRID)
         for mask in self.separator.masks_for(spectra).swapaxes(0, 1):
-            channels = [istft(mask * own, SPEECH_GRID, len(heard)) for own in spectra.swapaxes(0, 1)]
+            channels = [istft(mask * channel, SPEECH_GRID, len(resampled)) for channel in spectra.swapaxes(0, 1)]
             yield np.vstack(list(resample([np.stack(channels, axis=1)], SPEECH_RATE, self.rate)))[: len(audio)]
 
 

@@ -22,7 +22,7 @@ _STAND_IN_VOICE = str(PACKAGE / "weights/stand_in.ogg")
 
 
 def refined_masker(chain: Chain, nmf: Nmf) -> Masker:
-    """The masks lie on the refiner's own grid."""
+    """Plan a refiner's training, and its masks, which lie on a grid of its own."""
     initial, marks = supervised_settings(chain, nmf), chain.marks
     if initial.masking.function:
         raise SepcoreError(
@@ -39,8 +39,8 @@ def refined_masker(chain: Chain, nmf: Nmf) -> Masker:
         if not chain.variant.model and speech.count(False) < len(speech) - 1:
             chain.parts[SEPARATOR.name] = chain.weights(SEPARATOR, None, "")
     apart = [known or bool(speech and mark) for known, mark in zip(chain.trained, marks, strict=True)]
-    missing = [place for place, own in enumerate(apart) if not own]
-    groups = [[place] for place, own in enumerate(apart) if own] + ([missing] if missing else [])
+    missing = [place for place, is_apart in enumerate(apart) if not is_apart]
+    groups = [[place] for place, is_apart in enumerate(apart) if is_apart] + ([missing] if missing else [])
     hop = round(_HOP_SECONDS * chain.sample_rate)
     grid = Grid(4 * hop, hop, 1 << (4 * hop - 1).bit_length(), "hann")
     refining = Refining(_POOL_HZ * grid.fft / chain.sample_rate, groups)
@@ -63,7 +63,7 @@ def refined_masker(chain: Chain, nmf: Nmf) -> Masker:
 
 def _refiner(chain: Chain, nmf: Nmf, masks: Refined, speech: Sequence[bool | None] | None) -> Node:
     settings = RefinerSettings(
-        **{own.name: getattr(masks, own.name) for own in fields(Refined)},
+        **{field.name: getattr(masks, field.name) for field in fields(Refined)},
         **dict(chain.method.refine),
         seed=chain.seed,
         training=nmf.training,

@@ -47,6 +47,7 @@ class Refiner:
 
 
 def refiner_of(settings: Refined, voices: Sequence[int] = ()) -> Refiner:
+    """Build the refiner's grids and bands from a stage's settings."""
     bands = Bands(settings.grid.bins, settings.refining.knee)
     initial_grid = common_grid(settings)
     initial_bands = Bands(initial_grid.bins, settings.knee) if settings.knee else None
@@ -56,7 +57,7 @@ def refiner_of(settings: Refined, voices: Sequence[int] = ()) -> Refiner:
 def input_features(
     signal: Segment, initial: Frames, refiner: Refiner, seen: range, wanted: range
 ) -> tuple[Array, Array]:
-    """The features of some of the frames `seen`, and their `voice_ratio`.
+    """Compute the features and the `voice_ratio` of the `wanted` frames, which lie within those `seen`.
 
     Spectra are made a few frames at a time, and only their bands are kept.
     """
@@ -87,11 +88,12 @@ def _initial_stems(signal: Segment, masks: Frames, frames: range, refiner: Refin
 
     spread = View((*masks.shape[:2], refiner.initial_grid.bins), in_bins)
     for channel in range(channels):
-        own = Segment(signal.first, signal.samples[:, channel::channels])
-        stems = masked_samples(Segment(own.first, own.samples[:, :1]), spread, refiner.initial_grid, first, last)[
-            ..., 0
-        ]
-        yield np.vstack([stems.T, own.part(first, last)[:, 1]]).T if refiner.voices else stems
+        mixture = Segment(signal.first, signal.samples[:, channel : channel + 1])
+        stems = masked_samples(mixture, spread, refiner.initial_grid, first, last)[..., 0]
+        if refiner.voices:
+            voice = Segment(signal.first, signal.samples[:, channels + channel]).part(first, last)
+            stems = np.vstack([stems.T, voice]).T
+        yield stems
 
 
 def _grouped(masks: Array, groups: Sequence[Sequence[int]]) -> Array:
@@ -106,7 +108,7 @@ def refined_blocks(
     threads: int = 1,
     lean: Callable[[range], Array] | None = None,
 ) -> Iterator[Array]:
-    """(sample, channel) blocks and initial (frame, source, bin) masks in, refined masks out.
+    """Refine the initial (frame, source, bin) masks of a signal's (sample, channel) blocks.
 
     With the pretrained model they are complex, and `lean` says for each frame how much more to rely on that, 0 to 1.
     """
@@ -152,7 +154,7 @@ def _refined(
     near = range(max(wanted.start - network.REACH, 0), min(wanted.stop + network.REACH, seen.stop))
     signal = _in_fewest_channels(signal, refiner)
     block, ratio = input_features(signal, initial, refiner, seen, near)
-    outputs, ratio = network.predict(weights, block)[_within(wanted, near)], ratio[_within(wanted, near)]
+    outputs, ratio = network.forward(weights, block).masks[_within(wanted, near)], ratio[_within(wanted, near)]
     del block
     shares = _gated(outputs, lean(wanted), ratio, refiner) if lean else refiner.bands.spread(outputs.swapaxes(1, 2))
     if [list(group) for group in refiner.groups] == [[source] for source in range(initial.shape[1])]:
@@ -182,12 +184,12 @@ def _gated(outputs: Array, lean: Array, ratio: Array, refiner: Refiner) -> Array
     through = 1 - kept * (1 - outputs[..., -1])
     masks = np.empty((len(outputs), sources, refiner.grid.bins), np.complex64)
     for place in range(sources):
-        own, gated = kept * outputs[..., place], through * within[..., place]
+        direct, gated = kept * outputs[..., place], through * within[..., place]
         if place not in refiner.voices:
             # The rest's mask is one less the voice's.
-            own, gated = own + gated, -gated
+            direct, gated = direct + gated, -gated
         np.multiply(ratio, refiner.bands.spread(gated), out=masks[:, place])
-        masks.real[:, place] += refiner.bands.spread(own)
+        masks.real[:, place] += refiner.bands.spread(direct)
     return masks
 
 
@@ -197,18 +199,18 @@ def _within(inner: range, outer: range) -> slice:
 
 def _initial_shares(signal: Segment, initial: Frames, group: Sequence[int], frames: range, refiner: Refiner) -> Array:
     """The refiner cannot tell apart sources with no examples, so their initial estimates divide their share."""
-    own = View(initial.shape, lambda start, stop: initial[start:stop][:, group])
-    stems = (columns[:, : len(group)] for columns in _initial_stems(signal, own, frames, refiner))
+    of_group = View(initial.shape, lambda start, stop: initial[start:stop][:, group])
+    stems = (columns[:, : len(group)] for columns in _initial_stems(signal, of_group, frames, refiner))
     return ratio_masks(np.asarray(sum(np.abs(analyse(stem, refiner.grid)) for stem in stems)), 2)
 
 
 def common_direction(mixture: Array, voice: Array, grid: Grid) -> Array | None:
-    """Weights that mix (sample, channel) audio into one channel.
+    """Find weights that mix (sample, channel) audio into one channel.
 
     None if that would lose part of the voice or of the rest, however quiet either is.
     """
     step = max(len(mixture) // _MOST_FRAMES, grid.hop)
-    whole, spoken = (sliding_window_view(own, grid.window, axis=0)[::step] for own in (mixture, voice))
+    whole, spoken = (sliding_window_view(part, grid.window, axis=0)[::step] for part in (mixture, voice))
     parts = np.stack([spoken, whole - spoken])
     spectra = spectra_of(parts / (np.abs(parts).max() or np.float32(1)), taper(grid), grid.fft)
     # Bins count by magnitude, not power, so that a bass in the centre does not hide a wide treble.

@@ -11,7 +11,7 @@ from sepcore.dsp.grid import Grid
 from sepcore.dsp.stft import magnitude_blocks
 from sepcore.methods.masks.ratio import masks_of
 from sepcore.methods.masks.supervised import supervised_estimates
-from sepcore.methods.nmf.decomposition import activation_blocks, known_bases, learn_missing, own_activations
+from sepcore.methods.nmf.decomposition import activation_blocks, activations_by_function, known_bases, learn_missing
 from sepcore.methods.nmf.examples import first_frames, measured, ordered_examples, sound_order
 from sepcore.methods.nmf.features import pooled_blocks
 from sepcore.methods.nmf.training import train_bases
@@ -27,7 +27,7 @@ from sepcore.methods.speech.network import Network
 from sepcore.stage.task import Task, item_signal, signal_at
 from sepcore.store.artefact import ShardPool
 
-_MOST_HEARD_FOR_TONES = 20
+_MOST_FILES_FOR_TONES = 20
 # By resolution, then by source; None for a source with no examples.
 KnownBases = Sequence[Sequence[Array | None]]
 _FOLDS = 3
@@ -53,7 +53,7 @@ class SpeechModel:
 
 
 @dataclass(frozen=True)
-class _Cast:
+class _Roles:
     refiner: Refiner
     prominence: Sequence[float]
     pretrained: SpeechModel | None
@@ -71,7 +71,8 @@ def run(task: Task[RefinerSettings]) -> None:
     bases = known_bases(task, len(task.settings.grids))
     with task.writing() as out:
         clips = [
-            _clips(task, place, own.max_seconds) if own else None for place, own in enumerate(task.settings.training)
+            _clips(task, place, training.max_seconds) if training else None
+            for place, training in enumerate(task.settings.training)
         ]
         weights = train_refiner(clips, bases, task.settings, _pretrained(task), task.threads, task.on_progress)
         for name, values in weights.items():
@@ -84,7 +85,7 @@ def run(task: Task[RefinerSettings]) -> None:
 
 def _tones(task: Task[RefinerSettings], place: int) -> Iterator[tuple[float, float]]:
     with ShardPool(task.paths(f"examples_{place}")) as features:
-        clips = [task.clips[item] for item in sorted(features.items)[:_MOST_HEARD_FOR_TONES]]
+        clips = [task.clips[item] for item in sorted(features.items)[:_MOST_FILES_FOR_TONES]]
     for clip in clips:
         if (rate := task.audio.info(clip).rate) > task.settings.sample_rate:
             yield from tones_in(task.audio.blocks(clip), rate, 0.45 * task.settings.sample_rate)
@@ -123,20 +124,20 @@ def train_refiner(
     threads: int = 1,
     on_progress: Callable[[float], None] = lambda _: None,
 ) -> Weights:
-    """`clips` has an entry for each source."""
+    """Make training mixtures, and fit the network to them. `clips` has an entry for each source."""
     seed, rate = settings.seed, settings.sample_rate
     voices = _voices(clips, settings, pretrained.network) if pretrained else []
     # The speech model cannot separate voices.
     only_voices = len(voices) == len(settings.refining.groups)
     refiner = refiner_of(settings, () if only_voices else voices)
-    seconds = sum(len(clip) for own in clips for clip in own or ()) / rate
-    known = sum(own is not None for own in clips)
+    seconds = sum(len(clip) for source in clips for clip in source or ()) / rate
+    known = sum(source is not None for source in clips)
     steps = max(1, round(settings.steps * min(1, seconds / (known * _FULL_EFFORT_SECONDS))))
     folds = list(ordered_map(lambda fold: _fold(fold, clips, bases, settings), range(_FOLDS), threads))
-    cast = _Cast(refiner, prominences([clips[group[0]] for group in refiner.groups], rate), pretrained)
+    roles = _Roles(refiner, prominences([clips[group[0]] for group in refiner.groups], rate), pretrained)
 
     def mixture_at(index: int) -> tuple[TrainingMixture, Array | None]:
-        return _training_mixture(folds[index % _FOLDS], cast, settings, generator(seed, "practice", index))
+        return _training_mixture(folds[index % _FOLDS], roles, settings, generator(seed, "practice", index))
 
     made = [mixture_at(0)]
     count = min(steps // _STEPS_A_MIXTURE, int(_MOST_BYTES / (made[0][0].features.nbytes + made[0][0].sources.nbytes)))
@@ -163,24 +164,24 @@ def _voices(clips: Sequence[Sequence[Array] | None], settings: RefinerSettings, 
     """The refiner's outputs that are speech."""
     assert settings.speech
     groups, marks = settings.refining.groups, settings.speech
-    heard = which_are_speech(clips, settings.sample_rate, network)
-    speaks = [found if mark is None else mark for found, mark in zip(heard, marks, strict=True)]
+    detected = which_are_speech(clips, settings.sample_rate, network)
+    speaks = [found if mark is None else mark for found, mark in zip(detected, marks, strict=True)]
     return [place for place, group in enumerate(groups) if len(group) == 1 and speaks[group[0]]]
 
 
 def _fold(fold: int, clips: Sequence[Sequence[Array] | None], bases: KnownBases, settings: RefinerSettings) -> _Fold:
     """Bases explain their own examples too well, and a refiner trained on those would trust them too much."""
     audio: list[Array | None] = []
-    unfitted = [list(own) for own in bases]
-    for source, own in enumerate(clips):
-        if own is None or len(own) < _FOLDS:
-            audio.append(None if own is None else np.concatenate(own))
+    unfitted = [list(by_source) for by_source in bases]
+    for source, source_clips in enumerate(clips):
+        if source_clips is None or len(source_clips) < _FOLDS:
+            audio.append(None if source_clips is None else np.concatenate(source_clips))
             continue
-        audio.append(np.concatenate(own[fold::_FOLDS]))
+        audio.append(np.concatenate(source_clips[fold::_FOLDS]))
         training = settings.training[source]
         assert training
-        if sum(map(len, own)) < _AMPLE_SECONDS_A_BASIS * training.rank * settings.sample_rate:
-            others = [clip for index, clip in enumerate(own) if index % _FOLDS != fold]
+        if sum(map(len, source_clips)) < _AMPLE_SECONDS_A_BASIS * training.rank * settings.sample_rate:
+            others = [clip for index, clip in enumerate(source_clips) if index % _FOLDS != fold]
             for resolution, grid in enumerate(settings.grids):
                 unfitted[resolution][source] = train_bases(
                     ordered_examples(_magnitude(clip, grid, settings) for clip in others),
@@ -198,36 +199,37 @@ def _magnitude(signal: Array, grid: Grid, settings: RefinerSettings) -> Array:
 
 
 def _training_mixture(
-    fold: _Fold, cast: _Cast, settings: RefinerSettings, rng: np.random.Generator
+    fold: _Fold, roles: _Roles, settings: RefinerSettings, rng: np.random.Generator
 ) -> tuple[TrainingMixture, Array | None]:
     """Also how well the bases fit the mixture, if the pretrained model can tell."""
-    refiner, rate = cast.refiner, settings.sample_rate
+    refiner, rate = roles.refiner, settings.sample_rate
     audio, length = [fold.audio[group[0]] for group in refiner.groups], _MIXTURE_FRAMES * refiner.grid.hop
     strangers = []
-    if cast.pretrained and refiner.voices:
-        strangers = [own is not None and rng.random() < _ODDS_OF_STRANGER for own in audio]
-        for place, (own, stranger) in enumerate(zip(audio, strangers, strict=True)):
+    if roles.pretrained and refiner.voices:
+        strangers = [examples is not None and rng.random() < _ODDS_OF_STRANGER for examples in audio]
+        for place, (examples, stranger) in enumerate(zip(audio, strangers, strict=True)):
             if place not in refiner.voices:
-                audio[place] = None if stranger else own
-            elif stranger or (own is None and rng.random() < _ODDS_OF_SPEECH):
-                speech = own if own is not None and rng.random() < 0.5 else cast.pretrained.stand_in
+                audio[place] = None if stranger else examples
+            elif stranger or (examples is None and rng.random() < _ODDS_OF_SPEECH):
+                speech = examples if examples is not None and rng.random() < 0.5 else roles.pretrained.stand_in
                 audio[place] = another_voice(speech, length, rate, rng)
-    sources = training_sources(audio, cast.prominence, length, rate, rng)
+    sources = training_sources(audio, roles.prominence, length, rate, rng)
     mixture = sources @ np.ones(len(audio), np.float32)
     magnitudes, activations, bases = _decomposed(mixture, fold.bases, settings, rng)
     found = supervised_estimates(magnitudes, activations, bases, lambda: [mixture[:, None]], settings)
     blocks = blocks_of(masks_of(found.values, found.mixture, 2))
     signal, fit = mixture[:, None], None
-    if cast.pretrained and refiner.voices:
-        voice, mask = voice_in(mixture, rate, cast.pretrained.network)
+    if roles.pretrained and refiner.voices:
+        voice, mask = voice_in(mixture, rate, roles.pretrained.network)
         signal = np.stack([mixture, voice], axis=1)
         fit = evidence(magnitudes[0], activations[0], bases[0], mask, settings).sum(0)
     frames = range(_MIXTURE_FRAMES)
-    features = input_features(Segment(0, signal), np.vstack(list(blocks)), refiner, frames, frames)[0].astype(
-        np.float16, "C"
+    features, _ = input_features(Segment(0, signal), np.vstack(list(blocks)), refiner, frames, frames)
+    sources, signal = (
+        Segment(0, part).part(*refiner.grid.samples_of(0, _MIXTURE_FRAMES)) for part in (sources, signal)
     )
-    sources, signal = (Segment(0, own).part(*refiner.grid.samples_of(0, _MIXTURE_FRAMES)) for own in (sources, signal))
-    made = TrainingMixture(features, sources, signal[:, 1].copy() if refiner.voices else None, refiner.voices)
+    pretrained_voice = signal[:, 1].copy() if refiner.voices else None
+    made = TrainingMixture(features.astype(np.float16), sources, pretrained_voice, refiner.voices)
     return made, None if any(strangers) else fit
 
 
@@ -238,12 +240,12 @@ def _decomposed(
     context, decomposition = settings.context, settings.decomposition
     magnitudes = [_magnitude(mixture, grid, settings) for grid in settings.grids]
     bases, activations = [], []
-    for magnitude, own in zip(magnitudes, known, strict=True):
-        learned = learn_missing(magnitude, own, context, decomposition, rng)
-        bases.append([learned[place] if part is None else part for place, part in enumerate(own)])
+    for magnitude, by_source in zip(magnitudes, known, strict=True):
+        learned = learn_missing(magnitude, by_source, context, decomposition, rng)
+        bases.append([learned[place] if part is None else part for place, part in enumerate(by_source)])
         blocks = activation_blocks(magnitude, bases[-1], context, decomposition)
         if call := settings.decomposing_function:
-            blocks = own_activations(
+            blocks = activations_by_function(
                 call, str(rng.integers(2**32)), "a training mixture", magnitude, bases[-1], context
             )
         activations.append(np.vstack(list(blocks)))
