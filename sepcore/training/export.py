@@ -42,20 +42,22 @@ class Part:
 def parts() -> dict[str, Part]:
     """List what is exported, by file name."""
     shape, sizes = Shape(), EmbeddingSizes()
-    voices, rooms, speakers = separator.Network(shape), dereverb.Network(shape), embedding.Network(sizes)
+    speech_model, dereverb_model = speech.Network(shape), dereverb.Network(shape)
+    separator_model, embedder = separator.Network(shape), embedding.Network(sizes)
     state, two_streams = ((clips, _FRAMES, BANDS, shape.channels) for clips in (_CLIPS, 2 * _CLIPS))
     square = (shape.channels, shape.channels)
     return {
-        "speech_entry.onnx": Part(rooms, [(_CLIPS, _FRAMES, DEREVERB_FEATURES, BINS)], "first_state"),
-        "speech_block.onnx": Part(rooms.blocks[0], [state]),
-        "speech_exit.onnx": Part(voices, [state], "masks"),
-        "dereverb_exit.onnx": Part(rooms, [state], "masks"),
-        "separator_attention.onnx": Part(voices.attention[0], [state]),
-        "separator_split.onnx": Part(voices, [state, (BANDS, *square)], "two_streams"),
-        "separator_contrast.onnx": Part(voices, [two_streams, square], "contrasted"),
+        # The entry leaves the number of features open, so it and the block serve three networks.
+        "speech_entry.onnx": Part(dereverb_model, [(_CLIPS, _FRAMES, DEREVERB_FEATURES, BINS)], "first_state"),
+        "speech_block.onnx": Part(speech_model.blocks[0], [state]),
+        "speech_exit.onnx": Part(speech_model, [state], "masks"),
+        "dereverb_exit.onnx": Part(dereverb_model, [state], "masks"),
+        "separator_attention.onnx": Part(separator_model.attention[0], [state]),
+        "separator_split.onnx": Part(separator_model, [state, (BANDS, *square)], "two_streams"),
+        "separator_contrast.onnx": Part(separator_model, [two_streams, square], "contrasted"),
         "treble.onnx": Part(treble.Network(), [(_CLIPS, 48, 2 * LOW_BANDS + TREBLE_BANDS)]),
-        "embedding_steps.onnx": Part(speakers, [(_CLIPS, _FRAMES, MEL_BANDS)], "steps"),
-        "embedding_pooling.onnx": Part(speakers, [(_CLIPS, _FRAMES, 2 * sizes.channels), (_CLIPS, _FRAMES)], "pooled"),
+        "embedding_steps.onnx": Part(embedder, [(_CLIPS, _FRAMES, MEL_BANDS)], "steps"),
+        "embedding_pooling.onnx": Part(embedder, [(_CLIPS, _FRAMES, 2 * sizes.channels), (_CLIPS, _FRAMES)], "pooled"),
     }
 
 
@@ -119,7 +121,7 @@ class _DepthwiseConvolution(nn.Module):
 
 
 def _bare(graph: onnx.GraphProto, input_count: int) -> onnx.ModelProto:
-    """Keep only what runs. The exporter's notes hold paths of this machine, and the examples' sizes."""
+    """Keep only what runs. The exporter's notes hold the paths of source files, and the examples' sizes."""
     for entry in [*graph.node, *graph.initializer]:
         entry.ClearField("metadata_props")
     for node in graph.node:

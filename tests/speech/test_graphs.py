@@ -24,7 +24,7 @@ SMALL = read_weights(SPEECH, REPO / "tests/stored/2/networks/speech.h5")
 
 @pytest.fixture
 def torch(require):
-    require(find_spec("torch") and find_spec("onnxscript"), 'the extra "train"')
+    require(find_spec("torch") and find_spec("onnxscript"), 'the extra "authoring"')
     import torch
 
     return torch
@@ -75,7 +75,7 @@ def test_a_network_can_be_sent_to_another_process():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
 def test_a_network_starts_no_thread_leaves_no_file_and_imports_no_training_library(tmp_path):
-    """The runtime's telemetry would do the first two: it has a thread for uploads, and stores a device's name."""
+    """By the runtime's Privacy.md, its telemetry has an uploader and stores a device's identifier."""
     code = """
 import os, sys
 import numpy as np

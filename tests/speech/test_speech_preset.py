@@ -93,7 +93,9 @@ def test_a_saved_model_holds_the_weights_and_their_version(model, voice, tmp_pat
     with pytest.raises(sepcore.SepcoreError, match="speech model has version 2"):
         sepcore.load_model(tmp_path / "model.h5").separate(MIXTURE, RATE)
     with pytest.raises(sepcore.SepcoreError, match=r"speech_model: .*holds no weights"):
-        sepcore.train(dict.fromkeys("ab"), RATE, method={"preset": "speech", "speech_model": str(tmp_path / "model.h5")})
+        sepcore.train(
+            dict.fromkeys("ab"), RATE, method={"preset": "speech", "speech_model": str(tmp_path / "model.h5")}
+        )
 
 
 def test_the_command_needs_no_examples_and_says_when_there_is_no_speech(tmp_path, voice):
