@@ -32,8 +32,8 @@ _MIN_ACTIVE_FRAMES = 190
 _ACTIVE_SHARE = 0.02
 # The network sees each block with its context, so short blocks waste work. Many channels need short ones to fit memory.
 _MIN_BLOCK_FRAMES = 400
-_MAX_BLOCK_FRAMES = 1500
-_BLOCK_FRAMES_OF_ALL_CHANNELS = 3000
+_MAX_BLOCK_FRAMES = 1000
+_BLOCK_FRAMES_OF_ALL_CHANNELS = 1500
 # From 5 to 7.4 kHz. What lies above the model's band is lowered as these bins are.
 _TOP_BINS = slice(240, 355)
 _SPECTRUM_OF_ONE = analyse(np.ones(GRID.window, np.float32), GRID)
@@ -62,7 +62,9 @@ def with_reverb(
 
     def reverb_of(voice: int, copy: Iterable[Array]) -> Tape:
         low = resample((block[:, voice] for block in copy), rate, RATE)
-        return Tape(resample(_reverb(_predictions(Tape(low), threads), network, rate > RATE, threads), RATE, rate))
+        # Each block that is under way holds back all stems at their own rate, so the voices share the threads.
+        reverb = _reverb(_predictions(Tape(low)), network, rate > RATE, max(threads // len(voices), 1))
+        return Tape(resample(reverb, RATE, rate))
 
     tapes, first = list(map(reverb_of, voices, copies)), 0
     for block in original:
@@ -81,26 +83,19 @@ def with_reverb(
         first += len(block)
 
 
-def _predictions(signal: Tape, threads: int) -> Iterator[Array]:
+def _predictions(signal: Tape) -> Iterator[Array]:
     """Yield (frame, 2, channel, bin) blocks: the spectra, and WPE's prediction of their late reverberation.
 
     Each block has one filter. The last block takes in what is left, so that no filter is fitted to only a few frames.
     """
-
-    def pieces() -> Iterator[tuple[Array, int]]:
-        for start in count(0, _FRAMES_A_FILTER):
-            ahead = start + 2 * _FRAMES_A_FILTER
-            frames, first = GRID.frame_count(signal.length_up_to(ahead * GRID.hop)), max(start - HISTORY, 0)
-            stop = frames if frames < ahead else start + _FRAMES_A_FILTER
-            yield signal.read(*GRID.samples_of(first, stop)), start - first
-            if stop == frames:
-                return
-
-    def predicted(piece: tuple[Array, int]) -> Array:
-        spectra = analyse(piece[0], GRID)
-        return np.stack([spectra, _late_reverberation(spectra)], axis=1)[piece[1] :]
-
-    return ordered_map(predicted, pieces(), threads)
+    for start in count(0, _FRAMES_A_FILTER):
+        ahead = start + 2 * _FRAMES_A_FILTER
+        frames, first = GRID.frame_count(signal.length_up_to(ahead * GRID.hop)), max(start - HISTORY, 0)
+        stop = frames if frames < ahead else start + _FRAMES_A_FILTER
+        spectra = analyse(signal.read(*GRID.samples_of(first, stop)), GRID)
+        yield np.stack([spectra, _late_reverberation(spectra)], axis=1)[start - first :]
+        if stop == frames:
+            return
 
 
 def _late_reverberation(spectra: Array) -> Array:
