@@ -40,7 +40,9 @@ examples:
     sepcore separate talk.mp3 --speech voice --only voice --out clean.flac
   two people, with no examples:
     sepcore separate interview.mp3 --speakers 2 --out stems
-  segments in which the noise is alone:
+  remove a hum that is alone in the first 3 s; all else is called "rest":
+    sepcore separate recital.wav --source hum=recital.wav@0-3 --out stems
+  a voice, and segments in which the noise is alone:
     sepcore separate talk.mp3 --source voice --source noise=talk.mp3@0:00-0:08,1:10-1:12.5 --out stems
   examples of both sources, and a model to keep:
     sepcore separate talk.mp3 --source voice=clean/ --source music=band.wav --out stems --save-model talk.h5
@@ -204,7 +206,7 @@ def _add_separate_options(separate: argparse.ArgumentParser) -> None:
         "models keep their own, and stems always have their recording's",
     )
     voice = separate.add_mutually_exclusive_group().add_argument
-    voice("--speech", metavar="NAME", help="the source that is speech (default: told from the examples, or the first)")
+    voice("--speech", metavar="NAME", help="the source that is speech (default: by its examples, or `voice`)")
     voice("--no-speech", action="store_true", help="do not use the pretrained speech model")
     add("--speech-model", metavar="FILE", help="weights from `sepcore train-speech`, in place of the built-in ones")
     add(

@@ -31,8 +31,8 @@ def format_of_file(options: Namespace) -> str:
     if options.report:
         raise SepcoreError(f"is written beside the stems; leave it out, {_FOR_A_FOLDER}", at="--report")
     if out in STANDARD_OUTPUT:
-        if sys.stdout.isatty():
-            raise SepcoreError("this would write audio to the terminal; pipe it, or name a file", at="--out")
+        if sys.stdout is None or sys.stdout.isatty():
+            raise SepcoreError("standard output is a terminal, or closed; pipe it, or name a file", at="--out")
         return options.format or "float"
     return options.format or next((name for name, form in FORMS.items() if form.suffix == suffix), "same")
 
@@ -51,6 +51,8 @@ def check_plan(plan: Plan, target: Path | None) -> None:
             "or as the recording's does",
             at="--out",
         )
+    if target.exists() and not target.is_file():
+        raise SepcoreError(f"{target} is a pipe or a device; give --out -, and redirect it there", at="--out")
     if target.exists() and any(map(target.samefile, plan.audio.inventory.files)):
         raise SepcoreError(f"{target} is an input, and would be overwritten; choose another name", at="--out")
 
@@ -70,5 +72,8 @@ def move_to_file(stem: Path, target: Path, record: Path) -> None:
 
 def copy_to_stream(stem: Path, stream: BinaryIO) -> None:
     with stem.open("rb") as file:
-        shutil.copyfileobj(file, stream)
-    stream.flush()
+        try:
+            shutil.copyfileobj(file, stream)
+            stream.flush()
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, "standard output") from None

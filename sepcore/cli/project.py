@@ -200,23 +200,23 @@ def _duration(seconds: float) -> str:
 def clean(options: Namespace) -> int:
     """Remove what no project refers to, and any audio that `sepcore separate` has left."""
     if options.cache:
-        folders = [options.cache]
-    else:
-        has_config = options.configfile or DEFAULT_CONFIG.exists()
-        folders = [Path(_config(options).cache) if has_config else RESULTS / "cache"]
-        elsewhere = user_cache(USER_WORKSPACE) if why_unwritable(SEPARATE_PROJECT) else None
-        folders.append((elsewhere or SEPARATE_PROJECT) / "cache")
-    caches = list(filter(is_cache, folders))
-    if options.cache and not caches:
-        raise SepcoreError(f"--cache: {options.cache} is not a cache that a run has used")
-    if not caches:
+        if not _clean_cache(options.cache, options.dry_run):
+            raise SepcoreError(f"--cache: {options.cache} is not a cache that a run has used")
+        return 0
+    # The command's cache comes first, so that its audio goes even if config.yaml is faulty, or another program's.
+    elsewhere = user_cache(USER_WORKSPACE) if why_unwritable(SEPARATE_PROJECT) else None
+    found = _clean_cache((elsewhere or SEPARATE_PROJECT) / "cache", options.dry_run)
+    has_config = options.configfile or DEFAULT_CONFIG.exists()
+    found |= _clean_cache(Path(_config(options).cache) if has_config else RESULTS / "cache", options.dry_run)
+    if not found:
         print("There is no cache here.")
-    for cache in caches:
-        _clean_cache(cache, options.dry_run)
     return 0
 
 
-def _clean_cache(cache: Path, dry_run: bool) -> None:
+def _clean_cache(cache: Path, dry_run: bool) -> bool:
+    """Clean a cache, and return whether the folder is one."""
+    if not is_cache(cache):
+        return False
     workspace = workspace_of(cache)
     with workspace.locked() if workspace else nullcontext():
         sizes = remove_unreferenced(cache, STAGES, dry_run=dry_run, idle=workspace.project if workspace else None)
@@ -229,6 +229,7 @@ def _clean_cache(cache: Path, dry_run: bool) -> None:
         print(path)
     verb = "would remove" if dry_run else "removed"
     print(f"{cache}: {verb} {count:,} artefact(s), {sum(sizes.values()) / 1e6:,.1f} MB")
+    return True
 
 
 def train(options: Namespace) -> int:

@@ -48,6 +48,8 @@ _STANDARD_INPUT = ("-", "/dev/stdin")
 
 def separate(options: Namespace) -> int:
     """Run `sepcore separate`, and return its exit code."""
+    if not options.out:
+        raise SepcoreError("is empty; name a folder, or . for this one", at="--out")
     if options.out not in STANDARD_OUTPUT:
         return _separate(options, None)
     options.format = format_of_file(options)
@@ -65,12 +67,12 @@ def _separate(options: Namespace, stream: BinaryIO | None) -> int:
     workspace = workspace_for(options.cache and absolute(options.cache), out.parent if is_one_file else out)
     config["cache"], recordings = workspace.given_cache or "cache", config["recordings"][_SET]
     recordings["out"] = str(workspace.scratch.absolute() / "out" if is_one_file else out)
-    # The workflow's own lock starts after standard input is stored, and ends before the model is copied.
-    with workspace.in_use():
+    # The workflow's own lock would not cover the scratch folder, nor the copying of the model.
+    with workspace.in_use(reads_standard_input=len(recordings["files"]) < len(options.files)) as piped:
         # What messages should say in place of the paths of temporary files, by pattern.
         names = {re.escape(recordings["out"]) + r"/[^/]+/[^/]+?\.\w+(?=: )": options.out} if is_one_file else {}
-        if len(recordings["files"]) < len(options.files):
-            recordings["files"].append(piped := workspace.store_standard_input())
+        if piped:
+            recordings["files"].append(piped)
             names[re.escape(piped)] = "standard input"
         reword = partial(_reworded, names=names)
         if is_one_file:

@@ -1,6 +1,7 @@
 """The sources of `sepcore separate`, from `--source`, `--speech` and the labels."""
 
 import os
+from pathlib import Path
 
 from sepcore.errors import SepcoreError, suggestion
 from sepcore.labels.files import read_label_file
@@ -68,4 +69,7 @@ def _exists(path: str) -> bool:
 
 def absolute(path: str) -> str:
     """Return the absolute path. The shell leaves a ~ after an = as it is."""
-    return os.path.abspath(path if os.path.lexists(path) else os.path.expanduser(path))
+    whole = Path(path if os.path.lexists(path) else os.path.expanduser(path)).absolute()
+    # `link/..` is the folder above the link's target, which only the file system can tell.
+    above = next((folder for folder in (whole, *whole.parents) if folder.name == ".."), None)
+    return str(os.path.realpath(above) / whole.relative_to(above) if above else whole)

@@ -2,8 +2,9 @@
 
 import shutil
 import sys
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -47,8 +48,8 @@ class Workspace:
         return locked(self.project / "lock", f"another call that uses {self.project}")
 
     @contextmanager
-    def in_use(self) -> Iterator[None]:
-        """Make the folders, for this user alone, and hold them for one call."""
+    def in_use(self, reads_standard_input: bool = False) -> Iterator[str | None]:
+        """Make the folders, for this user alone, and hold them for one call. Yield the path of any piped audio."""
         if self.given_cache:
             self.cache.mkdir(_PRIVATE, parents=True, exist_ok=True)
         else:
@@ -56,23 +57,31 @@ class Workspace:
             with suppress(OSError):  # Not every file system has permissions.
                 self.project.chmod(_PRIVATE)
         make_cache(self.cache)
-        with self.locked():
+        # Read before the lock is taken, since the call that feeds the pipe may need that lock too.
+        with self._spooled_standard_input() if reads_standard_input else nullcontext() as piped, self.locked():
             # Snakemake's logs and records would pile up, and nothing here goes by them.
             for folder in (self.scratch, self.project / ".snakemake"):
                 shutil.rmtree(folder, ignore_errors=True)
             self.scratch.mkdir(_PRIVATE)
             try:
-                yield
+                yield self._stored(piped) if piped else None
             finally:
                 shutil.rmtree(self.scratch, ignore_errors=True)
 
-    def store_standard_input(self) -> str:
-        """Copy standard input to a file and return its path, since the stages read a recording several times."""
+    @contextmanager
+    def _spooled_standard_input(self) -> Iterator[IO[bytes]]:
         if sys.stdin is None or sys.stdin.isatty():
             raise SepcoreError("-: nothing is piped in; pipe a recording into the command, or name a file")
+        with tempfile.TemporaryFile(dir=self.cache) as piped:
+            shutil.copyfileobj(sys.stdin.buffer, piped)
+            piped.seek(0)
+            yield piped
+
+    def _stored(self, piped: IO[bytes]) -> str:
+        """Move the bytes to a file with a name, and return its path."""
         incoming = self.scratch / "incoming"
-        with replacing(incoming) as partial, partial.open("wb") as copy:
-            shutil.copyfileobj(sys.stdin.buffer, copy)
+        with piped, replacing(incoming) as partial, partial.open("wb") as copy:
+            shutil.copyfileobj(piped, copy)
         # The path follows the content, so that another recording's stems do not replace this one's.
         path = self.scratch / file_digest(str(incoming))[:_DIGITS] / UNNAMED_RECORDING
         path.parent.mkdir()

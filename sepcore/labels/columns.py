@@ -12,7 +12,12 @@ from sepcore.labels.wording import NAMES, SPEAKERS, TEXTS, is_called
 from sepcore.times import parse_seconds
 
 # A cell in which a formula failed, in any language: `#N/A`, `#REF!`, `#NV`, `#¡VALOR!`, `Err:502`.
-SPREADSHEET_ERROR = re.compile(r'(?<![^\s,;|"])(?:#(?:\w/\w|NV|N/?B|[^\sa-z,;|]+[!?])|Err:\d+)(?![^\s,;|"])')
+# A bare word, such as `#YOK`, differs from a comment by the time or the error in the next cell.
+SPREADSHEET_ERROR = re.compile(
+    r'(?<![^\s,;|"])(?:#(?:\w/\w|NV|N/?B|[^\sa-z,;|]+[!?]|[^\sa-z\d,;|#]{3,}(?=[\t,;][\d#]))|Err:\d+)(?![^\s,;|"])'
+)
+# Two missing values side by side, as R, pandas, databases and Praat write them.
+_MISSING_TIMES = re.compile(r"(?<![^\s,;|])(nan?|n/a|null|\?|--undefined--)[\s,;|]+\1(?![^\s,;|])", re.IGNORECASE)
 # Audacity writes a backslash before a label's frequency range. A cell too narrow for its number is all `#`.
 _COMMENT = re.compile(r'"?\\|#(?!#+[\t,;])|sep=.$|[\s,;"]*$|[-|:\s]+$|```')
 # Unlike a title, such as `Labels of 2024-05-01`.
@@ -34,7 +39,9 @@ def is_comment(line: str) -> bool:
 
 def is_meant_as_row(line: str) -> bool:
     """Tell a row with a bad time from a title."""
-    return not is_comment(line) and bool(_HOLDS_A_TIME.search(line) or SPREADSHEET_ERROR.search(line))
+    return not is_comment(line) and any(
+        sign.search(line) for sign in (_HOLDS_A_TIME, SPREADSHEET_ERROR, _MISSING_TIMES)
+    )
 
 
 def text_of(cells: Sequence[str], place: int) -> str:

@@ -50,8 +50,7 @@ def unheaded_labels(lines: Sequence[str], reading: str, warn: Warn) -> list[Labe
     delimiters = {row.delimiter for row in rows}
     start, stop, last = _time_columns(first, timed, columns, "," in delimiters)
     before = [column for place, column in enumerate(columns[:start]) if any(column) and place not in timed]
-    # Between spaces, a name has as many cells as words.
-    after = [" ".join(row.cells[last + 1 :]) if row.delimiter == " " else text_of(row.cells, last + 1) for row in rows]
+    after = [_name_from(row, last + 1) for row in rows]
     headings = f"name,{'_,' * (start - 1)}start,duration" if before else f"{'_,' * start}start,duration,name"
     advice = f"; if that column holds durations, give {how_to_choose(headings)}"
     labels = [
@@ -76,6 +75,13 @@ def unheaded_labels(lines: Sequence[str], reading: str, warn: Warn) -> list[Labe
         readings = {"_," * start + "start,end,_,name": following, "_," * start + "start,end,name": after}
         raise undecided("it has no headings, and more than one column could name the sources", readings)
     return spoken_by(labels)
+
+
+def _name_from(row: Row, place: int) -> str:
+    """Between spaces, a name has as many cells as words."""
+    if row.delimiter == " " and len(row.cells) > place + 1:
+        return " ".join(row.cells[place:])
+    return text_of(row.cells, place)
 
 
 def _ends_in_words(rows: list[Row]) -> bool:

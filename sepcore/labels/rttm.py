@@ -15,10 +15,10 @@ _UNSET = "<NA>"
 _RTTM_LINE = re.compile(
     r"\s*(?:(?i:SPEAKER|SPKR-INFO)\s.*(?i:<NA>)|SPEAKER\s++(?!\w+[\t,;][\d.,:]+[\t,;][\d.,:]+).*\d)"
 )
-# The tail starts with the name, and holds no second turn.
+# The tail starts with the name, and holds no second turn and no mistyped `<NA>`.
 _TURN = re.compile(
     rf"SPEAKER (?P<recording><NA>|(?:(?!<NA>).)+?) \S+ (?P<start>{NUMBER}) (?P<length>{NUMBER}) "
-    rf"(?!{NUMBER} )(?P<orthography>\S+) \S+ (?!<NA>|.*\d <NA> <NA> \S)(?P<tail>.+)",
+    rf"(?!{NUMBER} )(?P<orthography>\S+) \S+ (?!<NA>|.*\d <NA> <NA> \S|.*(?:\S<NA|\bNA(?<!<NA)>))(?P<tail>.+)",
     re.IGNORECASE,
 )
 # The standard's other types of line describe words and metadata.

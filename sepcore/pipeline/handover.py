@@ -85,7 +85,7 @@ class Handover:
             record.report = {"checksum": checksum_list(page), "separations": shown}
 
     def _remove_outdated_stems(self, item: ItemEntry, folder: ItemFolder) -> None:
-        """Those are the files in this call's format for which its separation has no source."""
+        """Those are the files in this call's format for which its separation has no source, and not `selected`."""
         place, suffix, method = os.path.join(self._out, item.name), self._suffix(item), self._method
         current = [method.turns_file, *(source + suffix for source in method.sources)]
         paths = (os.path.join(place, name) for name in current)
@@ -94,9 +94,9 @@ class Handover:
         folder.separation = digest_of([separation_of(self._entry, method, item), method.sources])
         for name, written in list(folder.files.items()):
             path = os.path.join(place, name)
-            # Calls with `only` may gather the stems of different separations in one folder.
-            is_gathered = written.selected and self._entry.only
-            if name in current or written.suffix != suffix or is_gathered or self._is_in_use(path):
+            if name in current and not self._entry.only:
+                folder.files[name] = written._replace(selected=False)
+            if name in current or written.suffix != suffix or written.selected or self._is_in_use(path):
                 continue
             self._ledger.recorded_elsewhere[path] = written.checksum
             self._ledger.remove_if_unchanged(path)

@@ -186,7 +186,8 @@ class ProjectAudio:
         folders = tuple(os.path.join(os.path.realpath(folder), "") for folder in (str(RESULTS), *self._outs))
         real_folder = cache(os.path.realpath)
         paths = (os.path.split(path) for path in self.inventory.files)
-        real = (f"{real_folder(folder)}{os.sep}{name}" for folder, name in paths)
+        real = [f"{real_folder(folder)}{os.sep}{name}" for folder, name in paths]
+        real += [os.path.realpath(path) for path in real if os.path.islink(path)]
         return [path for path in real if path.startswith(folders)]
 
 

@@ -30,7 +30,7 @@ _LIBRARIES = {
     "transformers": ["torch", "transformers"],
 }
 # Parsing every module would take longer than a small job, so what was found is kept by the digest of its text.
-_PARSED = STATE / "code.json"
+_PARSED = STATE / "syntax.json"
 _parsed_now: dict[str, tuple[str, list[str]]] = {}
 
 
@@ -105,19 +105,26 @@ def _source(module: str) -> tuple[str, list[str]]:
 
 def _syntax(node: Any, imports: list[str]) -> Any:
     """Return the tree as plain values. Empty fields are left out, since Python's versions differ in which they have."""
+    if isinstance(node, ast.Name):  # Half of all nodes.
+        return node.id
     if isinstance(node, list):
         return [_syntax(child, imports) for child in node if not _is_docstring(child)]
     if isinstance(node, ast.Constant):
         if isinstance(node.value, str) and node.value.endswith(_GRAPH_SUFFIX):
             imports.append(node.value)
-        return repr(node.value)
+        return [repr(node.value)]
     if not isinstance(node, ast.AST):
         return node
     if isinstance(node, ast.Import):
         imports += [alias.name for alias in node.names]
     elif isinstance(node, ast.ImportFrom):
         imports += [str(node.module), *(f"{node.module}.{alias.name}" for alias in node.names)]
-    return [type(node).__name__, {name: _syntax(value, imports) for name, value in ast.iter_fields(node) if value}]
+    fields = {"": type(node).__name__}
+    for name in node._fields:
+        # `ctx` follows from a node's place.
+        if name != "ctx" and (value := getattr(node, name, None)):
+            fields[name] = _syntax(value, imports)
+    return fields
 
 
 def _is_docstring(node: Any) -> bool:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sepcore.store.files import file_digest, read_json, update_json
+from sepcore.store.files import digest_of, file_digest, read_json, update_json
 from sepcore.store.sharing import locked
 
 TABLE, REPORT = "recordings.csv", "report.html"
@@ -21,7 +21,7 @@ RESERVED_NAMES = (TABLE, REPORT, "report_files", _RECORD, _LOCK, ".sepcore")
 
 
 class WrittenFile(NamedTuple):
-    """`suffix` is that of the stems of the call that wrote it, and `selected` whether that call had `only`."""
+    """`suffix` is that of the stems of the call that wrote it. It is `selected` if only calls with `only` wanted it."""
 
     checksum: list[int]
     suffix: str
@@ -65,11 +65,12 @@ class OutRecord:
     def __init__(self, out: str | Path) -> None:
         self.out = Path(os.path.abspath(out))
         self._real_out = os.path.realpath(out)
-        stored = read_json(self.out / _RECORD, {})
         self.report: dict[str, Any] = {}
         self.rows: dict[str, dict[str, str]] = {}
         self.folders: dict[str, ItemFolder] = {}
-        with suppress(AttributeError, KeyError, TypeError):  # What is missing or damaged counts as lost.
+        stored = read_json(self.out / _RECORD)
+        # A record that is damaged in any way counts as lost.
+        if isinstance(stored, dict) and stored.pop("digest", None) == digest_of(stored):
             self.report, self.rows = stored["report"], stored["rows"]
             for name, folder in stored["folders"].items():
                 files = {file: WrittenFile(*written) for file, written in folder["files"].items()}
@@ -129,7 +130,8 @@ def editing(out: str | Path) -> Iterator[OutRecord]:
         yield record
     finally:
         folders = {name: vars(folder) for name, folder in record.folders.items()}
-        update_json(record.out / _RECORD, {"folders": folders, "report": record.report, "rows": record.rows})
+        stored = {"folders": folders, "report": record.report, "rows": record.rows}
+        update_json(record.out / _RECORD, stored | {"digest": digest_of(stored)})
 
 
 @contextmanager

@@ -78,6 +78,29 @@ def test_a_pipe_gets_the_stem_and_nothing_else(options):
     assert sorted(os.listdir()) == [".sepcore", "take.wav"]
 
 
+def test_one_call_can_be_piped_into_another_in_the_same_folder():
+    # Longer than a pipe holds, so that neither call can end before the other has started.
+    take = read(write("take.wav", melody("low", 3)))
+    command, environment = [sys.executable, "-m", "sepcore", "separate"], os.environ | {"PYTHONPATH": str(REPO)}
+    options = [*UNTOUCHED, "--only", "source1", "--out"]
+    with subprocess.Popen([*command, "take.wav", *options, "-"], stdout=subprocess.PIPE, env=environment) as first:
+        try:
+            subprocess.run([*command, "-", *options, "x.wav"], stdin=first.stdout, env=environment, timeout=120)
+        finally:
+            first.kill()
+    np.testing.assert_allclose(read("x.wav"), take, atol=1e-4)
+
+
+def test_an_out_that_can_take_no_file_is_refused(capsys, monkeypatch):
+    write("take.wav", TAKE)
+    os.mkfifo("pipe.wav")
+    monkeypatch.setattr(sys, "stdout", None)
+    for out, message in {"pipe.wav": "is a pipe", "": "--out: is empty", "-": "or closed"}.items():
+        assert main(["separate", "take.wav", *UNTOUCHED, "--only", "source1", "--out", out]) == 2
+        assert message in capsys.readouterr().err
+    assert sorted(os.listdir()) == [".sepcore", "pipe.wav", "take.wav"]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

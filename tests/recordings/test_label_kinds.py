@@ -265,7 +265,9 @@ def test_what_cannot_be_read_is_refused_with_the_cause(text, cause):
         read(text)
 
 
-@pytest.mark.parametrize("error", ["#N/A", "#REF!", "#DIV/0!", "#NAME?", "#NV", "#¡VALOR!", "Err:502", "#####"])
+@pytest.mark.parametrize(
+    "error", ["#N/A", "#REF!", "#DIV/0!", "#NAME?", "#NV", "#¡VALOR!", "Err:502", "#####", "#HIÁNYZIK", "NaN", "NA"]
+)
 @pytest.mark.parametrize("place", [0, 2, 4])
 @pytest.mark.parametrize("head", ["", "start,end,name", "name,start,end"])
 def test_a_row_in_which_a_formula_failed_is_named(error, place, head):
@@ -277,6 +279,16 @@ def test_a_row_in_which_a_formula_failed_is_named(error, place, head):
         for reading in (None, head or "start,end,name"):
             with pytest.raises(SepcoreError, match=f"line {number}: expected a start"):
                 read("\n".join(lines).replace(",", delimiter), labels_as=reading)
+
+
+def test_praats_empty_cell_is_no_source_between_spaces():
+    assert list(read("0 1 Ann\n1 2 ?\n2 3 Bob\n")) == ["Ann", "Bob"]
+
+
+@pytest.mark.parametrize("tail", ["Bob NA> <NA>", "Bob<NA> <NA>"])
+def test_a_mistyped_empty_field_of_rttm_is_no_part_of_a_name(tail):
+    with pytest.raises(SepcoreError, match="line 2: expected `SPEAKER"):
+        read(f"SPEAKER call 1 0 1 <NA> <NA> Ann <NA> <NA>\nSPEAKER call 1 1 1 <NA> <NA> {tail}\n")
 
 
 def test_a_failed_formula_is_no_name_and_a_comment_is_still_passed_over():

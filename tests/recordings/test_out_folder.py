@@ -108,13 +108,34 @@ def test_stems_from_only_or_of_another_format_are_not_outdated(take):
     separate("take.wav", "--format", "flac", sources="ef")
     assert listing() == ["a.wav", "b.wav", "c.wav", "e.flac", "f.flac"]
     separate("take.wav")
-    assert listing() == ["a.wav", "b.wav", "e.flac", "f.flac"]
+    assert listing() == ["a.wav", "b.wav", "c.wav", "e.flac", "f.flac"]
+    # That call wanted a and b as a whole separation, which the next one replaces.
+    separate("take.wav", sources="gh")
+    assert listing() == ["c.wav", "e.flac", "f.flac", "g.wav", "h.wav"]
 
 
-@pytest.mark.parametrize("damaged", ["", "[1]", '{"report": {}, "rows": {}, "folders": {"take": {}}}'])
-def test_with_a_damaged_record_every_file_counts_as_the_users(take, damaged):
+def test_a_stem_that_is_an_input_through_a_link_is_neither_replaced_nor_removed(capsys):
+    separate(write("take.wav", melody("low", 2)))
+    Path("example.wav").symlink_to("out/take/b.wav")
+    assert main([*arguments("take.wav", "--source", "b=example.wav", sources="a"), "--method", "plain"]) == 2
+    assert "b.wav: is an input, and would be overwritten" in capsys.readouterr().err
+    assert main([*arguments("take.wav", "--source", "c=example.wav", sources="a"), "--method", "plain"]) == 0
+    assert listing() == ["a.wav", "b.wav", "c.wav"]
+
+
+def test_two_dots_after_a_link_lead_where_the_shell_would_go(take):
+    meant = read(write("far/take.wav", melody("high", 0.2)))
+    os.mkdir("far/inner")
+    os.symlink("far/inner", "link")
+    separate("link/../take.wav", out="link/../out")
+    np.testing.assert_allclose(read("far/out/take/a.wav"), meant, atol=1e-5)
+
+
+@pytest.mark.parametrize("damage", [None, {"folders": {"take": {}}}, {"report": {"a": 1}}, {"rows": {"take": 3}}])
+def test_with_a_damaged_record_every_file_counts_as_the_users(take, damage):
     separate("take.wav", sources="abc")
-    Path("out/.sepcore.json").write_text(damaged)
+    record = Path("out/.sepcore.json")
+    record.write_text(json.dumps(json.loads(record.read_text()) | damage) if damage else "[1")
     separate("take.wav", "--reduce", 6, "--cache", "elsewhere")
     assert listing() == ["a.kept.wav", "a.wav", "b.kept.wav", "b.wav", "c.wav"]
 

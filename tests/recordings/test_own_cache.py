@@ -48,6 +48,13 @@ def test_no_audio_of_a_stopped_call_or_an_old_report_outlives_clean(options, cap
     assert separate("take.wav", *options) == 0
 
 
+def test_another_programs_config_does_not_keep_clean_from_the_audio():
+    assert separate(write("take.wav", melody("low", 0.2))) == 0
+    write(".sepcore/stdin/left.wav", melody("low", 0.2))
+    Path("config.yaml").write_text("title: my site")
+    assert main(["clean"]) == 2 and audio_in(".sepcore") == []
+
+
 def test_the_least_recently_used_artefacts_of_earlier_calls_go_first(monkeypatch):
     made = {}
     for name in "abc":
