@@ -65,11 +65,30 @@ def _entropy(power: Array, patch_sum: PatchSum) -> Array:
 
 
 def _patch_sum(values: Array, frames: int, bins: int) -> Array:
-    """A running total, as in `uniform_filter`, would be quicker, but loses a quiet patch that follows a loud one."""
-    from scipy.ndimage import correlate1d  # Late, since a method with one resolution has no use for it.
+    height, width = values.shape
+    # Zeros between the rows let both directions be summed along one flat, contiguous array.
+    stride = width + bins - 1
+    padded = np.zeros((height + frames, stride))
+    padded[frames // 2 :, bins // 2 :][:height, :width] = values
+    sums = _sliding_sum(_sliding_sum(padded.ravel(), frames, stride), bins, 1)
+    return sums[: height * stride].reshape(height, stride)[:, :width]
 
-    over_frames = correlate1d(values, np.ones(frames), axis=0, mode="constant")
-    return correlate1d(over_frames, np.ones(bins), axis=1, mode="constant")
+
+def _sliding_sum(values: Array, count: int, step: int) -> Array:
+    """Sum `count` values that lie `step` apart, by doubling.
+
+    scipy's `uniform_filter` keeps a running total, which loses a quiet patch that follows a loud one. Its `correlate1d`
+    is exact, but makes the blend seven times as slow.
+    """
+    if count == 1:
+        return values
+    half = count // 2
+    halves = _sliding_sum(values, half, step)
+    sums = halves[: -half * step] + halves[half * step :]
+    if count % 2:
+        sums = sums[:-step]
+        sums += values[(count - 1) * step :]
+    return sums
 
 
 def blended_blocks(
