@@ -115,11 +115,13 @@ def _add_layer(state: Array, layer: Array, bias: Array, axis: int, step: int) ->
 
 
 def _with_margins(like: Array, axis: int, step: int) -> tuple[Array, Array]:
-    """Make zeros with `step` further patches at each end of `axis`, and a view of the part between them."""
+    """Make an array with `step` zero patches at each end of `axis`, and a view of the unset part between them."""
     shape = list(like.shape)
     shape[axis] += 2 * step
-    padded = np.zeros(shape, like.dtype)
-    return padded, padded[step:-step] if axis == _TIME else padded[:, step:-step]
+    padded = np.empty(shape, like.dtype)
+    along = padded.swapaxes(0, axis)
+    along[:step] = along[-step:] = 0
+    return padded, along[step:-step].swapaxes(0, axis)
 
 
 def _with_neighbours(padded: Array, axis: int, step: int, start: int, stop: int) -> Array:
