@@ -99,8 +99,8 @@ def test_every_command_and_config_runs(tmp_path):
     for path, name, seed in [
         ("voice/one", "low", 1),
         ("band", "high", 1),
-        ("held-back/voice", "low", 2),
-        ("held-back/band", "high", 2),
+        ("test/voice", "low", 2),
+        ("test/band", "high", 2),
     ]:
         write(tmp_path / f"{path}.wav", melody(name, 1.7, seed))
 

@@ -11,7 +11,7 @@ from sepcore.audio.kinds import AUDIO_SUFFIXES, FORMS
 from sepcore.errors import SepcoreError
 from sepcore.pipeline.plan import Plan
 from sepcore.store.files import read_json, replacing, set_aside, write_json
-from sepcore.store.ledger import checksum_list
+from sepcore.store.ledger import checksum_list, has_checksum
 
 STANDARD_OUTPUT = ("-", "/dev/stdout")
 _FOR_A_FOLDER = "or end --out with a / for a folder"
@@ -62,8 +62,7 @@ def move_to_file(stem: Path, target: Path, record: Path) -> None:
     checksum, written = checksum_list(stem), read_json(record, {})
     with replacing(target) as partial:
         shutil.move(stem, partial, shutil.copyfile)
-        is_ours = target.is_file() and checksum_list(target) in (checksum, written.get(str(target)))
-        if os.path.lexists(target) and not is_ours:
+        if os.path.lexists(target) and not has_checksum(target, [checksum, written.get(str(target))]):
             set_aside(target)
     write_json(
         record, {path: earlier for path, earlier in written.items() if os.path.exists(path)} | {str(target): checksum}

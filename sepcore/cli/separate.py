@@ -50,9 +50,9 @@ def separate(options: Namespace) -> int:
     """Run `sepcore separate`, and return its exit code."""
     if not options.out:
         raise SepcoreError("is empty; name a folder, or . for this one", at="--out")
+    options.format = format_of_file(options) if names_a_file(options.out) else options.format or "float"
     if options.out not in STANDARD_OUTPUT:
         return _separate(options, None)
-    options.format = format_of_file(options)
     stream = sys.stdout.buffer
     with redirect_stdout(sys.stderr):
         return _separate(options, stream)
@@ -61,7 +61,6 @@ def separate(options: Namespace) -> int:
 def _separate(options: Namespace, stream: BinaryIO | None) -> int:
     is_one_file, out = names_a_file(options.out), Path(absolute(options.out))
     if not stream:
-        options.format = format_of_file(options) if is_one_file else options.format or "float"
         require_writable(out.parent if is_one_file else out, "--out")
     config = _config(options)
     workspace = workspace_for(options.cache and absolute(options.cache), out.parent if is_one_file else out)

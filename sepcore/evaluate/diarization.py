@@ -1,6 +1,5 @@
 """The diarization error rate, by pyannote.metrics, of methods that find who speaks when."""
 
-import csv
 from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
@@ -10,7 +9,7 @@ from sepcore.evaluate.columns import as_text
 from sepcore.paths import RESULTS
 from sepcore.store.cache import read_index
 from sepcore.store.code import code_digest
-from sepcore.store.files import digest_of
+from sepcore.store.files import digest_of, write_csv
 from sepcore.store.ledger import Output
 from sepcore.store.manifest import Manifest, MethodEntry, SetEntry
 
@@ -33,14 +32,13 @@ def diarization_outputs(manifest: Manifest) -> list[Output]:
 
 
 def _write(pairs: Iterable[tuple[SetEntry, MethodEntry]], path: Path) -> None:
-    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        table = csv.writer(file, lineterminator="\n")
-        table.writerow(["set", "method", "item", "der", *(f"{name}_seconds" for name in _PARTS.values())])
-        for entry, method in pairs:
-            for item, (speech, *errors) in _errors(entry, method):
-                rate = f"{sum(errors) / speech:.6g}" if speech else ""  # A UEM may leave no speech to score.
-                names = map(as_text, (entry.name, method.name, item))
-                table.writerow([*names, rate, *(f"{seconds:.6g}" for seconds in (speech, *errors))])
+    table = [["set", "method", "item", "der", *(f"{name}_seconds" for name in _PARTS.values())]]
+    for entry, method in pairs:
+        for item, (speech, *errors) in _errors(entry, method):
+            rate = f"{sum(errors) / speech:.6g}" if speech else ""  # A UEM may leave no speech to score.
+            names = map(as_text, (entry.name, method.name, item))
+            table.append([*names, rate, *(f"{seconds:.6g}" for seconds in (speech, *errors))])
+    write_csv(path, table)
 
 
 def _errors(entry: SetEntry, method: MethodEntry) -> Iterator[tuple[str, list[float]]]:

@@ -1,6 +1,5 @@
 """The record of the files and links that a project wrote, so that it skips those in place and removes no others."""
 
-import filecmp
 import os
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
@@ -84,7 +83,9 @@ class Ledger:
         record = self.records.get(path, {})
         if "stamp" not in record or not os.path.exists(path):
             return False
-        return _stamp(path) == record["stamp"] or ("is_declared" in record and _matches(path, [record["checksum"]]))
+        if _stamp(path) == record["stamp"]:
+            return True
+        return "is_declared" in record and has_checksum(path, [record["checksum"]])
 
     def is_ours(self, path: str) -> bool:
         """Return whether the file has the content that sepcore gave it, by reading it through."""
@@ -96,7 +97,7 @@ class Ledger:
             return True
         if "digest" in record and record["digest"] == file_digest(path):
             return True
-        return _matches(path, [record.get("checksum"), self.recorded_elsewhere.get(path)])
+        return has_checksum(path, [record.get("checksum"), self.recorded_elsewhere.get(path)])
 
     def messages(self, outputs: Iterable[Output]) -> list[Message]:
         """Return the warnings and errors from writing these outputs."""
@@ -149,7 +150,7 @@ class Ledger:
             with replacing(path) as partial:
                 warnings = [[WARNING, warning] for warning in output.write(partial) or ()]
                 checksum = checksum_list(partial)
-                if output.keeps_edits and self.is_users(output.path) and not _is_same_file(path, partial):
+                if output.keeps_edits and self.is_users(output.path) and not has_checksum(path, [checksum]):
                     set_aside(path)
         except NotThere:
             self.remove_if_unchanged(output.path)
@@ -210,13 +211,10 @@ def checksum_list(path: str | Path) -> list[int]:
     return [checksum.size, checksum.checksum]
 
 
-def _matches(path: str, checksums: Sequence[list[int] | None]) -> bool:
+def has_checksum(path: str | Path, checksums: Sequence[list[int] | None]) -> bool:
+    """Return whether the path is a file with one of these checksums. It is read only if its size fits."""
     sizes = [checksum[0] for checksum in checksums if checksum]
-    return os.path.getsize(path) in sizes and checksum_list(path) in checksums
-
-
-def _is_same_file(path: Path, other: Path) -> bool:
-    return path.is_file() and filecmp.cmp(path, other, shallow=False)
+    return os.path.isfile(path) and os.path.getsize(path) in sizes and checksum_list(path) in checksums
 
 
 def _topic(stored: str, output: Output) -> str:
