@@ -1,6 +1,7 @@
 """What the refiner sees of each frame and band. Every feature is a ratio, so none depends on the level."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
 from itertools import chain, compress
 
 import numpy as np
@@ -57,16 +58,23 @@ def _add_measures(
     advance = np.exp(-2j * np.pi * grid.hop / grid.fft * np.arange(grid.bins)).astype(np.complex64)
     stems, voice = list(spectra.swapaxes(0, 1)[: len(is_voice)]), spectra[:, -1]
     mixture = sum(stems[1:], stems[0])
-    pretrained = []
+    inner, power = slice(MARGIN, -MARGIN), _power(mixture)
+    others = [*stems, *short]
     if is_voice.any():
-        pretrained, shared = [voice, mixture - voice, voice - sum(compress(stems, is_voice))], voice * mixture.conj()
-        overlap += np.stack([shared.real, shared.imag, np.abs(mixture) ** 2], axis=1)[MARGIN:-MARGIN]
-    powers = (np.abs(spectrum) ** 2 for spectrum in (mixture, *stems, *short, *pretrained))
-    parts = (
-        part for product in _products(mixture, stems, advance) for part in (product.real, product.imag, np.abs(product))
-    )
+        others += [voice, mixture - voice, voice - reduce(np.add, compress(stems, is_voice))]
+        shared = voice[inner] * mixture[inner].conj()
+        for place, part in enumerate((shared.real, shared.imag, power[inner])):
+            overlap[:, place] += part
+    products = _products(mixture, power, stems, advance)
+    parts = (part for product in products for part in (product.real, product.imag, np.abs(product)))
+    powers = chain([power[inner]], (_power(spectrum[inner]) for spectrum in others))
     for sums, measure in zip(total, chain(powers, parts), strict=True):
-        sums += bands.sums(measure[MARGIN:-MARGIN])
+        sums += bands.sums(measure)
+
+
+def _power(spectra: Array) -> Array:
+    magnitude = np.abs(spectra)
+    return np.square(magnitude, out=magnitude)
 
 
 def features_of(means: Array, sources: int, with_speech: bool = False, wanted: slice = slice(None)) -> Array:
@@ -134,19 +142,24 @@ def _short_spectra(samples: Array, grid: Grid, factor: int) -> Array:
     return analyse(samples[first : first + len(samples) - grid.window + short.window], short)
 
 
-def _products(spectra: Array, stems: list[Array], advance: Array) -> Iterator[Array]:
-    """Their angles tell steady partials from gliding ones and from noise, whatever a channel's polarity."""
-    conjugate = spectra.conj()
+def _products(spectra: Array, power: Array, stems: list[Array], advance: Array) -> Iterator[Array]:
+    """Yield products whose angles tell steady partials from gliding ones and from noise, whatever the polarity.
+
+    They are for the frames within the margins.
+    """
+    inner = slice(MARGIN, -MARGIN)
+    conjugate = spectra[inner].conj()
     # How far each initial estimate's phase is from the mixture's. The last follows from the others.
     for stem in stems[:-1]:
-        yield stem * (conjugate - stem.conj())
-    padded = np.pad(spectra, ((MARGIN, MARGIN), (0, 1)))
+        yield stem[inner] * (conjugate - stem[inner].conj())
     # Instantaneous frequency, less the bin's own.
-    yield padded[3:-1, :-1] * conjugate * advance
-    # Group delay.
-    yield padded[2:-2, 1:] * conjugate
+    yield spectra[3:-1] * conjugate * advance
+    # Group delay. The top bin has no neighbour above it.
+    delay = np.zeros_like(conjugate)
+    np.multiply(spectra[inner, 1:], conjugate[:, :-1], out=delay[:, :-1])
+    yield delay
     # The change of instantaneous frequency.
-    yield padded[4:, :-1] * padded[:-4, :-1] * (conjugate * conjugate / (np.abs(spectra) ** 2 + _EMPTY))
+    yield spectra[4:] * spectra[:-4] * (conjugate * conjugate * (1 / (power[inner] + _EMPTY)))
 
 
 def _in_like_frames(estimate: Array, trust: Array, frames: range) -> Array:
