@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from typing import Any
 
 from sepcore.errors import pass_on, told_plainly
-from sepcore.limits import BLAS_THREADS
+from sepcore.limits import BLAS_THREADS, reuse_freed_memory
 from sepcore.paths import LAST_RUN
 from sepcore.pipeline.config import checked_config
 from sepcore.pipeline.job import Progress, compute_all, guarded, one_blas_thread, unshown
@@ -36,7 +36,10 @@ def run_directly(config: dict[str, Any], threads: int, on_progress: Progress = u
         is_long = sum(node.seconds for node in work.pending) > _MOST_SECONDS
         if is_long and not is_one_chain(work.pending, threads):
             return False
-        on_progress = on_progress if is_long else unshown
+        if not is_long:
+            on_progress = unshown
+            # Long work does this by stage. Short work is too brief for kept memory to add up.
+            reuse_freed_memory()
         for message in notices(plan):
             pass_on(message)
         record = start_run(work, run := new_run())

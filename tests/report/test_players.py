@@ -7,7 +7,7 @@ import soundfile as sf
 from PIL import Image
 
 from sepcore.evaluate.headings import described
-from sepcore.evaluate.report.media import Assets, frequency_ticks
+from sepcore.evaluate.report.media import Assets, Sound, frequency_ticks, write_before_and_after
 from sepcore.evaluate.report.players import MAX_METHODS, doubted_rows, mixture_players, recording_players, row_excerpts
 from sepcore.evaluate.report.ranking import rank
 from sepcore.evaluate.scoreboard import read_scoreboard
@@ -69,6 +69,13 @@ def test_tracks_share_one_gain_that_makes_them_audible_and_clips_none(level):
     assert 0.6 < np.abs(loud).max() < 1
     assert np.abs(loud + opposed - mixture).max() < 1e-4
     assert si_sdr(LOW, mixture) > 60
+
+
+def test_a_doubtful_segment_may_end_just_past_the_recording(tmp_path):
+    stem = write(tmp_path / "stem.wav", melody("low", 1))
+    padded = write(tmp_path / "recording.wav", melody("low", 2))
+    write_before_and_after(Sound([padded]), Sound([stem]), (0.5, 1.001), tmp_path / "both.mp3")
+    assert 1 < sf.info(tmp_path / "both.mp3").duration < 2
 
 
 def test_silence_stays_silence():

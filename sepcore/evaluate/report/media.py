@@ -99,8 +99,10 @@ def write_excerpt(sound: Sound, cut: Cut, path: Path) -> None:
 
 def write_before_and_after(before: Sound, after: Sound, segment: Sequence[float], path: Path) -> None:
     """Write a segment of both sounds, with a gap between. It is MP3, since there may be thousands."""
-    rate = soundfile.info(after.paths[0]).samplerate
-    first, last = (round(seconds * rate) for seconds in segment)
+    info = soundfile.info(after.paths[0])
+    rate = info.samplerate
+    # The segment's times are rounded, so it may pass the end.
+    first, last = min(round(segment[0] * rate), info.frames - 1), min(round(segment[1] * rate), info.frames)
     recording, stem = (sound.read(first, max(last - first, 1)) for sound in (before, after))
     channels = _loudest_pair(recording)
     ramp = np.arange(1, len(recording) + 1)[:, None] / (_FADE_SECONDS * rate)
