@@ -6,12 +6,14 @@ import pytest
 import soundfile as sf
 from PIL import Image
 
+from sepcore.cli.main import main
 from sepcore.evaluate.headings import described
-from sepcore.evaluate.report.media import Assets, Sound, frequency_ticks, write_before_and_after
+from sepcore.evaluate.report.media import Assets, frequency_ticks
 from sepcore.evaluate.report.players import MAX_METHODS, doubted_rows, mixture_players, recording_players, row_excerpts
 from sepcore.evaluate.report.ranking import rank
 from sepcore.evaluate.scoreboard import read_scoreboard
 from tests.support.manifests import manifest_of, mixture_set, recording_set, write_report
+from tests.support.project import REPO
 from tests.support.sounds import melody, read, si_sdr, write
 
 LOW, HIGH = melody("low", 1), melody("high", 1)
@@ -71,11 +73,12 @@ def test_tracks_share_one_gain_that_makes_them_audible_and_clips_none(level):
     assert si_sdr(LOW, mixture) > 60
 
 
-def test_a_doubtful_segment_may_end_just_past_the_recording(tmp_path):
-    stem = write(tmp_path / "stem.wav", melody("low", 1))
-    padded = write(tmp_path / "recording.wav", melody("low", 2))
-    write_before_and_after(Sound([padded]), Sound([stem]), (0.5, 1.001), tmp_path / "both.mp3")
-    assert 1 < sf.info(tmp_path / "both.mp3").duration < 2
+def test_a_doubtful_segment_may_end_with_the_recording(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    reading, rate = sf.read(REPO / "demo/audio/recording/reading.ogg")
+    sf.write("end.wav", reading[7 * rate :], rate)
+    assert main(["separate", "end.wav", "--method", "mixture", "--report", "--cores", "1"]) == 0
+    assert list(Path("separated").rglob("*.mp3"))
 
 
 def test_silence_stays_silence():
