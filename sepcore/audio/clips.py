@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sepcore.audio.marks import TIME_REFERENCE, Marks
-from sepcore.audio.reading import AudioInfo, probe, read_blocks, read_marks, read_unchecked, require_usable
+from sepcore.audio.metadata import TIME_REFERENCE, Metadata
+from sepcore.audio.reading import AudioInfo, probe, read_blocks, read_metadata, read_unchecked, require_usable
 from sepcore.audio.segments import END_SLACK_SECONDS, Clip, length_text
 from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
@@ -51,14 +51,14 @@ class ClipReader:
         return blocks if clip.channel is None else (block[:, [clip.channel]] for block in blocks)
 
 
-def clip_marks(clip: Clip) -> Marks:
+def clip_metadata(clip: Clip) -> Metadata:
     """Read a clip's metadata. A Broadcast WAV's time reference is moved on to the start of the clip."""
-    marks = read_marks(Path(clip.path), clip.track)
-    if not (marks.bext and clip.start):
-        return marks
-    bext = bytearray(marks.bext)
+    metadata = read_metadata(Path(clip.path), clip.track)
+    if not (metadata.bext and clip.start):
+        return metadata
+    bext = bytearray(metadata.bext)
     bext[TIME_REFERENCE] = ((int.from_bytes(bext[TIME_REFERENCE], "little") + clip.start) % 2**64).to_bytes(8, "little")
-    return replace(marks, bext=bytes(bext))
+    return replace(metadata, bext=bytes(bext))
 
 
 def _placed(clip: Clip, stop: int | None, warn: Warn) -> Iterator[_Placed]:

@@ -11,8 +11,8 @@ import soundfile
 
 from sepcore.audio.headers import read_header
 from sepcore.audio.kinds import Form
-from sepcore.audio.marks import TIME_REFERENCE, Marks, add_wav_chunks
-from sepcore.audio.reading import AudioInfo, examine, read_marks
+from sepcore.audio.metadata import TIME_REFERENCE, Metadata, add_wav_chunks
+from sepcore.audio.reading import AudioInfo, examine, read_metadata
 from sepcore.audio.segments import Clip
 from sepcore.audio.writing import StemWriter
 from sepcore.dsp.blocks import Array
@@ -38,7 +38,9 @@ class Exported(NamedTuple):
     notes: list[str]
 
 
-def export(path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, marks: Marks, recording: Clip) -> Exported:
+def export(
+    path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, metadata: Metadata, recording: Clip
+) -> Exported:
     """Write the blocks to `path` in the given form, with the recording's metadata and any video."""
     clipped = 0
 
@@ -50,13 +52,13 @@ def export(path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, mar
 
     samples = blocks if form.codec in _FLOAT_CODECS else within_full_scale()
     if form.writer == "own":
-        with StemWriter(path, info.rate, info.channels, info.frames, form.codec, marks) as writer:
+        with StemWriter(path, info.rate, info.channels, info.frames, form.codec, metadata) as writer:
             for block in samples:
                 writer.write(block)
         return Exported(clipped, [])
     # Neither library writes all that a WAV can hold.
     is_wav, notes = form.container.upper() in ("WAV", "WAVEX", "RF64"), []
-    given = Marks(marks.speakers) if is_wav else marks
+    given = Metadata(metadata.speakers) if is_wav else metadata
     if form.writer == "sndfile":
         _write_with_sndfile(path, form, samples, info, given)
     else:
@@ -64,23 +66,23 @@ def export(path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, mar
 
         notes = write_with_av(path, form, samples, info, given, recording)
     if is_wav:
-        add_wav_chunks(path, marks)
+        add_wav_chunks(path, metadata)
     return Exported(clipped, notes)
 
 
-def lost_marks(stem: Path, marks: Marks, recording: Clip) -> list[str]:
+def lost_metadata(stem: Path, metadata: Metadata, recording: Clip) -> list[str]:
     """Return a note of the metadata that a stem lacks, if any. It is in the form of a recording with no video."""
     chunks = examine(Path(recording.path), recording.track, lambda opened: read_header(opened.first_part).wav_chunks)
     lost = [name for kind, name in _NOT_COPIED.items() if kind in chunks]
-    if marks.tags or marks.bext:
-        kept = read_marks(stem)
-        if marks.bext[TIME_REFERENCE] != kept.bext[TIME_REFERENCE]:
+    if metadata.tags or metadata.bext:
+        kept = read_metadata(stem)
+        if metadata.bext[TIME_REFERENCE] != kept.bext[TIME_REFERENCE]:
             lost.append("the time reference")
-        lost += [f"the tag {tag}" for tag in marks.tags if tag not in kept.tags]
+        lost += [f"the tag {tag}" for tag in metadata.tags if tag not in kept.tags]
     return [f"its stems do not keep {', '.join(lost)}"] if lost else []
 
 
-def _write_with_sndfile(path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, marks: Marks) -> None:
+def _write_with_sndfile(path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, metadata: Metadata) -> None:
     is_vorbis = form.codec == "VORBIS"
     order = _VORBIS_ORDER.get(info.channels) if is_vorbis else None
     level = 1 - _VORBIS_QUALITY if is_vorbis else None
@@ -89,9 +91,9 @@ def _write_with_sndfile(path: Path, form: Form, blocks: Iterable[Array], info: A
         with soundfile.SoundFile(
             sink, "w", info.rate, info.channels, form.codec, format=form.container, compression_level=level
         ) as sound:
-            for tag in (tag for tag in marks.tags if tag in _SNDFILE_TAGS):
+            for tag in (tag for tag in metadata.tags if tag in _SNDFILE_TAGS):
                 with suppress(soundfile.LibsndfileError):  # Some containers hold no tags.
-                    setattr(sound, "tracknumber" if tag == "track" else tag, marks.tags[tag])
+                    setattr(sound, "tracknumber" if tag == "track" else tag, metadata.tags[tag])
             for block in blocks:
                 sound.write(block[:, order] if order else block)
                 sink.check()

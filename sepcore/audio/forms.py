@@ -111,7 +111,7 @@ def _av_form(
     same = Form(suffix, "av", muxer, _ENCODERS.get(codec, codec), context.bit_rate or 0, samples, has_video)
     for form in _candidates(same, is_lossless):
         if _can_write(form, recording, source):
-            return form if form._replace(keeps_tag=True) == same else _instead(form, has_video and not form.picture)
+            return form if form._replace(keeps_tag=True) == same else _instead(form, has_video and not form.video)
     return _instead(FORMS["float"], has_video)
 
 
@@ -130,7 +130,7 @@ def _candidates(same: Form, is_lossless: bool) -> Iterator[Form]:
     """Yield the forms to try: the same codec, then another of its kind, then another container."""
     others = _LOSSLESS if is_lossless else ("libopus", *_LOSSY) if same.codec == "libvorbis" else _LOSSY
     forms = [same, *(same._replace(codec=codec, bit_rate=0) for codec in others)]
-    if same.picture:
+    if same.video:
         # A QuickTime file may have MP4's suffix, and a codec that only QuickTime holds.
         containers = [(".mov", "mov"), (".mkv", "matroska")] if same.container == "mp4" else [(".mkv", "matroska")]
         forms += [form._replace(suffix=suffix, container=name) for suffix, name in containers for form in forms]
@@ -145,10 +145,8 @@ def _candidates(same: Form, is_lossless: bool) -> Iterator[Form]:
 def _can_write(form: Form, recording: Recording, source: InputContainer) -> bool:
     """Only trying shows which codecs, rates and channels a container takes in this build of FFmpeg."""
     try:
-        with av.open(
-            io.BytesIO(), "w", form.container, container_options=VIDEO_OPTIONS if form.picture else {}
-        ) as trial:
-            if form.picture and (video := video_stream_of(source)):
+        with av.open(io.BytesIO(), "w", form.container, container_options=VIDEO_OPTIONS if form.video else {}) as trial:
+            if form.video and (video := video_stream_of(source)):
                 add_video(trial, video, form.keeps_tag)
             add_sound(trial, form, recording.rate, recording.channels, recording.speakers)
             trial.start_encoding()

@@ -66,7 +66,7 @@ class Form(NamedTuple):
     codec: str
     bit_rate: int = 0
     samples: str = ""
-    picture: bool = False
+    video: bool = False
     note: str = ""
     keeps_tag: bool = True
 

@@ -15,7 +15,7 @@ from av.container import OutputContainer
 
 from sepcore.audio.decoder import NoAudioError, speaker_names
 from sepcore.audio.kinds import MATROSKA_FAMILY, MP4_FAMILY, Form
-from sepcore.audio.marks import TIME_REFERENCE, Marks
+from sepcore.audio.metadata import TIME_REFERENCE, Metadata
 from sepcore.audio.reading import AudioInfo
 from sepcore.audio.segments import Clip
 from sepcore.audio.writing import quantised
@@ -44,18 +44,18 @@ _OPUS_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1"
 
 
 def write_with_av(
-    path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, marks: Marks, clip: Clip
+    path: Path, form: Form, blocks: Iterable[Array], info: AudioInfo, metadata: Metadata, clip: Clip
 ) -> list[str]:
     """Encode the blocks, beside the clip's video if the form takes one. Return any notes for the user."""
     with _naming(path), ExitStack() as closing:
-        video = VideoCopy(clip, form, closing) if form.picture else None
+        video = VideoCopy(clip, form, closing) if form.video else None
         # The prefix keeps a colon in the path from being read as a protocol.
         with av.open(f"file:{path}", "w", form.container, container_options=_options(form, info.rate)) as container:
             if video:
                 video.add_to(container)
             else:
-                container.metadata.update(_flac_tags(marks) if form.container == "flac" else marks.tags)
-            sound = add_sound(container, form, info.rate, info.channels, marks.speakers)
+                container.metadata.update(_flac_tags(metadata) if form.container == "flac" else metadata.tags)
+            sound = add_sound(container, form, info.rate, info.channels, metadata.speakers)
             if video:
                 video.describe(sound)
             container.start_encoding()
@@ -63,12 +63,12 @@ def write_with_av(
         return video.finish(path) if video else []
 
 
-def _flac_tags(marks: Marks) -> dict[str, str]:
-    tags = {tag.upper(): text for tag, text in marks.tags.items()}
-    if marks.speakers:
-        tags["WAVEFORMATEXTENSIBLE_CHANNEL_MASK"] = f"0x{marks.speakers:04X}"
-    if marks.bext:
-        tags["TIME_REFERENCE"] = str(int.from_bytes(marks.bext[TIME_REFERENCE], "little"))
+def _flac_tags(metadata: Metadata) -> dict[str, str]:
+    tags = {tag.upper(): text for tag, text in metadata.tags.items()}
+    if metadata.speakers:
+        tags["WAVEFORMATEXTENSIBLE_CHANNEL_MASK"] = f"0x{metadata.speakers:04X}"
+    if metadata.bext:
+        tags["TIME_REFERENCE"] = str(int.from_bytes(metadata.bext[TIME_REFERENCE], "little"))
     return tags
 
 
@@ -111,9 +111,9 @@ def _options(form: Form, rate: int) -> dict[str, str]:
     if form.container in MP4_FAMILY:
         # The edit list, which cuts off the delay and the padding, then counts samples and not milliseconds.
         options["movie_timescale"] = str(rate)
-        if not form.picture:  # A video's index is moved to the front once it is complete.
+        if not form.video:  # A video's index is moved to the front once it is complete.
             options["movflags"] = "+faststart"
-    if form.picture:
+    if form.video:
         options |= VIDEO_OPTIONS | (MATROSKA_OPTIONS if form.container in MATROSKA_FAMILY else {})
     if form.suffix in (".m2ts", ".mts"):
         options["mpegts_m2ts_mode"] = "1"

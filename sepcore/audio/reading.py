@@ -16,7 +16,7 @@ import numpy as np
 
 from sepcore.audio.decoder import NoAudioError
 from sepcore.audio.disk import ByteSpans, Disk
-from sepcore.audio.marks import Marks, marks_of
+from sepcore.audio.metadata import Metadata, metadata_of
 from sepcore.audio.recording import Recording
 from sepcore.dsp.blocks import Array
 from sepcore.errors import SepcoreError
@@ -47,9 +47,9 @@ def probe(path: Path, track: int | None = None) -> AudioInfo:
     return examine(path, track, lambda recording: AudioInfo(recording.rate, recording.channels, recording.frames))
 
 
-def read_marks(path: Path, track: int | None = None) -> Marks:
+def read_metadata(path: Path, track: int | None = None) -> Metadata:
     """Read the speaker mask, Broadcast WAV chunk and tags that a file's stems should have."""
-    return examine(path, track, lambda recording: marks_of(recording.first_part, track, recording.speakers))
+    return examine(path, track, lambda recording: metadata_of(recording.first_part, track, recording.speakers))
 
 
 def read_blocks(path: Path, warn: Callable[[str], None], track: int | None = None) -> Iterator[Array]:

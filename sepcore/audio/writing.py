@@ -13,7 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from sepcore.audio.marks import Marks, wav_chunks
+from sepcore.audio.metadata import Metadata, wav_chunks
 from sepcore.dsp.blocks import Array
 
 _BITS = {"float": 32, "pcm16": 16, "pcm24": 24}
@@ -30,13 +30,19 @@ class StemWriter:
     """
 
     def __init__(
-        self, path: Path, rate: int, channels: int, frames: int, encoding: str = "float", marks: Marks | None = None
+        self,
+        path: Path,
+        rate: int,
+        channels: int,
+        frames: int,
+        encoding: str = "float",
+        metadata: Metadata | None = None,
     ) -> None:
         self._path, self._rate, self._channels, self._bits = path, rate, channels, _BITS[encoding]
         self._frame_bytes = channels * self._bits // 8
         self._expected_frames, self._written, self._sent = frames, 0, 0
-        marks = marks or Marks()
-        self._speakers, self._metadata = marks.speakers, wav_chunks(marks)
+        metadata = metadata or Metadata()
+        self._speakers, self._metadata = metadata.speakers, wav_chunks(metadata)
         self._file = path.open("w+b")
         self._file.write(self._header())
 

@@ -130,11 +130,11 @@ def _write_stem(
 
         first = first_source(method, facts)
         warnings += _exported(entry, item, form, cached, place, first, name, target)
-    if item.form and not form.picture:
-        from sepcore.audio.export import lost_marks
-        from sepcore.audio.reading import read_marks
+    if item.form and not form.video:
+        from sepcore.audio.export import lost_metadata
+        from sepcore.audio.reading import read_metadata
 
-        lost = lost_marks(target, read_marks(Path(cached[place])), item.clip(entry.track))
+        lost = lost_metadata(target, read_metadata(Path(cached[place])), item.clip(entry.track))
         warnings += [f"{FILE}: {note}" for note in lost]
     return warnings
 
@@ -150,13 +150,13 @@ def _exported(
     target: Path,
 ) -> list[str]:
     from sepcore.audio.export import export
-    from sepcore.audio.reading import ReadFault, probe, read_marks
+    from sepcore.audio.reading import ReadFault, probe, read_metadata
     from sepcore.pipeline.reduction import reduced_blocks
 
-    info, marks = probe(Path(cached[place])), read_marks(Path(cached[place]))
+    info, metadata = probe(Path(cached[place])), read_metadata(Path(cached[place]))
     blocks = reduced_blocks(cached, place, first, entry.reduce_db)
     try:
-        count, notes = export(target, form, blocks, info, marks, item.clip(entry.track))
+        count, notes = export(target, form, blocks, info, metadata, item.clip(entry.track))
     except SepcoreError as error:
         # A fault of the disk or of the cache says nothing about this recording, and must not be remembered.
         if isinstance(error, ReadFault) or any(stem in str(error) for stem in cached.values()):

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from sepcore.audio.marks import Marks
+from sepcore.audio.metadata import Metadata
 from sepcore.audio.writing import StemWriter
 from sepcore.dsp.blocks import ordered_map
 from sepcore.stage.task import Task
@@ -22,11 +22,11 @@ class AudioWriter:
         self.partials: dict[str, Path] = {}
         self.items: dict[str, dict[str, Any]] = {}
 
-    def wav(self, item: str, part: int | str, rate: int, channels: int, marks: Marks | None = None) -> StemWriter:
+    def wav(self, item: str, part: int | str, rate: int, channels: int, metadata: Metadata | None = None) -> StemWriter:
         path = Path(wav_path(self._index, item, part))
         self.partials[path.name] = self._renames.enter_context(replacing(path))
         # No length is promised: a header's can be hours off, which would make a short file RF64.
-        return StemWriter(self.partials[path.name], rate, channels, 0, marks=marks)
+        return StemWriter(self.partials[path.name], rate, channels, 0, metadata=metadata)
 
 
 @contextmanager

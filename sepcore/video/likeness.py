@@ -12,7 +12,7 @@ from av.container import InputContainer
 from av.stream import Stream
 from av.video.stream import VideoStream
 
-from sepcore.audio.marks import clean_text
+from sepcore.audio.metadata import clean_text
 from sepcore.video.packets import VideoError, packets_of
 
 # Tags that describe the file's encoding or its level, and would be false of a stem.

@@ -9,7 +9,7 @@ import threading
 import pytest
 
 from sepcore.audio.kinds import looks_like_audio
-from sepcore.audio.reading import ReadFault, probe, read_marks
+from sepcore.audio.reading import ReadFault, probe, read_metadata
 from tests.support.media import decode, encode, tones
 
 FILES = [
@@ -41,7 +41,7 @@ class Reads:
 
 
 @pytest.mark.parametrize(("name", "codec"), FILES)
-@pytest.mark.parametrize(("action", "code"), [(decode, errno.EIO), (probe, errno.ESTALE), (read_marks, errno.EIO)])
+@pytest.mark.parametrize(("action", "code"), [(decode, errno.EIO), (probe, errno.ESTALE), (read_metadata, errno.EIO)])
 def test_any_one_read_that_fails_is_a_fault_and_never_a_verdict(
     tmp_path, monkeypatch, capfd, name, codec, action, code
 ):

@@ -7,7 +7,7 @@ from scipy.io import wavfile
 
 from sepcore.audio.export import export
 from sepcore.audio.kinds import FORMS
-from sepcore.audio.marks import Marks
+from sepcore.audio.metadata import Metadata
 from sepcore.audio.reading import AudioInfo, read_blocks
 from sepcore.audio.segments import Clip
 from tests.support.sounds import room_for
@@ -26,7 +26,7 @@ def noise(frames, channels):
 
 def write(path, audio, encoding, blocks=1, frames=None, rate=44100):
     info = AudioInfo(rate, audio.shape[1], frames or len(audio))
-    return export(path, FORMS[encoding], np.array_split(audio, blocks), info, Marks(), Clip(""))
+    return export(path, FORMS[encoding], np.array_split(audio, blocks), info, Metadata(), Clip(""))
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)

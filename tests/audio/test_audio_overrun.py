@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from sepcore.audio.reading import probe, read_blocks, read_marks
+from sepcore.audio.reading import probe, read_blocks, read_metadata
 from tests.support.media import decode, joined, tones
 
 RATE = 8000
@@ -67,7 +67,7 @@ def test_a_wrong_data_size_in_a_right_riff_size(tmp_path, stated, trailer):
     audio, (warning,) = decode(path := joined(tmp_path / "a.wav", bytes(data)))
     np.testing.assert_array_equal(audio, decode(whole)[0])
     assert f"states {stated // 4} samples" in warning
-    assert read_marks(path).tags == ({"title": "Dawn!"} if trailer else {})
+    assert read_metadata(path).tags == ({"title": "Dawn!"} if trailer else {})
 
 
 def test_silence_past_the_header_is_sound_too(tmp_path):

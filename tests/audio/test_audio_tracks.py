@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from sepcore.audio.reading import AudioInfo, probe, read_marks
+from sepcore.audio.reading import AudioInfo, probe, read_metadata
 from sepcore.errors import SepcoreError
 from tests.support.media import RATE, click_times, clicks, decode, encode, joined, pitches, tones
 
@@ -106,7 +106,7 @@ def test_a_chained_ogg_has_its_most_channels_whatever_the_codecs(tmp_path):
     surround = encode(tmp_path / "6.ogg", "libopus", tones(1, *SURROUND), layout="5.1")
     audio, warnings = decode(path := joined(tmp_path / "a.ogg", tmp_path / "1.ogg", surround))
     assert (pitches(audio[:RATE]), pitches(audio[RATE:])) == ([0, 0, 300, 0, 0, 0], list(SURROUND))
-    assert (len(audio), read_marks(path).speakers, warnings) == (2 * RATE, 0x3F, [])
+    assert (len(audio), read_metadata(path).speakers, warnings) == (2 * RATE, 0x3F, [])
 
 
 def test_a_link_that_is_cut_within_its_headers_is_left_out_with_a_warning(tmp_path):

@@ -154,6 +154,9 @@ def test_the_experiments_behind_the_quality_page_plan_and_share_their_training(
     monkeypatch.chdir(tmp_path)
     (tmp_path / "workflow").symlink_to(REPO / "workflow")
     config = read_config(EXPERIMENTS / f"{name}.yaml") | {"corpus": str(corpus), "metrics": ["si_sdr"]}
+    # Melodies stand in for the readers here, and would not be heard as speech.
+    for reader in config["sources"].keys() & {"woman", "man"}:
+        config["sources"][reader]["speech"] = True
     plan = make_plan(checked_config(config))
     assert (len(plan.manifest.sets), plan.warnings) == (sets, [])
     assert sum(node.stage == "refiners" for node in plan.graph.nodes.values()) == refiners

@@ -9,8 +9,8 @@ import soundfile
 from sepcore.audio.export import export
 from sepcore.audio.forms import form_like
 from sepcore.audio.kinds import FORMS
-from sepcore.audio.marks import Marks
-from sepcore.audio.reading import AudioInfo, probe, read_marks
+from sepcore.audio.metadata import Metadata
+from sepcore.audio.reading import AudioInfo, probe, read_metadata
 from sepcore.audio.segments import Clip
 from sepcore.errors import SepcoreError
 from tests.support import media
@@ -23,14 +23,14 @@ CLICKS = (0.3, 1.5)
 
 def written(form, audio, rate, marks=None, clip=None):
     path = Path(f"a:stem{form.suffix}")
-    export(path, form, [audio], AudioInfo(rate, audio.shape[1], len(audio)), marks or Marks(), clip)
+    export(path, form, [audio], AudioInfo(rate, audio.shape[1], len(audio)), marks or Metadata(), clip)
     return path
 
 
 def rewritten(path, start=0, stop=None):
     """The recording's own sound, as its stem under `same`."""
     audio, clip = media.decode(path)[0][start:stop], Clip(str(path), None, start, stop)
-    return written(form_like(path, None), audio, probe(path).rate, read_marks(path), clip)
+    return written(form_like(path, None), audio, probe(path).rate, read_metadata(path), clip)
 
 
 def picture(path):
@@ -49,12 +49,12 @@ def kinds(path):
 @pytest.mark.parametrize("name", ["mp3", "m4a", "opus"])
 def test_a_lossy_stem_keeps_its_timing_length_and_tags(name, rate):
     audio = np.hstack([media.clicks(1.777, *CLICKS, rate=rate)] * 2)
-    path = written(FORMS[name], audio, rate, Marks(tags={"title": "Zoë"}))
+    path = written(FORMS[name], audio, rate, Metadata(tags={"title": "Zoë"}))
     (found, warnings), own_rate = media.decode(path), probe(path).rate
     np.testing.assert_allclose(media.click_times(found, own_rate), CLICKS, atol=3e-4)
     # FFmpeg's MP3 reader cannot trim all of the padding where the last frame is nearly empty.
     assert -1 <= len(found) - len(audio) * own_rate / rate <= (46 if name == "mp3" else 1)
-    assert (warnings, read_marks(path).tags) == ([], {"title": "Zoë"})
+    assert (warnings, read_metadata(path).tags) == ([], {"title": "Zoë"})
 
 
 @pytest.mark.parametrize("name", ["mp3", "m4a", "opus"])
@@ -67,7 +67,7 @@ def test_one_sample_can_be_written_and_the_same_samples_give_the_same_bytes(name
 @pytest.mark.parametrize("name", ["m4a", "opus"])
 def test_every_channel_keeps_its_place_and_its_band(name, channels, speakers):
     pitches = [500 + 300 * channel for channel in range(channels)]
-    path = written(FORMS[name], media.tones(0.3, *pitches), media.RATE, Marks(speakers))
+    path = written(FORMS[name], media.tones(0.3, *pitches), media.RATE, Metadata(speakers))
     assert media.pitches(media.decode(path)[0]) == pitches
 
 
@@ -168,7 +168,7 @@ def test_a_codec_with_no_encoder_gives_way_to_its_kind_and_says_so(folder, monke
     path = media.encode(folder / "a.webm", "libopus", media.clicks(1, 0.5), picture=1)
     monkeypatch.setattr("sepcore.audio.forms._ENCODERS", {"opus": "absent"})
     form = form_like(path, None)
-    assert (form.suffix, form.picture, form.codec) == (".webm", True, "libopus")
+    assert (form.suffix, form.video, form.codec) == (".webm", True, "libopus")
     assert "its stems are opus in .webm" in form.note
 
 

@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 import soundfile
 
-from sepcore.audio.export import export, lost_marks
+from sepcore.audio.export import export, lost_metadata
 from sepcore.audio.forms import form_like
-from sepcore.audio.marks import Marks
+from sepcore.audio.metadata import Metadata
 from sepcore.audio.reading import AudioInfo
 from sepcore.audio.segments import Clip
 from tests.support import media
 from tests.support.sounds import read, write
 
-MARKS = Marks(bext=bytes(338) + struct.pack("<Q256x", 28_800_000), tags={"title": "Take 3"})
+MARKS = Metadata(bext=bytes(338) + struct.pack("<Q256x", 28_800_000), tags={"title": "Take 3"})
 AUDIO = media.tones(0.1, 500)
 
 
@@ -38,13 +38,13 @@ def test_a_wav_of_any_encoding_keeps_its_time_reference(container, subtype):
     np.testing.assert_array_equal(read(stem), read(path))
     data = stem.read_bytes()
     assert int.from_bytes(data[20:28] if container == "RF64" else data[4:8], "little") == len(data) - 8
-    assert lost_marks(stem, MARKS, Clip(str(path))) == []
+    assert lost_metadata(stem, MARKS, Clip(str(path))) == []
 
 
 def test_what_a_stem_lacks_is_named():
     path = write("a.au", AUDIO, media.RATE, "PCM_16")
-    lost = lost_marks(stem_of(path), MARKS, Clip(str(path)))
+    lost = lost_metadata(stem_of(path), MARKS, Clip(str(path)))
     assert lost == ["its stems do not keep the time reference, the tag title"]
     path = write("a.wav", AUDIO, media.RATE, "PCM_16")
     path.write_bytes(path.read_bytes() + struct.pack("<4sI4s", b"iXML", 4, b"<a/>"))
-    assert lost_marks(stem_of(path), MARKS, Clip(str(path))) == ["its stems do not keep the iXML"]
+    assert lost_metadata(stem_of(path), MARKS, Clip(str(path))) == ["its stems do not keep the iXML"]

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from sepcore.audio import clips
-from sepcore.audio.marks import BEXT_BYTES, TIME_REFERENCE, Marks
-from sepcore.audio.reading import read_marks
+from sepcore.audio.metadata import BEXT_BYTES, TIME_REFERENCE, Metadata
+from sepcore.audio.reading import read_metadata
 from sepcore.audio.segments import Clip, split_segments
 from sepcore.audio.writing import StemWriter
 from sepcore.errors import SepcoreError
@@ -113,10 +113,10 @@ def test_segments_of_a_recording_come_from_the_track_that_is_separated(folder):
 def test_a_segment_keeps_its_place_in_broadcast_time(talk):
     bext = bytearray(BEXT_BYTES)
     bext[TIME_REFERENCE] = (1000).to_bytes(8, "little")
-    with StemWriter(Path("field.wav"), RATE, 1, 0, marks=Marks(bext=bytes(bext))) as writer:
+    with StemWriter(Path("field.wav"), RATE, 1, 0, metadata=Metadata(bext=bytes(bext))) as writer:
         writer.write(melody("low", 2)[:, None])
     stems, _ = published(planned("field.wav@1-", MARKED))
-    assert int.from_bytes(read_marks(stems["field@1-end/low.wav"]).bext[TIME_REFERENCE], "little") == 1000 + RATE
+    assert int.from_bytes(read_metadata(stems["field@1-end/low.wav"]).bext[TIME_REFERENCE], "little") == 1000 + RATE
 
 
 @pytest.mark.parametrize(("test", "flatters"), [("talk.wav@1-3", True), ("talk.wav@4-", False), ("talk.wav", True)])

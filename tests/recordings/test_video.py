@@ -11,7 +11,7 @@ import pytest
 from sepcore.audio.disk import in_memory
 from sepcore.audio.export import export
 from sepcore.audio.forms import form_like
-from sepcore.audio.reading import AudioInfo, read_marks
+from sepcore.audio.reading import AudioInfo, read_metadata
 from sepcore.audio.segments import Clip
 from sepcore.errors import SepcoreError
 from sepcore.video.boxes import Box, Written, tracks_of
@@ -52,7 +52,7 @@ def stem_of(path, start=0, stop=None, **changes):
     first, last = round(start * RATE), stop and round(stop * RATE)
     audio, form = media.decode(path)[0][first:last], form_like(path, None)._replace(**changes)
     stem, clip = Path(f"stem{form.suffix}"), Clip(str(path), None, first, last)
-    return stem, export(stem, form, [audio], AudioInfo(RATE, 1, len(audio)), read_marks(path), clip).notes
+    return stem, export(stem, form, [audio], AudioInfo(RATE, 1, len(audio)), read_metadata(path), clip).notes
 
 
 def shown(path):

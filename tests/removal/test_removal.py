@@ -195,6 +195,7 @@ def test_memory_does_not_grow_with_the_length(monkeypatch):
         tracemalloc.stop()
         return most
 
+    peak(20)  # Fills the caches of windows and transforms.
     assert peak(80) < 1.1 * peak(20)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sepcore.audio.clips import ClipReader, clip_marks
+from sepcore.audio.clips import ClipReader, clip_metadata
 from sepcore.audio.reading import AudioInfo
 from sepcore.audio.segments import Clip
 from sepcore.dsp.blocks import TINY, Array, Tape
@@ -42,10 +42,10 @@ class Adoption:
 
     def add(self, item: str, mixture: Clip, stems: Sequence[Clip | None]) -> None:
         """Store an item's stems at its rate, channels and length. None stands for the mixture less the others."""
-        info, marks, length, heard = self._audio.info(mixture), clip_marks(mixture), 0, []
+        info, metadata, length, heard = self._audio.info(mixture), clip_metadata(mixture), 0, []
         tapes = {place: Tape(self._fitted(clip, info)) for place, clip in enumerate(stems) if clip}
         with ExitStack() as stack:
-            files = (self.out.wav(item, place, info.rate, info.channels, marks) for place in range(len(stems)))
+            files = (self.out.wav(item, place, info.rate, info.channels, metadata) for place in range(len(stems)))
             writers = list(map(stack.enter_context, files))
             for block in self._audio.blocks(mixture):
                 given = {place: tape.read(length, length + len(block)) for place, tape in tapes.items()}

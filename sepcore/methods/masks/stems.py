@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from sepcore.audio.clips import clip_marks
+from sepcore.audio.clips import clip_metadata
 from sepcore.audio.segments import channel_item
 from sepcore.dsp.blocks import Array, Frames, Tape, View, copies_of
 from sepcore.dsp.filtering import masked_blocks
@@ -38,7 +38,7 @@ def run(task: Task[StemSettings], widen: Widen | None = None, finish: Finish | N
             out.items[item] = facts[item] if parts == [item] else _joined([facts[part] for part in parts])
             if "error" in out.items[item]:
                 continue
-            info, marks = task.audio.info(clip), clip_marks(clip)
+            info, metadata = task.audio.info(clip), clip_metadata(clip)
             stems_of = partial(_stems, task, masks, widen, item, parts)
             recording = task.audio.blocks(clip)  # The features have recorded any warning.
             blocks = stems_of(0, recording) if parts == [item] else channel_by_channel(recording, len(parts), stems_of)
@@ -48,7 +48,7 @@ def run(task: Task[StemSettings], widen: Widen | None = None, finish: Finish | N
                     places = out.items[item]["places"] = list(places)
                     blocks = finish(item, out.items[item], blocks)
                 writers = {
-                    column: stack.enter_context(out.wav(item, place, info.rate, info.channels, marks))
+                    column: stack.enter_context(out.wav(item, place, info.rate, info.channels, metadata))
                     for column, place in enumerate(places)
                     if place is not None
                 }

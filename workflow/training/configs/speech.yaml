@@ -7,7 +7,8 @@
 # What is listed twice is drawn twice as often.
 voices:
   [voices/librispeech, voices/librispeech, voices/commonvoice, voices/commonvoice, voices/speechocean, voices/other]
-backgrounds: [library/noises, library/noises, library/noises, library/music, library/music, rendered, songs, real_songs]
+backgrounds: [library/noises, library/noises, library/noises]
+music: [library/music, library/music, rendered, songs, real_songs]
 rooms: library/rooms
 devices: library/devices
 start_from: earlier.h5

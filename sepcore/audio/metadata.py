@@ -38,7 +38,7 @@ _LONGEST_CHUNK = 2**26
 
 
 @dataclass(frozen=True)
-class Marks:
+class Metadata:
     """A recording's metadata. `speakers` is a WAV speaker mask, or 0. `bext` is a Broadcast WAV's chunk, or empty."""
 
     speakers: int = 0
@@ -46,20 +46,20 @@ class Marks:
     tags: dict[str, str] = field(default_factory=dict)
 
 
-def wav_chunks(marks: Marks) -> bytes:
+def wav_chunks(metadata: Metadata) -> bytes:
     """Return the chunks that hold the metadata. The speaker mask is not among them: it is in the format chunk."""
-    chunks = _chunk(b"bext", marks.bext) if marks.bext else b""
-    listed = [_chunk(name, text.encode() + b"\0") for tag, text in marks.tags.items() if (name := TAGS[tag])]
+    chunks = _chunk(b"bext", metadata.bext) if metadata.bext else b""
+    listed = [_chunk(name, text.encode() + b"\0") for tag, text in metadata.tags.items() if (name := TAGS[tag])]
     if listed:
         chunks += _chunk(b"LIST", b"INFO" + b"".join(listed))
-    if len(listed) < len(marks.tags):
-        chunks += _chunk(b"id3 ", _id3(marks.tags))
+    if len(listed) < len(metadata.tags):
+        chunks += _chunk(b"id3 ", _id3(metadata.tags))
     return chunks
 
 
-def add_wav_chunks(path: Path, marks: Marks) -> None:
+def add_wav_chunks(path: Path, metadata: Metadata) -> None:
     """Add the metadata to a WAV that a library wrote. It goes before the samples, where every reader looks."""
-    if not (added := wav_chunks(marks)):
+    if not (added := wav_chunks(metadata)):
         return
     with path.open("r+b") as file:
         disk = Disk(file)
@@ -91,7 +91,7 @@ def _id3(tags: dict[str, str]) -> bytes:
     return file.getvalue()
 
 
-def marks_of(file: ByteSpans, track: int | None, speakers: int) -> Marks:
+def metadata_of(file: ByteSpans, track: int | None, speakers: int) -> Metadata:
     """Read the metadata that a file's stems should have."""
     found = read_header(file).wav_chunks
 
@@ -109,7 +109,7 @@ def marks_of(file: ByteSpans, track: int | None, speakers: int) -> Marks:
         bext = bytes(TIME_REFERENCE.start) + int(reference).to_bytes(8, "little")
     tags = {_OTHER_NAMES[name]: text for name, text in tags.items() if name in _OTHER_NAMES} | tags
     kept = {tag: text for tag in TAGS if (text := clean_text(tags.get(tag, "")))}
-    return Marks(speakers, bext and _for_a_stem(bext), kept)
+    return Metadata(speakers, bext and _for_a_stem(bext), kept)
 
 
 def _for_a_stem(bext: bytes) -> bytes:
