@@ -137,8 +137,7 @@ def speakers(data: Path, work: Path) -> Figures:
         sf.write(work / "talk.wav", talk, 16000, "PCM_16")
         return _call(work, work / "talk.wav", "--speakers", 2)
 
-    # The first run may wait for the compiler.
-    _, six, hour, alone = run("clean", 3), run("clean", 6), run("clean", _HOUR), run("one", 6)
+    six, hour, alone = run("clean", 6), run("clean", _HOUR), run("one", 6)
     shutil.rmtree(work / "call")
     memory = f"{hour.peak_mb:.0f} MB, {hour.peak_mb / six.peak_mb:.2f} times that of six minutes"
     return {

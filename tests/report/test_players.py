@@ -160,6 +160,6 @@ def test_a_tone_is_drawn_at_the_height_of_its_label(rate):
     tone = np.sin(2 * np.pi * 1000 * np.arange(rate) / rate)
     assets = Assets()
     player = first_player(recording_set({"a": tone / 50, "b": tone}, rate), assets)
-    brightness = np.asarray(Image.open(written(assets, player.tracks[1].video)).convert("L")).mean(1)[::-1]
+    brightness = np.asarray(Image.open(written(assets, player.tracks[1].picture)).convert("L")).mean(1)[::-1]
     height = {label: height for height, label in frequency_ticks(rate)}["1 kHz"]
     assert 100 * brightness.argmax() / len(brightness) == pytest.approx(height, abs=1.5)

@@ -90,7 +90,7 @@ def bases_cards(manifest: Manifest, first: list[str], assets: Assets) -> list[Ba
                     with open_hdf5(part.path) as file:
                         card.rank = len(file[part.group]["bases"])
                     write = partial(write_bases, part, method.settings["context"]["frames"])
-                    card.video = assets.add(part.key, "jpg", write)
+                    card.picture = assets.add(part.key, "jpg", write)
             cards[part.key].methods[method.name] = None
     return list(cards.values())
 

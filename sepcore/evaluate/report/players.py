@@ -181,7 +181,7 @@ def _add_media(tracks: list[Track], item: ItemEntry, info: AudioInfo, start: int
         # A cached file's path holds its key, and a recording's id is its digest.
         made_from = [astuple(track.sound), item.id, astuple(cut)]
         track.audio = assets.add(made_from, "flac", partial(write_excerpt, track.sound, cut))
-        track.video = assets.add(made_from, "jpg", partial(write_spectrogram, track.sound, cut))
+        track.picture = assets.add(made_from, "jpg", partial(write_spectrogram, track.sound, cut))
     return cut
 
 
