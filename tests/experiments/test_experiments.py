@@ -155,7 +155,7 @@ def test_the_experiments_behind_the_quality_page_plan_and_share_their_training(
     (tmp_path / "workflow").symlink_to(REPO / "workflow")
     config = read_config(EXPERIMENTS / f"{name}.yaml") | {"corpus": str(corpus), "metrics": ["si_sdr"]}
     # Melodies stand in for the readers here, and would not be heard as speech.
-    for reader in config["sources"].keys() & {"woman", "man"}:
+    for reader in config["sources"].keys() & {"woman", "man", "wrong_woman", "wrong_man"}:
         config["sources"][reader]["speech"] = True
     plan = make_plan(checked_config(config))
     assert (len(plan.manifest.sets), plan.warnings) == (sets, [])
