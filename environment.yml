@@ -11,9 +11,9 @@ dependencies:
   - h5py>=3.12.1
   - jinja2>=3.1
   - mir_eval>=0.8,<0.9
-  - numpy>=2.0.2
+  - numpy>=2.4.5
   - onnxruntime>=1.23
-  - pandas>=2.3.2
+  - pandas>=2.3.3
   - pillow>=10.1
   - platformdirs>=4
   - pydantic>=2.11

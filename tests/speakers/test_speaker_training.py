@@ -75,12 +75,12 @@ def test_the_equal_error_rate_of_two_normal_distributions_is_that_at_their_midpo
             "separator",
             {"shape": {"channels": 8, "squeezed": 1, "hidden": 8, "dilations": [1, 2]}, "frames": 32, "bfloat16": True},
         ),
-        # Its batches differ in how hard they are, so the loss is averaged over more of them.
         (
             "embedding",
             {"shape": {"filters": 2, "channels": 8, "dimensions": 8}, "clips": 4, "rate": 0.01}
             | {"steps": 160, "check_every": 80},
         ),
+        ("treble", {"steps": 12, "check_every": 6, "clips": 1, "rate": 0.01}),
     ],
 )
 def test_training_lowers_the_loss(torch, name, settings, tmp_path, monkeypatch):
@@ -89,21 +89,25 @@ def test_training_lowers_the_loss(torch, name, settings, tmp_path, monkeypatch):
         write(f"voices/{seed}.wav", melody(("low", "high")[seed % 2], 4.5, seed))
     config = {"voices": "voices", "backgrounds": "voices", "held_back": 0.4, "steps": 40, "clips": 2, "rate": 0.03}
     config |= {"check_every": 20, "check_clips": 2} | settings
-    (path := tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
     monkeypatch.setattr(workflow, "record_messages", lambda: None)
-    plan = workflow.plan_training(name, [path])
-    for bank in plan.banks:
-        workflow.bank(plan.path, bank)
+
+    def last_loss(out, **changes):
+        (path := tmp_path / f"{out}.yaml").write_text(yaml.safe_dump(config | changes | {"out": out}))
+        plan = workflow.plan_training(name, [path])
+        for bank in plan.banks:
+            workflow.bank(plan.path, bank)
+        workflow.train(plan.path, plan.out / "weights.h5", plan.out / "curve.csv")
+        workflow.draw_curve(plan.out / "curve.csv", plan.out / "curve.png")
+        return np.genfromtxt(plan.out / "curve.csv", delimiter=",", names=True)["loss"][-1]
+
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        workflow.train(plan.path, tmp_path / "weights.h5", tmp_path / "curve.csv")
+        # Batches differ in how hard they are, so a run that hardly learns gets the same ones.
+        assert last_loss("trained") < last_loss("idle", rate=1e-9) - 0.1
     finally:
         torch.set_num_threads(threads)
         torch.set_flush_denormal(False)
-    workflow.draw_curve(tmp_path / "curve.csv", tmp_path / "curve.png")
-    first, last = np.genfromtxt(tmp_path / "curve.csv", delimiter=",", names=True)["loss"]
-    assert last < first
 
 
 def test_a_persons_two_excerpts_share_no_sample(tmp_path):

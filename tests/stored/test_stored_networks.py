@@ -40,7 +40,7 @@ def test_a_speech_model_gives_its_stem(then):
 @pytest.mark.parametrize("is_saved", [False, True])
 def test_a_dereverb_network_gives_its_stems_from_a_weights_file_or_a_saved_model(then, is_saved, monkeypatch):
     # That release gave WPE short audio as it does long audio now.
-    monkeypatch.setattr("sepcore.methods.dereverb.stems._MIN_ACTIVE_FRAMES", 0)
+    monkeypatch.setattr("sepcore.methods.dereverb.wpe._MIN_ACTIVE_FRAMES", 0)
     if is_saved:
         model = sepcore.load_model(FOLDER / "model.h5")
     else:

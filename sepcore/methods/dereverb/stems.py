@@ -26,10 +26,6 @@ from sepcore.store.cache import FILE
 _NO_VOICE = f"{FILE}: no source is known to be speech, so the room stays in; name one with --speech or `speech: true`"
 # 12 s: long enough to learn a room, and short enough to follow someone who moves in it.
 _FRAMES_A_FILTER = 750
-# WPE needs 0.6 s. Speech is short if under 3 s of its frames have this share of the loudest one's magnitude.
-_MIN_WPE_FRAMES = 40
-_MIN_ACTIVE_FRAMES = 190
-_ACTIVE_SHARE = 0.02
 # The network sees each block with its context, so short blocks waste work. Many channels need short ones to fit memory.
 _MIN_BLOCK_FRAMES = 400
 _MAX_BLOCK_FRAMES = 1000
@@ -93,23 +89,9 @@ def _predictions(signal: Tape) -> Iterator[Array]:
         frames, first = GRID.frame_count(signal.length_up_to(ahead * GRID.hop)), max(start - HISTORY, 0)
         stop = frames if frames < ahead else start + _FRAMES_A_FILTER
         spectra = analyse(signal.read(*GRID.samples_of(first, stop)), GRID)
-        yield np.stack([spectra, _late_reverberation(spectra)], axis=1)[start - first :]
+        yield np.stack([spectra, late_reverberation(spectra)], axis=1)[start - first :]
         if stop == frames:
             return
-
-
-def _late_reverberation(spectra: Array) -> Array:
-    """Run WPE, but keep it from overfitting short speech, which would then pass for reverberation.
-
-    A filter that must also predict silence after the end cannot do that. It costs little if reverberation is cut off.
-    """
-    loudness = np.abs(spectra).sum((1, 2))
-    active_frames = np.count_nonzero(loudness > _ACTIVE_SHARE * loudness.max())
-    if len(spectra) < _MIN_WPE_FRAMES:
-        return np.zeros_like(spectra)
-    if active_frames < _MIN_ACTIVE_FRAMES:
-        return late_reverberation(np.pad(spectra, ((0, HISTORY), (0, 0), (0, 0))))[: len(spectra)]
-    return late_reverberation(spectra)
 
 
 def _reverb(predictions: Iterable[Array], network: Network, has_top: bool, threads: int) -> Iterator[Array]:

@@ -23,10 +23,27 @@ PREDICTED_BINS = 240
 _BINS_IN_CACHE = 8
 # A channel's bin that the first channel explains this well needs no filter of its own.
 _COHERENT = 0.99
+# WPE needs 0.6 s. Speech is short if under 3 s of its frames have this share of the loudest one's magnitude.
+_MIN_FRAMES = 40
+_MIN_ACTIVE_FRAMES = 190
+_ACTIVE_SHARE = 0.02
 
 
 def late_reverberation(spectra: Array) -> Array:
-    """Predict the late reverberation in (frame, channel, bin) spectra, by one filter for each channel and bin."""
+    """Predict the late reverberation in (frame, channel, bin) spectra, with one filter for each channel and bin.
+
+    A filter would overfit short speech, which would then pass for reverberation. One that must also predict silence
+    after the end cannot do that, and it costs little if real reverberation is cut off there.
+    """
+    if len(spectra) < _MIN_FRAMES:
+        return np.zeros_like(spectra)
+    loudness = np.abs(spectra).sum((1, 2), dtype=np.float64)
+    if np.count_nonzero(loudness > _ACTIVE_SHARE * loudness.max()) < _MIN_ACTIVE_FRAMES:
+        return _prediction(np.pad(spectra, ((0, HISTORY), (0, 0), (0, 0))))[: len(spectra)]
+    return _prediction(spectra)
+
+
+def _prediction(spectra: Array) -> Array:
     late, peak = np.zeros_like(spectra), np.abs(spectra).max() or np.float32(1)
     rows = np.divide(spectra[..., :PREDICTED_BINS].transpose(1, 2, 0), peak, order="C")
     power = np.square(np.abs(rows))
