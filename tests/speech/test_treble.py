@@ -35,8 +35,9 @@ def test_a_whine_goes_and_the_sibilants_stay(rate):
     voice = bright_voice(rate)
     whine = voice.std() * np.sin(2 * np.pi * 10123 * np.arange(len(voice)) / rate)
     stem = MODEL.separate(voice + whine, rate)["voice"]
-    # A wider band would also count the voice's own sibilants.
-    assert decibels(band(stem, rate, 10118, 10128), whine) < -28
+    # A band has one gain, so some of the whine passes with each sibilant.
+    left, pause = band(stem, rate, 10000, 10250), slice(rate // 10, rate // 3)
+    assert decibels(left, whine) < -20 and decibels(left[pause], whine[pause]) < -45
     assert abs(decibels(*(band(each, rate, 8000) - band(each, rate, 9900, 10350) for each in (stem, voice)))) < 1
 
 
