@@ -169,6 +169,17 @@ class Chain:
                 read_weights(network, path)
         return ModelPart(self.file(path or network.weights), "/")
 
+    def saved_weights(self, network: Pretrained, setting: str) -> Node | ModelPart:
+        """Return the weights that `setting` names, or else a saved model's copy, or else the built-in ones.
+
+        A model that is saved from this method gets a copy of them.
+        """
+        weights = None if setting in self.variant.given else self.parts.get(network.name)
+        weights = weights or self.weights(network, getattr(self.method, setting), setting)
+        if self.parts:
+            self.parts[network.name] = weights
+        return weights
+
     def learns(self, part: str, node: Node, link: str) -> None:
         """Record a trained node as a `part` of the model, with the name of its `link` under results/."""
         self.parts[part] = node

@@ -161,7 +161,7 @@ class Augmenter:
 
     def _hum(self) -> Array:
         """Draw steady harmonics, as of the mains, a motor or a whine."""
-        pitch = self.rng.choice([50, 60, 100, 120, np.exp(self.rng.uniform(np.log(30), np.log(7500)))])
+        pitch = self.rng.choice([50, 60, 100, 120, self.log_uniform(30, 7500)])
         harmonics = self.rng.standard_normal(min(int(self.rate / 2 / pitch), 60)) ** 3
         cycle = fft.irfft(np.append(0, harmonics), _CYCLE).astype(np.float32)
         hum = unit(cycle[(np.arange(self.length) * (pitch / self.rate * _CYCLE)).astype(int) % _CYCLE])

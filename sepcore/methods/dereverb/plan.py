@@ -18,11 +18,7 @@ def dry_stems(chain: Chain, masker: Masker) -> tuple[DryStemSettings, dict[str, 
     voices = masker.voices or list(compress(chain.sources, chain.marks))
     if not voices and not (method.speech and "refiner" in chain.parts):
         raise SepcoreError("this method cannot tell which source is speech; mark it as such, or use `best`", at=where)
-    weights = None if "dereverb_model" in chain.variant.given else chain.parts.get(DEREVERB.name)
-    weights = weights or chain.weights(DEREVERB, method.dereverb_model, "dereverb_model")
-    if chain.parts:
-        # A saved model has its own copy.
-        chain.parts[DEREVERB.name] = weights
+    weights = chain.saved_weights(DEREVERB, "dereverb_model")
     settings = DryStemSettings(
         sample_rate=chain.sample_rate,
         grid=masker.grid,
